@@ -1,0 +1,1 @@
+"""The command line. Commands load, call and show; they compute nothing."""

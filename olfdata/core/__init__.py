@@ -1,0 +1,1 @@
+"""What every layer shares: data kinds, errors, intervals and saving. Internal."""

@@ -1,0 +1,79 @@
+"""Estimates with their intervals, in the one layout that every result uses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from olfdata.core.arrays import Floats
+
+BOUNDS = ("lower", "upper")
+
+
+def quantity(
+    value: ArrayLike, long_name: str, units: str = "", dims: str | Sequence[str] = ()
+) -> xr.DataArray:
+    """Label a result variable with the words and units that summaries and figures show."""
+    attrs = {"long_name": long_name} | ({"units": units} if units else {})
+    return xr.DataArray(np.asarray(value), dims=dims, attrs=attrs)
+
+
+def with_interval(
+    name: str,
+    estimate: xr.DataArray,
+    bounds: tuple[ArrayLike, ArrayLike],
+    *,
+    level: float,
+    method: str,
+) -> dict[str, xr.DataArray]:
+    """Return the variables `name` and `name_ci`. An open end is infinite, an unknown one NaN."""
+    ends = [np.broadcast_to(np.asarray(end, dtype=float), estimate.shape) for end in bounds]
+    interval = xr.DataArray(
+        np.stack(ends, axis=-1),
+        dims=(*estimate.dims, "bound"),
+        coords={"bound": list(BOUNDS)},
+        attrs={**estimate.attrs, "level": level, "method": method},
+    )
+    return {name: estimate, f"{name}_ci": interval}
+
+
+def percentile_interval(draws: ArrayLike, level: float) -> tuple[Floats, Floats]:
+    """Return the equal-tailed interval of draws along the first axis, ignoring NaN."""
+    ordered = np.sort(np.asarray(draws, dtype=float), axis=0)
+    count = np.sum(~np.isnan(ordered), axis=0)
+    # Order statistics, not interpolation, so that infinite draws give an open end.
+    rank = np.maximum(np.floor((count + 1) * (1 - level) / 2 + 1e-9).astype(int) - 1, 0)
+    lower, upper = (
+        np.take_along_axis(ordered, index[np.newaxis], axis=0)[0]
+        for index in (rank, np.maximum(count - 1 - rank, 0))
+    )
+    return lower, upper
+
+
+def mean_interval(values: ArrayLike, level: float) -> tuple[Floats, Floats]:
+    """Return Student's interval for the mean over the first axis; NaN with under two values."""
+    from scipy import stats
+
+    sample = np.ma.masked_invalid(np.asarray(values, dtype=float))
+    count = np.asarray(sample.count(axis=0))
+    mean = np.ma.filled(sample.sum(axis=0), 0) / np.where(count > 0, count, np.nan)
+    freedom = np.where(count > 1, count - 1, np.nan)
+    variance = np.ma.filled((sample - mean) ** 2, 0).sum(axis=0) / freedom
+    margin = stats.t.ppf((1 + level) / 2, freedom) * np.sqrt(variance / (freedom + 1))
+    return mean - margin, mean + margin
+
+
+def proportion_interval(
+    successes: ArrayLike, trials: ArrayLike, level: float, method: str = "wilson"
+) -> tuple[Floats, Floats]:
+    """Return a binomial interval by one of statsmodels' methods ("beta" is Clopper–Pearson)."""
+    from statsmodels.stats.proportion import proportion_confint
+
+    lower, upper = proportion_confint(successes, trials, alpha=1 - level, method=method)
+    return np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+
+
+def monte_carlo_p_value(as_extreme: ArrayLike, draws: int) -> Floats:
+    """Return the p-value that counts the observation among the draws, and so is never zero."""
+    return np.asarray(np.add(as_extreme, 1) / (draws + 1), dtype=float)

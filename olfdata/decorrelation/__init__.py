@@ -1,0 +1,1 @@
+"""Pattern decorrelation by threshold-linear networks and the olfactory bulb."""

@@ -1,0 +1,1 @@
+"""Connection probability against distance, corrected for the field of view."""

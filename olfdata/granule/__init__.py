@@ -1,0 +1,1 @@
+"""The balance between mitral and granule cells."""

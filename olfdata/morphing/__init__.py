@@ -1,0 +1,1 @@
+"""Blockiness of odour mixture series."""

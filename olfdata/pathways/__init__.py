@@ -1,0 +1,1 @@
+"""Interneuron partner groups, their overlap and the capacity that it implies."""

@@ -1,0 +1,1 @@
+"""Statistics of response patterns that several topics use. Internal."""

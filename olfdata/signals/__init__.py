@@ -1,0 +1,1 @@
+"""From recordings to responses: motion, extraction, ΔF/F, events and alignment."""

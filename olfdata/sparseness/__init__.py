@@ -1,0 +1,1 @@
+"""Sparseness of Kenyon-cell codes, measured and modelled."""

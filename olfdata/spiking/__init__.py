@@ -1,0 +1,1 @@
+"""Event-driven networks of integrate-and-fire cells."""

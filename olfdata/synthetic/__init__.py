@@ -1,0 +1,1 @@
+"""From true rates to what a rig records: spikes, calcium traces and movies."""

@@ -1,0 +1,1 @@
+"""Small simulated recordings with their truth, which `olfdata demo` reads."""
