@@ -1,0 +1,21 @@
+"""One reader for each file format, and `load`, which chooses among them.
+
+Every module here whose name has no leading underscore, `backend` apart, is a format. Its public
+reader is `read`, as in `olfdata.loaders.suite2p.read(path)`.
+"""
+
+from typing import TYPE_CHECKING
+
+from ._registry import choose_format as choose_format
+from ._registry import formats as formats
+from ._registry import load
+
+__all__ = ["load"]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import the format modules on first use."""
+        if not name.startswith("_") and name in formats():
+            return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

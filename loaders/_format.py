@@ -1,0 +1,114 @@
+"""What a format module declares, and the checks that all readers share."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec
+
+import xarray as xr
+
+from olfdata.core.errors import FormatError, InputError, OlfdataError, suggestion
+from olfdata.core.files import PathLike
+from olfdata.core.provenance import note_input
+
+P = ParamSpec("P")
+
+
+class Claim(IntEnum):
+    """How sure a format is that a path is its own. The surest format reads it."""
+
+    NONE = 0
+    FALLBACK = 1  # nothing speaks against it
+    CONTAINER = 2  # a general container: any TIFF, any HDF5 file, any table
+    SPECIFIC = 3  # marks of one program's output within such a container
+    EXACT = 4  # outranks another specific claim on the same file
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format, declared as `FORMAT` in its module.
+
+    Attributes
+    ----------
+    description
+        Its name for people.
+    claims
+        Looks briefly at an existing path, and at the options passed to `load`.
+    read
+        The module's public reader.
+    """
+
+    description: str
+    claims: Callable[[Path, Mapping[str, Any]], Claim]
+    read: Callable[..., xr.Dataset]
+
+    @property
+    def options(self) -> list[str]:
+        """The keyword options that the reader takes."""
+        return _keyword_options(self.read)
+
+
+def reader(
+    function: Callable[Concatenate[Path, P], xr.Dataset],
+) -> Callable[Concatenate[PathLike, P], xr.Dataset]:
+    """Make a public reader: check the path and options, and name the file in any failure."""
+    name = function.__module__.rpartition(".")[2]
+    valid = _keyword_options(function)
+
+    @functools.wraps(function)
+    def read(path: PathLike, /, *args: P.args, **options: P.kwargs) -> xr.Dataset:
+        path = existing_path(path)
+        for option in options.keys() - valid:
+            raise InputError(
+                f"{path} is read as '{name}', which takes no option `{option}=`. "
+                + suggestion(option, valid)
+            )
+        try:
+            data = function(path, *args, **options)
+        except OlfdataError:
+            raise
+        except Exception as error:  # parsers meet damaged files with errors of every type
+            raise FormatError(
+                f"{path} could not be read as '{name}' ({type(error).__name__}: {error}). "
+                "If it is not damaged or incomplete, name its format with `format=`."
+            ) from error
+        data.encoding.update(source=str(path), format=name)
+        note_input(path)
+        return data
+
+    return read
+
+
+def existing_path(path: PathLike) -> Path:
+    """Return the path, or say that it is missing and what lies near it."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        neighbours = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
+        hint = suggestion(path.name, neighbours) if neighbours else "Check the path."
+        raise FormatError(f"{path} does not exist. {hint}")
+    return path
+
+
+def first_bytes(path: Path, count: int = 8) -> bytes:
+    """Return the start of a file; nothing for a folder."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as stream:
+        return stream.read(count)
+
+
+def check_size(path: Path, size_bytes: int, limit_mb: int, remedy: str) -> None:
+    """Refuse, before reading it whole, something far larger than real use needs."""
+    if size_bytes > limit_mb * 1e6:
+        raise FormatError(
+            f"{path} holds {size_bytes / 1e6:,.0f} MB, over the limit of {limit_mb:,} MB for "
+            f"this kind of file. {remedy}"
+        )
+
+
+def _keyword_options(function: Callable[..., object]) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]

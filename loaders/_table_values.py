@@ -1,0 +1,104 @@
+"""Turning a table's text into numbers, without touching identifiers."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from olfdata.core.columns import column_key, integers_if_exact
+from olfdata.core.csv_text import unprotect
+from olfdata.core.errors import FormatError, warn
+
+from ._table_layout import Layout
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "#nv", "#div/0!"}
+_IDENTIFIER = re.compile(
+    r"(cell|trigger|interneuron|animal|stimulus|trial|pre|post|unit|name|label|cell_type)"
+    r"|id(_?[a-z]+)?|(.*_)?(ids?|skid|names?|labels?)"
+)
+_LOSES_DIGITS = re.compile(r"(?m)^[-+]?(0\d+|\d{16,})$")
+_NUMBER_LIKE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+
+
+def _grouped(decimal: str) -> re.Pattern[str]:
+    """Match a number written with this decimal mark, with or without marks between thousands."""
+    mark, other = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    whole = rf"(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{3}})+)"
+    return re.compile(rf"[-+]?({whole}({mark}\d*)?(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
+
+
+_WRITTEN_WITH = {mark: _grouped(mark) for mark in ".,"}
+
+
+def typed_columns(
+    layout: Layout, path: Path, *, decimal: str | None, text_columns: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Give each column the type that holds its values exactly: integer, float or text."""
+    typed: dict[str, np.ndarray] = {}
+    plain, marked = {}, {}
+    for name, cells in layout.columns.items():
+        joined = "\n".join(cells)
+        if name in text_columns:
+            typed[name] = _text(cells)
+        elif _IDENTIFIER.fullmatch(column_key(name)) or _LOSES_DIGITS.search(joined):
+            typed[name] = integers_if_exact(_text(cells))
+        elif "_" not in joined and (numbers := _parse(cells, joined)) is not None:
+            typed[name] = numbers
+            plain[name] = cells if "." in joined else []
+        else:
+            cleaned = ["" if c.casefold() in _MISSING else c.translate(_SIGNS) for c in cells]
+            if all(_NUMBER_LIKE.fullmatch(cell) for cell in set(cleaned) - {""}):
+                marked[name] = cleaned
+            typed[name] = _text(cells)
+    if marked or decimal == ",":
+        candidates = {name: cells for name, cells in (plain | marked).items() if cells}
+        typed |= _with_decimal_mark(candidates, layout.lines, path, decimal)
+    return typed
+
+
+def _text(cells: list[str]) -> np.ndarray:
+    return np.array([unprotect(cell) for cell in cells], dtype=str)
+
+
+def _parse(cells: list[str], joined: str) -> np.ndarray | None:
+    whole = bool(cells) and all(cells) and not re.search(r"[^-+\d\n]", joined)
+    try:
+        return np.array([cell or "nan" for cell in cells], dtype=np.int64 if whole else float)
+    except ValueError:
+        return None
+
+
+def _with_decimal_mark(
+    columns: dict[str, list[str]], lines: list[int], path: Path, stated: str | None
+) -> dict[str, np.ndarray]:
+    """Read columns whose numbers may hold decimal commas or marks between thousands."""
+    fits = {
+        name: {m for m, form in _WRITTEN_WITH.items() if all(map(form.fullmatch, set(cells)))}
+        for name, cells in columns.items()
+    }
+    certain = {next(iter(marks)) for marks in fits.values() if len(marks) == 1}
+    typed = {}
+    for name, cells in columns.items():
+        marks = fits[name]
+        if not marks:
+            continue  # dates, lists or mixed styles: text, which an analysis then refuses by line
+        row = next((k for k, cell in enumerate(cells) if "," in cell or "." in cell), None)
+        if len(marks) == 2 and row is not None:
+            doubt = f"{path}, line {lines[row]}: '{cells[row]}' in column '{name}'"
+            marks = {stated} if stated else certain
+            if len(marks) != 1 and not any("," in cell for cell in cells):
+                marks = {"."}
+            if len(marks) != 1:
+                raise FormatError(
+                    f"{doubt} could hold a decimal comma or a mark between thousands. "
+                    "Give `decimal=` as ',' or '.'."
+                )
+            if not stated and next(iter(marks)) not in cells[row]:
+                warn(f"{doubt} was read as thousands. If that is wrong, give `decimal=`.")
+        mark = min(marks)
+        cleaned = [re.sub(rf"[^\w+\-{mark}]", "", cell).replace(",", ".") for cell in cells]
+        if (numbers := _parse(cleaned, "\n".join(cleaned))) is not None:
+            typed[name] = numbers
+    return typed

@@ -1,0 +1,134 @@
+"""Delimited text as rows of cells: finding its encoding and its delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from olfdata.core.errors import FormatError, InputError, warn
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+# Each row's cells, stripped, under its line number in the file. Blank rows are left out.
+Grid = dict[int, list[str]]
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# No-break space, °, ± and µ: the same bytes in nearly every Windows code page.
+_UNIVERSAL_BYTES = set(b"\xa0\xb0\xb1\xb5")
+# In order of preference: a comma also occurs within numbers, and a space within names.
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SAMPLE_LINES = 200
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+
+
+def unicode_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if start[high::2].count(0) > 0.4 * len(start) and 0 not in start[low::2]:
+            return encoding
+    return None
+
+
+def decode(content: bytes, path: Path, encoding: str | None) -> str:
+    """Decode text, with a warning where the encoding has to be guessed."""
+    stated = encoding or unicode_encoding(content[:256])
+    try:
+        return content.decode(stated or "utf-8").translate(_INVISIBLE)
+    except LookupError:
+        raise InputError(f"`encoding=` {encoding} is unknown. Try utf-8 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        if stated:
+            raise FormatError(
+                f"{path} is not valid {stated} at byte {error.start}. Give the right `encoding=`."
+            ) from None
+    if {byte for byte in set(content) if byte > 127} <= _UNIVERSAL_BYTES:
+        return content.decode("cp1252")
+    guess = _guess_code_page(content, path)
+    text = content.decode(guess)
+    example = re.search(r"\w*[^\x00-\x7f]\w*", text)
+    warn(
+        f"{path} does not state its encoding and was read as {guess}, giving "
+        f"'{example[0] if example else ''}'. If that is wrong, give `encoding=`."
+    )
+    return text
+
+
+def _guess_code_page(content: bytes, path: Path) -> str:
+    from charset_normalizer import from_bytes
+
+    # Detection is unreliable on a few accents amid ASCII, which are nearly always Western.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
+        return "cp1252"
+    best = from_bytes(content).best()
+    if best is None:
+        raise FormatError(f"{path} is not text in any known encoding. Give `encoding=`.")
+    return best.encoding
+
+
+def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
+    """Split text into cells, finding the delimiter unless it is given or declared."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _find_delimiter(text)
+    if len(delimiter) != 1:
+        raise InputError(f"`delimiter=` must be one character or 'tab', not '{delimiter}'.")
+    grid: Grid = {}
+    rows, line = _rows(text, delimiter), 1
+    try:
+        for row in rows:
+            cells = [cell.strip() for cell in row]
+            if any(cells):
+                grid[line] = cells
+            line = rows.line_num + 1
+    except csv.Error as error:
+        raise FormatError(f"{path}, line {line}: {error}. Check its quotation marks.") from None
+    if grid and text.count('"') % 2 and "\n" in (last := grid[max(grid)])[-1]:
+        raise FormatError(
+            f"{path}, line {max(grid)}: the quotation mark before '{last[-1][:20]}' is never "
+            "closed. Close or remove it."
+        )
+    return grid
+
+
+def _rows(text: str, delimiter: str) -> "Reader":
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _find_delimiter(text: str) -> str:
+    """Choose the delimiter that cuts most rows into equally many cells."""
+    lines = [line for line in text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES] if line.strip()]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    if all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in lines[1:]) and "," not in "".join(
+        lines[:1]
+    ):
+        return "\t"  # one column, perhaps with decimal commas
+
+    def regularity(delimiter: str) -> float:
+        try:
+            widths = Counter(len(row) for row in _rows("\n".join(lines), delimiter))
+        except csv.Error:
+            return 0
+        split = sum(count for width, count in widths.items() if width > 1)
+        if delimiter == " " and (split < len(lines) or not re.search(r"\d", lines[-1])):
+            return 0
+        commonest = max((count for width, count in widths.items() if width > 1), default=0)
+        return (split + commonest / 10) if 2 * split > widths[1] else 0
+
+    marks = max(_DELIMITERS[:-1], key=regularity)
+    return marks if regularity(marks) or not regularity(" ") else " "

@@ -1,0 +1,50 @@
+"""The netCDF files that `olfdata.save` writes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from olfdata.core.errors import FormatError, listing
+from olfdata.core.kinds import KINDS, as_kind
+from olfdata.core.storage import FORMAT_ATTRIBUTE, open_saved
+
+from ._format import Claim, Format, first_bytes, reader
+
+
+@reader
+def read(path: Path) -> xr.Dataset:
+    """Read data or a result exactly as it was saved. A movie stays lazy.
+
+    Parameters
+    ----------
+    path
+        A file written by `olfdata.save`, or by xarray from a Dataset of one of the kinds.
+    """
+    data = open_saved(path)
+    if data.attrs.get("kind") not in KINDS:
+        raise FormatError(
+            f"{path} is a netCDF file whose attribute 'kind' is none of {listing(KINDS)}. "
+            "Open it with xarray, or read one of its arrays with `variable=` and `dims=`."
+        )
+    as_kind(data, data.attrs["kind"])
+    return data
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    if first_bytes(path) == b"\x89HDF\r\n\x1a\n":
+        import h5py
+
+        try:
+            with h5py.File(path, "r") as file:
+                if FORMAT_ATTRIBUTE in file.attrs:
+                    return Claim.EXACT
+        except OSError:
+            pass  # damaged: whichever reader its name suggests will say so
+    return (
+        Claim.SPECIFIC if path.suffix.lower() == ".nc" and "variable" not in options else Claim.NONE
+    )
+
+
+FORMAT = Format("olfdata netCDF", _claims, read)

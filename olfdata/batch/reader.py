@@ -1,0 +1,60 @@
+"""One set of loading options, applied to the several files that an analysis reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from olfdata.core.errors import InputError, UnknownColumnError
+from olfdata.core.files import PathLike
+from olfdata.loaders import choose_format, load
+
+# These describe the recording, and would misread a table of stimuli or ROIs beside it.
+_FOR_MAIN_FILE = ("format", "kind", "cells_in_rows", "variable", "dims")
+
+
+class Reader:
+    """Loads files, giving each the options that apply to it, and refuses any that none used."""
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self._options = dict(options or {})
+        self._columns: dict[str, str] = dict(self._options.pop("columns", None) or {})
+        self._unused = {name: f"`{name}=` applies to none of the files." for name in self._options}
+        self._unused |= {
+            f"column {ours}": "`columns=` applies only to tables." for ours in self._columns
+        }
+
+    def load(self, path: PathLike, **fixed: Any) -> xr.Dataset:
+        """Load a main input. `fixed` options come from the caller, and always apply."""
+        return self._load(path, self._options, fixed)
+
+    def load_companion(self, path: PathLike, **fixed: Any) -> xr.Dataset:
+        """Load a file that accompanies the main input, such as a table of stimuli."""
+        shared = {n: value for n, value in self._options.items() if n not in _FOR_MAIN_FILE}
+        return self._load(path, shared, fixed)
+
+    def check_all_used(self) -> None:
+        """Refuse an option that changed nothing, since the user expected it to."""
+        for message in self._unused.values():
+            raise InputError(f"{message} Correct it or leave it out.")
+
+    def _load(self, path: PathLike, shared: dict[str, Any], fixed: dict[str, Any]) -> xr.Dataset:
+        columns = dict(self._columns)
+        chosen = choose_format(path, shared | ({"columns": columns} if columns else {}) | fixed)
+        accepted = {"format", "kind", *chosen.options}
+        options = {name: value for name, value in shared.items() if name in accepted}
+        if "columns" not in accepted:
+            columns = {}
+        while True:
+            try:
+                given: dict[str, Any] = options | ({"columns": columns} if columns else {}) | fixed
+                data = load(path, **given)
+                break
+            except UnknownColumnError as error:
+                if columns.pop(getattr(error, "ours", ""), None) is None:
+                    raise
+                if f"column {error.ours}" in self._unused:
+                    self._unused[f"column {error.ours}"] = str(error)
+        for name in (*options, *(f"column {ours}" for ours in columns)):
+            self._unused.pop(name, None)
+        return data
