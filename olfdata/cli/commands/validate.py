@@ -1,0 +1,52 @@
+"""The `validate` command."""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from olfdata.cli.options import Output, Workers, worker_count
+from olfdata.core.errors import InputError
+
+
+def validate(
+    output: Output,
+    topic: Annotated[
+        str | None,
+        Argument(
+            help="followers, pathways, morphing, sparseness, decorrelation, granule, recordings "
+            "or spiking. By default, all."
+        ),
+    ] = None,
+    full: Annotated[bool, Option("--full", help="Run 1,000 experiments for each case.")] = False,
+    papers: Annotated[
+        bool, Option("--papers", help="Recompute the papers' printed numbers instead.")
+    ] = False,
+    experiments: Annotated[int | None, Option(help="Run this many for each case.")] = None,
+    case: Annotated[str | None, Option(help="Run only cases with this text in their name.")] = None,
+    workers: Workers = None,
+) -> None:
+    """Measure bias, coverage and false positives by simulation.
+
+    Exits with 1 if a target is missed.
+    """
+    from olfdata import validation
+
+    if papers and (full or experiments or case):
+        raise InputError("--papers simulates no cases. Leave out --full, --experiments and --case.")
+    if papers:
+        result = validation.check_papers(topic)
+    else:
+        result = validation.validate(
+            topic,
+            full=full,
+            experiments=experiments,
+            case=case,
+            workers=worker_count(workers),
+            seed=output.seed,
+        )
+    output.show(result)
+    if not result["all_passed"]:
+        raise Exit(1)
+
+
+COMMANDS = {"validate": validate}

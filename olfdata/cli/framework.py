@@ -1,0 +1,93 @@
+"""What every command gets for free: groups of shared options, provenance and tidy errors."""
+
+import dataclasses
+import inspect
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import typer
+
+from olfdata.cli.options import Output, Reading
+from olfdata.core.errors import OlfdataError, OlfdataWarning
+
+# Options whose flag is not simply their Python name with hyphens.
+_FLAGS = {
+    "columns": "--column",
+    "stimuli": "--stimulus",
+    "stimulus_table": "--stimuli",
+    "baseline_s": "--baseline",
+    "window_s": "--window",
+}
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Adapt a function for typer. A parameter that is a dataclass becomes that group's options."""
+    own = inspect.signature(function).parameters
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def run(context: typer.Context, **values: Any) -> None:
+        from olfdata.core.provenance import trace_provenance
+
+        flags = [flag for parameter in context.command.params for flag in parameter.opts]
+        try:
+            with warnings.catch_warnings(), trace_provenance() as provenance:
+                _show_warnings(flags)
+                for name, group in groups.items():
+                    values[name] = group(**{field: values.pop(field) for field in members[name]})
+                given = {type(value): value for value in values.values()}
+                if Output in given:
+                    command = shlex.join(["olfdata", *(context.obj or ())])
+                    given[Output].begin(command, provenance, given.get(Reading))
+                function(**values)
+                if Reading in given:
+                    given[Reading].reader.check_all_used()
+        except OlfdataError as error:
+            print(f"Error: {with_flags(str(error), flags)}", file=sys.stderr)
+            raise typer.Exit(2) from None
+        except MemoryError:
+            print("Error: not enough memory. Choose smaller sizes or fewer data.", file=sys.stderr)
+            raise typer.Exit(2) from None
+
+    parameters = [
+        inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    ]
+    parameters += [p for name, p in own.items() if name not in groups]
+    parameters += [p for group in members.values() for p in group.values()]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    run.__doc__ = function.__doc__
+    return run
+
+
+def with_flags(message: str, flags: Iterable[str]) -> str:
+    """Rewrite the Python options that a message names, like `rate_hz=`, as the command's flags."""
+    flags = set(flags)
+
+    def as_flag(match: re.Match[str]) -> str:
+        name = match[1]
+        for flag in (_FLAGS.get(name), f"--{name.replace('_', '-')}"):
+            if flag in flags:
+                return str(flag)
+        return match[0].replace("`", "") if "--option" not in flags else f"--option {name}=…"
+
+    return re.sub(r"`(\w+)=`", as_flag, message)
+
+
+def _show_warnings(flags: list[str]) -> None:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {with_flags(str(message), flags)}", file=sys.stderr)
+
+    warnings.simplefilter("always", OlfdataWarning)
+    warnings.showwarning = show

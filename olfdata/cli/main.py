@@ -1,0 +1,73 @@
+"""The `olfdata` program: gathers the commands, and turns errors into messages."""
+
+import importlib
+import pkgutil
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from olfdata import __version__
+from olfdata.cli import commands
+from olfdata.cli.framework import as_command
+
+_GROUPS = {
+    "simulate": "Write simulated data, with their truth, for the other commands to read.",
+    "predict": "Print a circuit model's predictions, beside measurements if there are any.",
+    "plan": "Find by simulation how large an experiment must be.",
+}
+_FIRST = ("demo", "followers", "pathways", "blockiness", "sparseness", "decorrelation")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"olfdata {__version__}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """From two-photon and electrophysiology files to circuit statistics.
+
+    Start with "olfdata demo", or see what a file holds with "olfdata info PATH".
+    """
+
+
+def _new_app() -> typer.Typer:
+    # Plain help, because importing rich would double the time that it takes.
+    return typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+def build_app() -> typer.Typer:
+    """Assemble the program from the `COMMANDS` of each module in `olfdata.cli.commands`."""
+    app, groups = _new_app(), {name: _new_app() for name in _GROUPS}
+    app.callback()(_program)
+    found: dict[str, Callable[..., None]] = {}
+    for module in pkgutil.iter_modules(commands.__path__):
+        found |= importlib.import_module(f"{commands.__name__}.{module.name}").COMMANDS
+    for words in dict.fromkeys([*(name for name in _FIRST if name in found), *sorted(found)]):
+        group, _, name = words.rpartition(" ")
+        (groups[group] if group else app).command(name)(as_command(found[words]))
+    for name, description in _GROUPS.items():
+        app.add_typer(groups[name], name=name, help=description)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the program, and exit with 0 for success, 1 for a failed check or 2 for bad input."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        # A pipe on Windows has a code page without Greek letters.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    build_app()(args=arguments, prog_name="olfdata", obj=arguments)

@@ -1,0 +1,64 @@
+"""The folders that `--out` writes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import xarray as xr
+
+from olfdata.core.csv_text import write_csv
+from olfdata.core.files import staged_folder
+from olfdata.core.response_tables import responses_to_frame
+from olfdata.core.storage import save
+from olfdata.core.tables import as_frame
+from olfdata.report.predictions import is_prediction
+from olfdata.report.tables import estimate_frame, prediction_frame
+from olfdata.report.topics import summarise
+
+_CSV_LIMIT_VALUES = 2_000_000
+
+
+def write_result(
+    result: xr.Dataset, folder: Path, *, extras: Mapping[str, xr.Dataset], replace: bool
+) -> None:
+    """Write a result, its tables, figures and page: all of them or none."""
+    from olfdata.report.figures import plot, save_figures
+    from olfdata.report.page import render_page
+
+    summary, figures = summarise(result), plot(result)
+    tables = {
+        "estimates": estimate_frame(result, summary) if summary.estimates else None,
+        "predictions": prediction_frame(result) if is_prediction(result) else None,
+        "table": summary.table,
+    }
+    with staged_folder(folder, replace=replace) as stage:
+        save(result, stage / "result.nc")
+        for name, table in tables.items():
+            if table is not None:
+                write_csv(table, stage / f"{name}.csv")
+        for name, data in extras.items():
+            write_data(data, stage, name)
+        save_figures(figures, stage, ("svg", "pdf", "png"))
+        (stage / "report.html").write_text(render_page([(result, figures)]), encoding="utf-8")
+
+
+def write_data(data: xr.Dataset, folder: Path, stem: str) -> str:
+    """Write data as CSV where that loses nothing, and otherwise as netCDF. Return the name."""
+    kind = data.attrs.get("kind")
+    if kind == "table":
+        write_csv(as_frame(data, stem), folder / f"{stem}.csv")
+    elif kind == "responses" and _fits_long_table(data):
+        write_csv(responses_to_frame(data), folder / f"{stem}.csv")
+    else:
+        save(data, folder / f"{stem}.nc")
+        return f"{stem}.nc"
+    return f"{stem}.csv"
+
+
+def _fits_long_table(responses: xr.Dataset) -> bool:
+    columns = {"response", "p_value", "cell", "trial", "stimulus", "ratio", "animal"}
+    return (
+        set(responses.variables) <= columns
+        and not {"stimulus", "ratio"}.isdisjoint(responses.coords)
+        and responses["response"].ndim == 2
+        and responses["response"].size <= _CSV_LIMIT_VALUES
+    )

@@ -1,0 +1,72 @@
+"""The self-contained HTML page."""
+
+import base64
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from olfdata import __version__
+from olfdata.core.figures import STYLE
+from olfdata.core.results import options_of, warnings_of
+from olfdata.core.summaries import format_number
+from olfdata.report.predictions import is_prediction, prediction_notes
+from olfdata.report.tables import display_tables
+from olfdata.report.topics import summarise
+
+_ROWS_SHOWN = 200
+
+
+def render_page(results: Sequence[tuple[xr.Dataset, Mapping[str, Figure]]]) -> str:
+    """Return one page that reports each result with its figures."""
+    sections = [_section(result, figures) for result, figures in results]
+    title = "; ".join(dict.fromkeys(section["summary"].title for section in sections))
+    return render("result.html.jinja", title=title, sections=sections)
+
+
+def render(template: str, **context: Any) -> str:
+    """Fill a template. Every value is escaped, since labels come from users' files."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("olfdata.report", "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {"image": _data_address, "cell": _cell_text}
+    return environment.get_template(template).render(version=__version__, **context)
+
+
+def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any]:
+    summary = summarise(result)
+    return {
+        "summary": summary,
+        "tables": display_tables(result, summary),
+        "details": [*(prediction_notes(result) if is_prediction(result) else ()), *summary.details],
+        "rows": None if summary.table is None else summary.table.head(_ROWS_SHOWN),
+        "figures": figures,
+        "warnings": warnings_of(result),
+        "inputs": json.loads(result.attrs.get("inputs", "[]")),
+        "options": {n: json.dumps(v, ensure_ascii=False) for n, v in options_of(result).items()},
+        "attrs": result.attrs,
+    }
+
+
+def _data_address(figure: Figure) -> str:
+    """Embed a figure as an image, in which nothing can run."""
+    buffer = io.BytesIO()
+    with mpl.rc_context(STYLE | {"svg.fonttype": "path"}):  # the reader may lack the font
+        figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return format_number(value)
+    return "" if pd.isna(value) else str(value)

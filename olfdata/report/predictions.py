@@ -1,0 +1,79 @@
+"""The table and figure of predictions beside measurements, the same for every model."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.summaries import format_interval, format_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def is_prediction(result: xr.Dataset) -> bool:
+    """Tell whether a result has the layout of `prediction_table`."""
+    return "predicted" in result and "verdict" in result and "quantity" in result.dims
+
+
+def prediction_rows(result: xr.Dataset) -> pd.DataFrame:
+    """Return the predictions as text, leaving out columns that have nothing to say."""
+
+    def written(row: xr.Dataset, side: str) -> str:
+        span = format_interval(*row[f"{side}_ci"].values)
+        return format_number(float(row[side])) + (f" ({span})" if span else "")
+
+    rows = []
+    for row in (result.isel(quantity=k) for k in range(result.sizes["quantity"])):
+        units, measured = str(row["units"].item()), bool(row["measured"].notnull())
+        rows.append(
+            {
+                "Quantity": str(row["description"].item()) + (f" ({units})" if units else ""),
+                "Predicted": written(row, "predicted"),
+                "Measured": written(row, "measured") if measured else "",
+                "Verdict": str(row["verdict"].item()) if measured else "",
+            }
+        )
+    table = pd.DataFrame(rows)
+    return table.loc[:, (table != "").any()]
+
+
+def prediction_notes(result: xr.Dataset) -> list[str]:
+    """Return the notes on single predictions, as sentences."""
+    notes = zip(result["description"].values, result["note"].values, strict=True)
+    return [f"{name[:1].upper()}{name[1:]}: {note}" for name, note in notes if note]
+
+
+def draw_predictions(result: xr.Dataset) -> dict[str, "Figure"]:
+    """Draw each measured quantity beside its prediction, on a scale of its own."""
+    from olfdata.core.figures import BLUE, VERMILION, new_figure
+
+    compared = np.flatnonzero(np.isfinite(result["measured"].values + result["predicted"].values))
+    if not len(compared):
+        return {}
+    caption = "Each prediction beside its measurement, with their intervals where they have any."
+    figure, unused = new_figure(caption, height_in=0.2 + 1.0 * len(compared))
+    unused.remove()
+    panels = figure.subplots(len(compared), squeeze=False)[:, 0]
+    for axes, index in zip(panels, compared, strict=True):
+        row = result.isel(quantity=index)
+        _draw_value(axes, row, "predicted", 1, BLUE, "s")
+        _draw_value(axes, row, "measured", 0, VERMILION, "o")
+        name, units = str(row["description"].item()), str(row["units"].item())
+        label = (
+            f"{name[:1].upper()}{name[1:]}{f' ({units})' if units else ''}: {row['verdict'].item()}"
+        )
+        axes.set(yticks=[0, 1], yticklabels=["measured", "predicted"], ylim=(-0.7, 1.7))
+        axes.set_xlabel(textwrap.fill(label, 64))
+        axes.margins(x=0.15)
+        axes.locator_params(axis="x", nbins=5)
+    return {"predictions": figure}
+
+
+def _draw_value(axes: "Axes", row: xr.Dataset, side: str, y: int, colour: str, marker: str) -> None:
+    value, bounds = float(row[side]), row[f"{side}_ci"].values
+    axes.plot(np.where(np.isfinite(bounds), bounds, value), [y, y], color=colour)
+    axes.plot(value, y, marker, color=colour)

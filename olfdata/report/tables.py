@@ -1,0 +1,48 @@
+"""A result's scalar estimates as rows."""
+
+import math
+
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.summaries import Summary, format_interval, format_number
+from olfdata.report.predictions import is_prediction, prediction_rows
+
+
+def estimate_frame(result: xr.Dataset, summary: Summary) -> pd.DataFrame:
+    """Return the summary's estimates, or a model's predictions, as numbers."""
+    rows = []
+    for name in summary.estimates:
+        lower, upper = result[f"{name}_ci"].values if f"{name}_ci" in result else (math.nan,) * 2
+        attrs = result[name].attrs
+        description, units = attrs.get("long_name", name), attrs.get("units", "")
+        rows.append((name, description, float(result[name]), lower, upper, units))
+    columns = ["quantity", "description", "estimate", "lower", "upper", "units"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def prediction_frame(result: xr.Dataset) -> pd.DataFrame:
+    """Return a model's predictions and their measurements as numbers."""
+    columns = {name: result[name].values for name in ("quantity", "description", "units")}
+    for side in ("predicted", "measured"):
+        lower, upper = result[f"{side}_ci"].values.T
+        columns |= {side: result[side].values, f"{side}_lower": lower, f"{side}_upper": upper}
+    return pd.DataFrame(columns | {name: result[name].values for name in ("verdict", "note")})
+
+
+def display_tables(result: xr.Dataset, summary: Summary) -> list[pd.DataFrame]:
+    """Return the tables of text that the terminal and the page both show."""
+    tables = [prediction_rows(result)] if is_prediction(result) else []
+    levels = [result[f"{n}_ci"].attrs["level"] for n in summary.estimates if f"{n}_ci" in result]
+    rows = [
+        {
+            "Quantity": row.description + (f" ({row.units})" if row.units else ""),
+            "Estimate": format_number(row.estimate),
+            f"{max(levels, default=0) * 100:g}% interval": format_interval(row.lower, row.upper),
+        }
+        for row in estimate_frame(result, summary).itertuples()
+    ]
+    if rows:
+        table = pd.DataFrame(rows)
+        tables.append(table.loc[:, (table != "").any()])
+    return tables + ([] if summary.shown is None else [summary.shown])

@@ -1,0 +1,67 @@
+"""A result for the terminal: in words, or as JSON."""
+
+import json
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.results import options_of, warnings_of
+from olfdata.report.predictions import is_prediction, prediction_notes
+from olfdata.report.tables import display_tables
+from olfdata.report.topics import summarise
+
+_WIDTH = 96
+
+
+def as_text(result: xr.Dataset) -> str:
+    """Return the finding, the estimates and the details, as paragraphs."""
+    summary = summarise(result)
+    details = [*(prediction_notes(result) if is_prediction(result) else ()), *summary.details]
+    if "seed" in result.attrs:
+        details.append(f"Seed {result.attrs['seed']}.")
+    paragraphs = [
+        _fill(summary.finding),
+        *map(format_table, display_tables(result, summary)),
+        "\n".join(map(_fill, details)),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def format_table(table: pd.DataFrame) -> str:
+    """Align a table of text in columns."""
+    rows = [[str(cell) for cell in row] for row in (table.columns, *table.to_numpy())]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def as_json(result: xr.Dataset) -> str:
+    """Return each variable and coordinate by name, and the record of the run under "attrs".
+
+    JSON has neither NaN nor infinity, so both become null.
+    """
+    record = {**result.attrs, "options": options_of(result), "warnings": warnings_of(result)}
+    if "inputs" in record:
+        record["inputs"] = json.loads(record["inputs"])
+    values = {str(name): variable.values for name, variable in result.variables.items()}
+    return json.dumps(_plain(values | {"attrs": record}), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic | float):
+        array = np.asarray(value)
+        if array.dtype.kind == "f":
+            array = np.where(np.isfinite(array), array, np.array(None))
+        return array.tolist()
+    return value
+
+
+def _fill(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
