@@ -1,0 +1,136 @@
+"""Validation results and plans in words."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.results import options_of
+from olfdata.core.summaries import Summary, format_number
+from olfdata.validation.error_rates import FALSE_ALARM_RATE
+
+_COLUMNS = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "rate": "Rate"}
+
+
+def error_rate_rows(result: xr.Dataset) -> pd.DataFrame:
+    """Return one row of text for each case and outcome, in percent with Monte Carlo errors."""
+    checks, rows = _checks(result), []
+    for (topic, case, outcome), group in checks.groupby(["topic", "case", "outcome"], sort=False):
+        row = {"Topic": topic, "Case": case, "Outcome": outcome} | dict.fromkeys(
+            _COLUMNS.values(), ""
+        )
+        remarks = []
+        for check in group.itertuples():
+            if check.measure in _COLUMNS:
+                sign = "+" if check.measure == "bias" else ""
+                row[_COLUMNS[check.measure]] = (
+                    f"{check.value * 100:{sign}.1f} ± {check.monte_carlo_error * 100:.1f}"
+                )
+            else:
+                remarks.append(f"{check.measure} in {check.value:.1%}")
+            if not math.isnan(check.target_lower):
+                remarks.append(_target_text(check) + ("" if check.passed else " MISSED"))
+        rows.append(row | {"Targets": "; ".join(remarks)})
+    return pd.DataFrame(rows)
+
+
+def _target_text(check: pd.Series) -> str:
+    lower, upper = check.target_lower * 100, check.target_upper * 100
+    if check.measure == "bias":
+        return f"bias ±{upper:g}"
+    span = (
+        f"≤ {upper:g}" if lower == 0 else f"≥ {lower:g}" if upper == 100 else f"{lower:g}–{upper:g}"
+    )
+    return f"{check.measure} {span}"
+
+
+def _checks(result: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame({n: v.values for n, v in result.items() if v.dims == ("check",)})
+
+
+def _summarise_error_rates(result: xr.Dataset) -> Summary:
+    checks = _checks(result)
+    judged, cases = checks.dropna(subset="target_lower"), checks.groupby(["topic", "case"])
+    missed, runs = int((~judged["passed"]).sum()), cases["experiments"].max()
+    each = f"{runs.min():,}" if runs.nunique() == 1 else f"{runs.min():,} to {runs.max():,}"
+    return Summary(
+        title="Error rates on simulated experiments",
+        finding=(
+            f"{missed or 'None'} of {len(judged)} targets {'was' if missed < 2 else 'were'} missed "
+            f"in {len(runs)} cases of {each} simulated experiments each."
+        ),
+        shown=error_rate_rows(result),
+        details=[
+            "Figures are percentages ± their Monte Carlo standard error. Bias and RMSE are "
+            "relative to the truth. Rows without a target show published methods or wrong models."
+        ],
+        methods=(
+            "Each case was simulated repeatedly and analysed like real data. A target counted as "
+            "missed when the Monte Carlo interval of its measure lay wholly outside it. Intervals "
+            f"were Bonferroni-adjusted to a joint level of {1 - FALSE_ALARM_RATE:.1%}."
+        ),
+        table=checks,
+    )
+
+
+def _summarise_papers(result: xr.Dataset) -> Summary:
+    checks = _checks(result)
+    differing = checks[~checks["agrees"]]
+    shown = {
+        "Paper": checks["paper"],
+        "Quantity": checks["description"],
+        "Published": checks["published"].map(lambda value: format_number(value, 4)),
+        "Ours": checks["ours"].map(lambda value: format_number(value, 4)),
+        "Agrees": np.where(checks["agrees"], "yes", "no"),
+    }
+    return Summary(
+        title="The papers' numbers, computed again",
+        finding=f"{len(checks) - len(differing)} of {len(checks)} printed numbers are reproduced.",
+        shown=pd.DataFrame(shown),
+        details=[
+            f"{row.paper}, {row.description}: {row.reason or 'THE DIFFERENCE IS UNEXPLAINED.'}"
+            for row in differing.itertuples()
+        ],
+        table=checks,
+    )
+
+
+def _summarise_plan(result: xr.Dataset) -> Summary:
+    options, size = options_of(result), result["size"].attrs["long_name"]
+    series = [""]
+    if "series" in result.coords:
+        series = [
+            f"{value:g} {result['series'].attrs['long_name']}" for value in result["series"].values
+        ]
+    answers = [
+        (f"more than {result['size'].values[-1]:g}" if np.isnan(needed) else f"{needed:g}")
+        + f" {size}{f' with {label}' if label else ''}"
+        for needed, label in zip(result["needed"].values, series, strict=True)
+    ]
+    shown = {size[:1].upper() + size[1:]: [f"{value:g}" for value in result["size"].values]}
+    for label, success in zip(series, result["success"].values, strict=True):
+        shown[label or "Chance of success"] = [f"{share:.0%}" for share in success]
+    curve = result[["success"]].assign(result["success_ci"].to_dataset("bound").data_vars)
+    return Summary(
+        title="Planned size of the experiment",
+        finding=(
+            f"For a chance of {options['chance']:.0%} to {result.attrs['goal']}, plan on "
+            f"{', or '.join(answers)}."
+        ),
+        shown=pd.DataFrame(shown),
+        details=[f"The simulations assume {result.attrs['assumptions']}."],
+        methods=(
+            f"At each size, {options['experiments']} experiments were simulated and analysed. The "
+            "planned size is the smallest at which the one-sided 95% Wilson limit of the success "
+            f"rate reached {options['chance']:.0%}, with no larger size observed below that rate."
+        ),
+        table=curve.to_dataframe().reset_index(),
+    )
+
+
+SUMMARIES = {
+    "validation.validate": _summarise_error_rates,
+    "validation.check_papers": _summarise_papers,
+    "validation.plan": _summarise_plan,
+}
