@@ -1,0 +1,35 @@
+"""Mean response patterns from repeated trials, with unequal repeats and missing cells."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from olfdata.core.arrays import Floats, Ints
+
+
+class StimulusMeans(NamedTuple):
+    """Statistics over repeats, each (stimulus, cell), with stimuli in order of first appearance."""
+
+    labels: NDArray[Any]
+    codes: Ints  # for each trial, its row in the other arrays
+    mean: Floats  # NaN where the cell was never measured
+    repeats: Ints
+    variance: Floats  # unbiased variance of single trials; NaN with under two repeats
+
+
+def stimulus_means(responses: Floats, labels: ArrayLike) -> StimulusMeans:
+    """Average a (trial, cell) matrix over the trials that share a label, leaving out NaN."""
+    codes, names = pd.factorize(np.asarray(labels), use_na_sentinel=False)
+    order = np.argsort(codes, kind="stable")
+    starts = np.searchsorted(codes[order], np.arange(len(names)))
+    values = np.asarray(responses, dtype=float)[order]
+    measured = ~np.isnan(values)
+    repeats = np.add.reduceat(measured.astype(np.int64), starts, axis=0)
+    total = np.add.reduceat(np.where(measured, values, 0), starts, axis=0)
+    mean = total / np.where(repeats > 0, repeats, np.nan)
+    residuals = np.where(measured, values - mean[codes[order]], 0)
+    squares = np.add.reduceat(residuals**2, starts, axis=0)
+    variance = squares / np.where(repeats > 1, repeats - 1, np.nan)
+    return StimulusMeans(np.asarray(names), codes.astype(np.int64), mean, repeats, variance)

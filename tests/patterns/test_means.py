@@ -1,0 +1,20 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from olfdata.patterns.means import stimulus_means
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_agrees_with_pandas_on_unequal_repeats_and_gaps(seed):
+    rng = np.random.default_rng(seed)
+    labels = rng.choice(list("zaqbm"), 14)
+    responses = np.where(rng.random((14, 9)) < 0.4, np.nan, rng.normal(1e6, 1, (14, 9)))
+    found = stimulus_means(responses, labels)
+    groups = pd.DataFrame(responses).groupby(labels, sort=False)
+    assert list(found.labels) == list(groups.mean().index)
+    assert_array_equal(found.labels[found.codes], labels)
+    assert_array_equal(found.repeats, groups.count())
+    assert_allclose(found.mean, groups.mean(), rtol=1e-12)
+    assert_allclose(found.variance, groups.var(), rtol=1e-6)
