@@ -24,10 +24,11 @@ def atomic_file(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def staged_folder(folder: PathLike, *, replace: bool) -> Iterator[Path]:
+def staged_folder(folder: PathLike, *, replace: bool, seal: str = "") -> Iterator[Path]:
     """Yield an empty folder whose files move into `folder` only once all are written.
 
-    Unless `replace` is set, nothing moves if any of them exists there already.
+    Unless `replace` is set, nothing moves if any of them exists there already. The file named
+    `seal` is removed first and arrives last, so that its presence vouches for the others.
     """
     folder = Path(folder)
     existing = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
@@ -36,12 +37,15 @@ def staged_folder(folder: PathLike, *, replace: bool) -> Iterator[Path]:
     try:
         stage.mkdir()
         yield stage
-        written = sorted(path for path in stage.rglob("*") if path.is_file())
+        written = [path for path in stage.rglob("*") if path.is_file()]
+        written.sort(key=lambda path: path == stage / seal)
         moves = {path: folder / path.relative_to(stage) for path in written}
         for source, target in moves.items():
             check_replaceable(target, replace=replace)
             with source.open("rb+") as stream:
                 os.fsync(stream.fileno())
+        if seal:
+            (folder / seal).unlink(missing_ok=True)
         for source, target in moves.items():
             target.parent.mkdir(parents=True, exist_ok=True)
             source.replace(target)

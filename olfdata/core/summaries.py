@@ -9,7 +9,8 @@ import xarray as xr
 
 REFERENCES = {
     "wiechert2010": (
-        "Wiechert MT (2010). Mechanisms of pattern processing in olfactory bulb-like circuits. Doctoral thesis, University of Basel."
+        "Wiechert MT (2010). Mechanisms of pattern processing in olfactory bulb-like circuits. "
+        "Doctoral thesis, University of Basel."
     ),
     "smyrnakis": (
         "Smyrnakis I, Papadopouli M, Palagina G, Smirnakis S. Information capacity of a "

@@ -1,12 +1,13 @@
 """The folders that `--out` writes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
 
 from olfdata.core.csv_text import write_csv
-from olfdata.core.files import staged_folder
+from olfdata.core.files import atomic_file, check_replaceable, staged_folder
+from olfdata.core.progress import track
 from olfdata.core.response_tables import responses_to_frame
 from olfdata.core.storage import save
 from olfdata.core.tables import as_frame
@@ -30,7 +31,7 @@ def write_result(
         "predictions": prediction_frame(result) if is_prediction(result) else None,
         "table": summary.table,
     }
-    with staged_folder(folder, replace=replace) as stage:
+    with staged_folder(folder, replace=replace, seal="result.nc") as stage:
         save(result, stage / "result.nc")
         for name, table in tables.items():
             if table is not None:
@@ -39,6 +40,17 @@ def write_result(
             write_data(data, stage, name)
         save_figures(figures, stage, ("svg", "pdf", "png"))
         (stage / "report.html").write_text(render_page([(result, figures)]), encoding="utf-8")
+
+
+def write_page(results: Sequence[xr.Dataset], path: Path, *, replace: bool) -> None:
+    """Write one page that reports several results."""
+    from olfdata.report.figures import plot
+    from olfdata.report.page import render_page
+
+    check_replaceable(path, replace=replace)
+    page = render_page([(result, plot(result)) for result in track(results, "Drawing")])
+    with atomic_file(path) as partial:
+        partial.write_text(page, encoding="utf-8")
 
 
 def write_data(data: xr.Dataset, folder: Path, stem: str) -> str:

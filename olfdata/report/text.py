@@ -20,6 +20,8 @@ def as_text(result: xr.Dataset) -> str:
     """Return the finding, the estimates and the details, as paragraphs."""
     summary = summarise(result)
     details = [*(prediction_notes(result) if is_prediction(result) else ()), *summary.details]
+    if result.attrs.get("preparation"):
+        details.append(result.attrs["preparation"])
     if "seed" in result.attrs:
         details.append(f"Seed {result.attrs['seed']}.")
     paragraphs = [
