@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from olfdata.core.intervals import mean_interval, percentile_interval
+from olfdata.core.predictions import Prediction
+
+
+def test_the_mean_interval_matches_scipy_and_skips_missing_values():
+    sample = [1.0, 4.0, 2.5, 7.0]
+    lower, upper = mean_interval(np.transpose([[*sample, np.nan], [3.0] + [np.nan] * 4]), 0.9)
+    assert (lower[0], upper[0]) == pytest.approx(
+        stats.ttest_1samp(sample, 0).confidence_interval(0.9)
+    )
+    assert np.isnan([lower[1], upper[1]]).all()
+
+
+def test_percentile_intervals_are_order_statistics_and_can_be_open():
+    draws = np.arange(1.0, 1000.0)
+    assert percentile_interval(np.append(draws, np.nan), 0.95) == (25, 975)
+    assert percentile_interval(np.where(draws > 900, np.inf, draws), 0.95) == (25, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("given", "verdict"),
+    [
+        ({}, "not measured"),
+        ({"measured": 2}, "undecided"),
+        ({"measured": 2, "measured_ci": (0.5, 3)}, "consistent"),
+        ({"measured": 2, "measured_ci": (1.5, 3)}, "inconsistent"),
+        ({"measured": 2, "measured_ci": (1.5, 3), "predicted_ci": (0, 1.6)}, "consistent"),
+        ({"measured": 2, "measured_ci": (0.5, 3), "agrees": False}, "inconsistent"),
+    ],
+)
+def test_verdicts(given, verdict):
+    assert Prediction("x", "x", 1.0, **given).verdict == verdict

@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import olfdata as od
+from olfdata.core.columns import parse_ratios
+from olfdata.core.responses import as_responses, combine_animals, split_animals
+
+VALUES = [[1.0, 2.0], [3.0, np.nan], [5.0, 6.0]]
+STIMULI = ["rose", "rose", "mint"]
+WIDE = pd.DataFrame({"Odor": STIMULI, "a": [1, 3, 5], "b": [2, None, 6]})
+LONG = pd.DataFrame(
+    {"cell": list("abaab"), "stimulus": ["rose"] * 3 + ["mint"] * 2, "response": [1, 2, 3, 5, 6]}
+)
+ARRAY = xr.DataArray(
+    VALUES, {"stimulus": ("trial", STIMULI), "cell": ["a", "b"]}, ("trial", "cell")
+)
+
+
+@pytest.mark.parametrize(
+    "data", [WIDE, WIDE.set_index("Odor"), LONG, LONG.assign(trial=[1, 1, 2, 1, 1]), ARRAY, ARRAY.T]
+)
+def test_every_form_gives_the_same_responses(data):
+    xr.testing.assert_equal(as_responses(data)["response"], ARRAY)
+
+
+def test_cells_in_rows_with_repeated_headers(tmp_path):
+    (tmp_path / "r.csv").write_text(",rose,rose,mint\na,1,3,5\nb,2,,6\n")
+    xr.testing.assert_equal(od.load(tmp_path / "r.csv", cells_in_rows=True)["response"], ARRAY)
+    with pytest.raises(od.OlfdataError, match="could be stimuli or cells"):
+        od.load(tmp_path / "r.csv", kind="responses")
+
+
+def test_ratios_crossed_with_repeats_become_trials():
+    values = np.arange(12).reshape(2, 3, 2)
+    crossed = xr.DataArray(values, {"ratio": [0, 0.5, 1]}, ("trial", "ratio", "cell"))
+    responses = as_responses(crossed)
+    assert responses["ratio"].values.tolist() == [0, 0, 50, 50, 100, 100]
+    assert responses["response"].values[2:4].tolist() == values[:, 1].tolist()
+    xr.testing.assert_identical(as_responses(responses), responses)
+
+
+def test_selecting_orders_and_excluding_drops():
+    chosen = as_responses(WIDE, stimuli=["MINT", "rose"], exclude=["b"])
+    assert chosen["response"].values.tolist() == [[5], [1], [3]]
+    assert as_responses(ARRAY, exclude=["rose"])["response"].values.tolist() == [[5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (WIDE, {"stimuli": ["rse"]}, "Did you mean 'rose'"),
+        (WIDE, {"exclude": ["mnt"]}, "Did you mean 'mint'"),
+        (WIDE, {"exclude": ["rose", "mint"]}, "no responses"),
+        (WIDE.assign(note="ok"), {}, "column 'note' holds 'ok'.*`exclude=`"),
+        (LONG.assign(trial=1), {}, "row 3: cell 'a' has a second response"),
+        (LONG.drop(columns="stimulus"), {}, "needs a column 'stimulus' or 'ratio'"),
+        (ARRAY * np.inf, {}, "infinite"),
+        (ARRAY.rename(cell="roi"), {}, "needs the dimensions 'trial', 'cell'"),
+        (np.zeros(3), {}, "must be \\(trial, cell\\)"),
+    ],
+)
+def test_bad_responses_are_refused(data, options, message):
+    with pytest.raises(od.OlfdataError, match=message):
+        as_responses(data, **options)
+
+
+def test_animals_share_no_cells():
+    joined = combine_animals({"m2": ARRAY, "m1": ARRAY * 2})
+    assert joined["cell"].values.tolist() == ["m2/a", "m2/b", "m1/a", "m1/b"]
+    np.testing.assert_array_equal(split_animals(joined)["m1"]["response"], ARRAY * 2)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        [0, 70, 100],
+        [0, 0.7, 1],
+        ["0%", "70 %", "100%"],
+        ["0:1", "70:30", "100:0"],
+        ["0", "0,7", "1"],
+    ],
+)
+def test_ratios_however_written(written):
+    assert parse_ratios(written).tolist() == [0, 70, 100]
+
+
+@pytest.mark.parametrize("written", [["0.7", "30%"], ["most"], ["1:2:3"]])
+def test_ambiguous_ratios_are_refused(written):
+    with pytest.raises(od.OlfdataError, match="Write"):
+        parse_ratios(written)

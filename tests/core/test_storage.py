@@ -1,0 +1,86 @@
+import os
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import olfdata as od
+from olfdata.core.kinds import KINDS, make, make_spikes, time_axis
+from olfdata.core.tables import make_table
+
+
+def example(kind):
+    if kind == "spikes":
+        return make_spikes([0.2, 0.1], ["b", "a"], all_cells=["a", "b", "silent"], stop_s=1.0)
+    if kind == "table":
+        return make_table(
+            {"dF/F (%)": [1.0, np.nan], "row": [3, 3], " a.b": ["µ", ""], "%2F": [True, False]}
+        )
+    if kind == "result":
+        attrs = {
+            "flag": True,
+            "none": None,
+            "one": [1],
+            "empty": [],
+            "nested": {"a": [1.5]},
+            "text": "",
+        }
+        return xr.Dataset(
+            {"x": ((), np.inf, attrs), "no": ("none", np.array([], str))},
+            attrs={"kind": kind, **attrs},
+        )
+    ((name, dims),) = KINDS[kind].items()
+    values = np.arange(2 ** len(dims), dtype=np.int16).reshape((2,) * len(dims))
+    coords = {"time": time_axis(2, 30.0)} if "time" in dims else {}
+    return make(kind, {name: (dims, values)}, coords | {"odd name": (dims[0], ["x", "007"])})
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_reads_back_identical(tmp_path, kind):
+    data = example(kind)
+    od.save(data, tmp_path / "data.nc")
+    loaded = od.load(tmp_path / "data.nc")
+    xr.testing.assert_identical(loaded, example(kind))
+    xr.testing.assert_identical(data, example(kind))
+    assert all(loaded[name].dtype.kind == data[name].dtype.kind for name in data.variables)
+    assert bool(loaded.chunks) == (kind == "movie")
+
+
+def test_a_lazy_movie_can_be_saved_over_its_own_file(tmp_path):
+    od.save(example("movie"), tmp_path / "movie.nc")
+    od.save(od.load(tmp_path / "movie.nc").isel(time=[1]), tmp_path / "movie.nc")
+    xr.testing.assert_identical(od.load(tmp_path / "movie.nc"), example("movie").isel(time=[1]))
+
+
+def test_a_failed_save_keeps_the_old_file_and_leaves_nothing_else(tmp_path, monkeypatch):
+    od.save(example("traces"), tmp_path / "data.nc")
+
+    def full_disk(descriptor):
+        raise OSError(28, "")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(od.OlfdataError, match="No space left"):
+        od.save(example("table"), tmp_path / "data.nc")
+    assert [path.name for path in tmp_path.iterdir()] == ["data.nc"]
+    assert od.load(tmp_path / "data.nc").attrs["kind"] == "traces"
+
+
+def test_a_file_from_a_later_release_is_refused(tmp_path):
+    od.save(example("traces"), tmp_path / "data.nc")
+    with h5py.File(tmp_path / "data.nc", "r+") as file:
+        file.attrs["olfdata_format"] = 99
+    with pytest.raises(od.OlfdataError, match=r"version 99.*Upgrade"):
+        od.load(tmp_path / "data.nc")
+
+
+def test_a_cut_off_file_is_named(tmp_path):
+    od.save(example("traces"), tmp_path / "data.nc")
+    os.truncate(tmp_path / "data.nc", 500)
+    with pytest.raises(od.OlfdataError, match=r"data\.nc could not be read"):
+        od.load(tmp_path / "data.nc")
+
+
+def test_data_without_a_kind_are_refused(tmp_path):
+    with pytest.raises(od.OlfdataError, match="kind"):
+        od.save(xr.Dataset({"a": 1}), tmp_path / "data.nc")
