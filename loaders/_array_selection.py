@@ -1,0 +1,198 @@
+"""Reading a container of arrays as one kind, by `variable=`, `dims=` and `columns=`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.columns import as_labels, column_key, integers_if_exact
+from olfdata.core.errors import FormatError, InputError, UnknownColumnError, listing, warn
+from olfdata.core.tables import as_frame, make_table
+
+from ._array_kinds import DIMS_HELP, Scales, as_meant, axis_names, labelled, meaning_of
+from ._column_roles import columns_for
+from ._edge_rows import connectivity_from_rows
+from ._spike_rows import spikes_from_rows, stated_unit
+from ._spike_times import in_seconds
+from ._stored_array import StoredArray
+from ._unsettled import UnsettledError, choose, matching_names
+
+Arrays = Mapping[str, StoredArray]
+_PER_TRIAL = ("stimulus", "ratio", "animal")
+_PER_CELL = ("x_um", "y_um", "z_um", "x_px", "y_px", "cell_type", "is_cell", "plane", "quality")
+
+
+def read_arrays(
+    path: Path,
+    arrays: Arrays,
+    *,
+    variable: str | None,
+    dims: str | Sequence[str] | None,
+    columns: Mapping[str, str] | None,
+    times: np.ndarray | None,
+    kind: str | None,
+    scales: Scales,
+) -> xr.Dataset:
+    """Read one array with its labels, or several parallel ones as the columns of a table."""
+    if not arrays:
+        raise FormatError(f"{path} holds no arrays of numbers or text.")
+    named = {ours: _find(path, arrays, ours, theirs) for ours, theirs in (columns or {}).items()}
+    if named and variable is None and dims is None:
+        return _from_columns(path, {ours: arrays[n] for ours, n in named.items()}, kind, scales)
+    name = _main_array(
+        path, {n: a for n, a in arrays.items() if n not in named.values()} or arrays, variable
+    )
+    array, where = arrays[name], f"'{name}' in {path}"
+    if array.dtype.names:
+        records = array.read(path).ravel()
+        fields = {str(field): records[field] for field in array.dtype.names}
+        return _from_rows(path, fields, kind, scales)
+    axes = _usual_axes(where, name, arrays, kind) if dims is None else axis_names(dims)
+    data = _read_main(path, where, array, axes).to_dataset(name="values")
+    extras = {ours: arrays[theirs].read(path) for ours, theirs in named.items()}
+    for ours, values in (extras | ({} if times is None else {"time_s": times})).items():
+        data = _attach(data, ours, values, path, scales)
+    return as_meant(data, path, scales)
+
+
+def slashed(name: str) -> str:
+    """Write a place within a file one way: "a.b[0]" and MATLAB's "a.b{1}" both give "a/b/0"."""
+    name = re.sub(r"[{(](\d+)[})]", lambda match: f"/{int(match[1]) - 1}", str(name))
+    return re.sub(r"\[(\d+)\]", r"/\1", name).replace(".", "/")
+
+
+def _spelling(arrays: Arrays, name: str) -> str:
+    return name if matching_names(arrays, str(name)) else slashed(name)
+
+
+def _described(arrays: Arrays) -> dict[str, str]:
+    largest_first = sorted(arrays, key=lambda name: -np.prod(arrays[name].shape, dtype=float))
+    return {name: arrays[name].describe() for name in largest_first}
+
+
+def _find(path: Path, arrays: Arrays, ours: str, theirs: str) -> str:
+    try:
+        return choose(path, _described(arrays), _spelling(arrays, theirs), "arrays")
+    except InputError as cause:
+        error = UnknownColumnError(str(cause).replace("`variable=`", "its full name"))
+        error.ours = ours
+        raise error from None
+
+
+def _main_array(path: Path, arrays: Arrays, variable: str | None) -> str:
+    if variable is not None:
+        return choose(path, _described(arrays), _spelling(arrays, variable), "arrays")
+    # Settings, names and the parts of a cell array are no rivals to the data.
+    data = {
+        name: array
+        for name, array in arrays.items()
+        if np.prod(array.shape, dtype=float) > 1
+        and array.dtype.kind not in "US"
+        and name.rpartition("/")[0] not in arrays
+    }
+    return choose(path, _described(data or arrays), None, "arrays")
+
+
+def _usual_axes(where: str, name: str, arrays: Arrays, kind: str | None) -> tuple[str, ...]:
+    shape = arrays[name].shape
+    is_vector = sum(size > 1 for size in shape) == 1
+    if kind == "table":
+        return ("row",) if is_vector else ("row", "column")
+    if is_vector and kind in ("traces", "spikes"):
+        return ("time",) if kind == "traces" else ("spike",)
+    if kind == "connectivity":
+        warn(
+            f"The rows of {where} are taken as postsynaptic. If they are not, give `dims=` pre,post."
+        )
+        return ("post", "pre")
+    raise UnsettledError(
+        f"{where} has the shape {shape}, and the file does not say what its axes are. Name them "
+        f"in order with `dims=`: {DIMS_HELP}.",
+        {name: arrays[name].describe()},
+    )
+
+
+def _read_main(path: Path, where: str, array: StoredArray, axes: tuple[str, ...]) -> xr.DataArray:
+    meaning = meaning_of(axes)
+    if array.padded and meaning != "spikes":
+        warn(f"The parts of {where} differ in size. The smaller ones are filled up with NaN.")
+    if meaning != "movie":
+        return labelled(array.read(path), axes, where)
+    if array.lazy is None:
+        return labelled(array.read(path), axes, where).chunk()
+    named = [k for k, size in enumerate(array.shape) if size > 1 or len(array.shape) == len(axes)]
+    return labelled(array.lazy(dict(zip(axes, named, strict=False)).get("time")), axes, where)
+
+
+def _attach(
+    data: xr.Dataset, ours: str, values: np.ndarray, path: Path, scales: Scales
+) -> xr.Dataset:
+    """Add an array of the main one's shape as a variable, and a vector as a coordinate."""
+    main, name = data["values"], column_key(ours)
+    if name in ("p_value", "neuropil", "deconvolved") and values.shape == main.shape:
+        return data.assign({name: (main.dims, values.astype(float))})
+    if columns_for("time", [ours]):
+        name, values = (
+            "time",
+            in_seconds(values, path, stated_unit(ours, scales.time_unit, path), None),
+        )
+    elif name in (*_PER_TRIAL, "cell", "cell_type", "post", "pre"):
+        values = as_labels(values.ravel())
+        values = integers_if_exact(values) if name in main.dims else values
+    homes = [name] if name in (*main.dims, "time") else ["cell"] if name in _PER_CELL else main.dims
+    if name in _PER_TRIAL and name not in main.dims:
+        homes = [dim for dim in ("stimulus", "trial") if dim in main.dims][:1]
+    fitting = [dim for dim in main.dims if dim in homes and main.sizes[dim] == values.size]
+    if (
+        name == "p_value"
+        and values.size > 1
+        and values.shape == main.isel(time=0, missing_dims="ignore").shape
+    ):
+        return data.assign(p_value=([d for d in main.dims if d != "time"], values.astype(float)))
+    if len(fitting) != 1:
+        raise InputError(
+            f"'{ours}' has {values.size:,} values, which fit {'several' if fitting else 'none'} of "
+            f"the axes it could label in {path}: {dict(main.sizes)}. Check `dims=` and `columns=`."
+        )
+    flat = values.ravel().astype(bool) if name == "is_cell" else values.ravel()
+    return data.assign_coords({name: (fitting[0], flat)})
+
+
+def _from_columns(path: Path, arrays: Arrays, kind: str | None, scales: Scales) -> xr.Dataset:
+    for ours, array in arrays.items():
+        if sum(size > 1 for size in array.shape) > 1:
+            raise InputError(
+                f"{path}: '{ours}' is {array.describe()}, where a column is needed. Read a matrix "
+                "with `variable=` and `dims=`."
+            )
+    return _from_rows(path, {n: a.read(path).ravel() for n, a in arrays.items()}, kind, scales)
+
+
+def _from_rows(
+    path: Path, columns: dict[str, np.ndarray], kind: str | None, scales: Scales
+) -> xr.Dataset:
+    if len({len(values) for values in columns.values()}) > 1:
+        lengths = listing(f"{name}: {len(values):,}" for name, values in columns.items())
+        raise InputError(f"{path}: the arrays named in `columns=` differ in length ({lengths}).")
+    table = make_table({n: v.astype(str) if v.dtype.kind == "S" else v for n, v in columns.items()})
+    table.encoding["source"] = str(path)
+
+    def has(*roles: str) -> bool:
+        return kind is None and all(columns_for(role, columns) for role in roles)
+
+    if kind == "spikes" or has("cell", "time"):
+        scales.allow_only(["time_unit", "sample_rate_hz", "start_s", "stop_s"], "spikes")
+        return spikes_from_rows(
+            as_frame(table, "spikes"),
+            path,
+            time_unit=scales.time_unit,
+            sample_rate_hz=scales.sample_rate_hz,
+            start_s=scales.start_s,
+            stop_s=scales.stop_s,
+        )
+    scales.allow_only([], "these columns")
+    if kind == "connectivity" or has("pre", "post"):
+        return connectivity_from_rows(as_frame(table, "connections"), path)
+    return table

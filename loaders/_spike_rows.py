@@ -1,0 +1,109 @@
+"""From one row for each spike, in a table or in parallel arrays, to the `spikes` kind."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.columns import as_labels, column_key, parse_ratios
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.tables import column_values
+
+from ._column_roles import identifiers, optional_column, required_column, value_per_id
+from ._spike_times import PER_SECOND, checked_spikes, in_seconds
+
+_CONDITIONS = ("stimulus", "ratio")
+
+
+def spikes_from_rows(
+    frame: pd.DataFrame,
+    path: Path,
+    *,
+    time_unit: str | None,
+    sample_rate_hz: float | None,
+    start_s: float | None,
+    stop_s: float | None,
+) -> xr.Dataset:
+    """Read a frame from `as_frame`. A row without a time lists a silent cell or trial."""
+    _check_one_recording(frame, path)
+    time, cell = required_column(frame, "time"), required_column(frame, "cell")
+    trial = optional_column(frame, "trial")
+    times = column_values(frame, time, "measurement")
+    times_s = in_seconds(times, path, stated_unit(time, time_unit, path), sample_rate_hz)
+    ids = {"cell": identifiers(frame, cell)}
+    if trial is not None:
+        ids["trial"] = _trials(frame, trial, path)
+    others = [column for column in frame.columns if column not in (time, cell, trial)]
+    fired = ~np.isnan(times_s)
+    return checked_spikes(
+        path,
+        times_s[fired],
+        ids["cell"][fired],
+        all_cells=np.unique(ids["cell"]),
+        trials=None if trial is None else ids["trial"][fired],
+        all_trials=None if trial is None else np.unique(ids["trial"]),
+        coords=_labels(frame, others, ids, path),
+        start_s=start_s,
+        stop_s=stop_s,
+    )
+
+
+def stated_unit(column: object, time_unit: str | None, path: Path) -> str | None:
+    """Return the unit of time that a column's name or the option states; they must agree."""
+    named = column_key(column).rpartition("_")[2].replace("sample", "samples").replace("ss", "s")
+    if named not in (*PER_SECOND, "samples"):
+        return time_unit
+    if time_unit not in (None, named):
+        raise InputError(
+            f"{path}: column '{column}' is in {named}, but `time_unit=` says {time_unit}. If the "
+            f"name is wrong, map the column with `columns=` time={column}."
+        )
+    return named
+
+
+def _check_one_recording(frame: pd.DataFrame, path: Path) -> None:
+    for role in ("animal", "session"):
+        column = optional_column(frame, role)
+        if column is not None and frame[column].nunique() > 1:
+            raise InputError(
+                f"{path} mixes the spikes of several values of '{column}', whose cells and clocks "
+                "differ. Save one table for each, or read the rows with `kind=` table."
+            )
+
+
+def _trials(frame: pd.DataFrame, column: Any, path: Path) -> np.ndarray:
+    """Keep trials apart where they are numbered afresh for each stimulus."""
+    trials = identifiers(frame, column)
+    for role in _CONDITIONS:
+        condition = optional_column(frame, role)
+        if condition is not None and value_per_id(frame, condition, trials) is None:
+            warn(f"{path}: trial numbers recur for each {role}, so trials are named {role}/trial.")
+            trials = as_labels(frame[condition]) + "/" + as_labels(trials)
+    return trials
+
+
+def _labels(
+    frame: pd.DataFrame, columns: list[Any], ids: dict[str, np.ndarray], path: Path
+) -> dict[str, Any]:
+    """Keep the columns that describe a whole cell or a whole trial."""
+    labels: dict[str, Any] = {}
+    unused = []
+    for column in columns:
+        name = column_key(column)
+        dims = [dim for dim in ids if dim == "trial" or name not in (*_CONDITIONS, "animal")]
+        found = {dim: value_per_id(frame, column, ids[dim]) for dim in dims}
+        dim, values = next(((d, v) for d, v in found.items() if v is not None), ("", None))
+        if values is None:
+            unused.append(column)
+        elif name == "ratio":
+            labels[name] = (dim, parse_ratios(values), {"units": "%"})
+        else:
+            labels[name] = (dim, values)
+    if unused:
+        warn(
+            f"{path} was read as one spike in each row, without the column(s) {listing(unused)}. "
+            "To keep them, or if the rows are not spikes, give `kind=` table."
+        )
+    return labels

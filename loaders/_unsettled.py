@@ -1,0 +1,45 @@
+"""The error for a sound file that cannot be read until the user makes a choice."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from olfdata.core.errors import InputError, suggestion
+
+_LISTED = 12
+
+
+class UnsettledError(InputError):
+    """A file needs an option. `holds` describes what is in it, by name, for `olfdata info`."""
+
+    def __init__(self, message: str, holds: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.holds = dict(holds or {})
+
+
+def choose(path: Path, holds: Mapping[str, str], wanted: str | None, what: str) -> str:
+    """Return the name that `variable=` means, or the only one there is.
+
+    A name may be shortened to its last parts, where that leaves one candidate.
+    """
+    if wanted is None:
+        matches = list(holds)
+    else:
+        matches = matching_names(holds, str(wanted))
+        if not matches:
+            raise InputError(
+                f"{path} has no '{wanted}' among its {what}. {suggestion(wanted, holds)}"
+            )
+    if len(matches) > 1:
+        shown = "; ".join(f"'{name}' ({holds[name]})" for name in matches[:_LISTED])
+        more = f" and {len(matches) - _LISTED} more" if len(matches) > _LISTED else ""
+        raise UnsettledError(
+            f"{path} holds several {what}: {shown}{more}. Choose one with `variable=`.",
+            {name: holds[name] for name in matches},
+        )
+    return matches[0]
+
+
+def matching_names(names: Mapping[str, object], wanted: str) -> list[str]:
+    """Find a name as it is, or else those that end in it."""
+    wanted = wanted if wanted in names else wanted.strip("/")
+    return [wanted] if wanted in names else [n for n in names if n.endswith(f"/{wanted}")]

@@ -1,0 +1,86 @@
+"""Connectivity in a table: an edge list, or a matrix."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from olfdata.core.errors import InputError, warn
+from olfdata.core.tables import as_frame
+
+from . import table
+from ._array_kinds import Scales, as_meant
+from ._column_roles import columns_for
+from ._edge_rows import connectivity_from_rows
+from ._format import Claim, Format, reader
+from ._table_matrix import as_matrix, named_axes
+
+
+@reader
+def read(
+    path: Path,
+    *,
+    square: bool = False,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read `weight` (post, pre) from the columns `pre`, `post` and `weight`, or from a matrix.
+
+    Rows for the same pair add up, and without weights each counts as 1. Pairs that are not listed
+    are 0, or NaN if a column `connected` shows that the rows are the tested pairs.
+
+    Parameters
+    ----------
+    path
+        Delimited text or a workbook.
+    square
+        Both ends of an edge list are cells of one population, so list every cell on both axes.
+    columns, sheet, header_row, delimiter, decimal, encoding
+        As in `olfdata.loaders.table.read`.
+    """
+    rows = table.read(
+        path,
+        columns=columns,
+        sheet=sheet,
+        header_row=header_row,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    names = list(rows.data_vars)
+    if square or columns or columns_for("pre", names[1:]) or columns_for("post", names[1:]):
+        return connectivity_from_rows(as_frame(rows, "connections"), path, square=square)
+    try:
+        matrix = as_matrix(rows)
+    except InputError as error:
+        raise InputError(
+            f"{error} If it is an edge list, map its ends with `columns=` pre=NAME and post=NAME."
+        ) from None
+    rows_are_pre = columns_for("pre", [matrix.corner])
+    if not rows_are_pre and not columns_for("post", [matrix.corner]):
+        warn(
+            f"{path} was read as a matrix with a row for each postsynaptic cell. Give `dims=` as "
+            "post,pre or pre,post, or map the ends of an edge list with `columns=`."
+        )
+    array = named_axes(matrix, ("pre", "post") if rows_are_pre else ("post", "pre"), path)
+    return as_meant(array.to_dataset(name="values"), path, Scales())
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    if options.get("kind") not in (None, "connectivity"):
+        return Claim.NONE
+    names = table.peek_columns(path, options)
+    if names and options.get("kind") == "connectivity":
+        return Claim.SPECIFIC
+    pre, post, weight = (columns_for(role, names) for role in ("pre", "post", "weight"))
+    mapped = {"pre", "post"} <= set(options.get("columns") or ())
+    is_edge_list = pre and post and (mapped or len(pre + post + weight) == len(names))
+    return Claim.SPECIFIC if is_edge_list else Claim.NONE
+
+
+FORMAT = Format("connectivity table", _claims, read)

@@ -1,0 +1,30 @@
+"""Arrays in any HDF5 file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from olfdata.core.errors import listing, warn
+
+from ._array_reader import array_reader
+from ._array_selection import Arrays
+from ._format import Claim, Format, first_bytes
+from ._hdf5_arrays import HDF5_MARK, open_hdf5, stored_dataset, survey
+
+
+def _arrays(path: Path, wanted: list[str]) -> Arrays:
+    with open_hdf5(path) as file:
+        datasets, elsewhere = survey(file)
+        arrays = {name: stored_dataset(dataset) for name, dataset in datasets.items()}
+    if elsewhere:
+        warn(f"{path}: left out {listing(elsewhere)}, stored in other files. Open those directly.")
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    named = path.is_file() and path.suffix.lower() in (".h5", ".hdf5", ".hdf")
+    return Claim.CONTAINER if named or first_bytes(path) == HDF5_MARK else Claim.NONE
+
+
+read = array_reader(_arrays)
+FORMAT = Format("HDF5", _claims, read)

@@ -1,0 +1,136 @@
+"""MATLAB files of versions 4 to 7.3, with arrays at any depth of structs and cells."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from olfdata.core.errors import FormatError, listing, warn
+
+from ._array_reader import array_reader
+from ._array_selection import Arrays, slashed
+from ._format import Claim, Format, check_size, first_bytes
+from ._hdf5_arrays import HDF5_MARK, open_hdf5, stored_dataset, survey
+from ._stored_array import ARRAY_LIMIT_MB, StoredArray, in_memory, stacked
+
+_LEFT_ON_DISK_BYTES = 1 << 20
+_NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical")
+_TOO_LARGE = "Name one with `variable=`, or save it on its own with save -v7.3."
+
+
+def _arrays(path: Path, wanted: list[str]) -> Arrays:
+    is_hdf5 = first_bytes(path, 520)[512:] == HDF5_MARK
+    roots = {slashed(name).strip("/").partition("/")[0] for name in wanted}
+    return _from_hdf5(path, roots) if is_hdf5 else _from_classic(path, roots)
+
+
+def _from_classic(path: Path, roots: set[str]) -> Arrays:
+    from scipy.io import whosmat
+
+    listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
+    names = roots if roots and roots <= listed.keys() else set(listed)
+    plain = {n: listed[n] for n in names if listed[n][1].startswith(_NUMERIC_CLASSES)}
+    declared = sum(
+        math.prod(shape) * np.dtype(kind.replace("logical", "bool")).itemsize
+        for shape, kind in plain.values()
+    )
+    check_size(path, max(declared, path.stat().st_size), ARRAY_LIMIT_MB, _TOO_LARGE)
+    arrays = _read(path, names, set())
+    for name, (shape, kind) in plain.items():
+        # pymatreader drops axes of length 1, and MATLAB packs whole doubles as small integers.
+        values = arrays[name].fetch().reshape(shape)
+        arrays[name] = in_memory(
+            values.astype(float) if kind == "double" and values.dtype.kind in "iu" else values
+        )
+    return arrays
+
+
+def _from_hdf5(path: Path, roots: set[str]) -> Arrays:
+    with open_hdf5(path) as file:
+        datasets, elsewhere = survey(file)
+        if elsewhere:
+            raise FormatError(
+                f"{path} points to other files, in {listing(elsewhere)}, which MATLAB never does. "
+                "Read it with `format=` hdf5."
+            )
+        names = roots if roots and roots <= set(file) else {n for n in file if n[0] != "#"}
+        datasets = {n: d for n, d in datasets.items() if n.partition("/")[0] in (*names, "#refs#")}
+        plain = {n: array for n, d in datasets.items() if (array := _plain_array(n, d))}
+        large = {_field(name) for name in plain if datasets[name].nbytes > _LEFT_ON_DISK_BYTES}
+        large -= {_field(name) for name in datasets.keys() - plain.keys()}
+        rest = sum(d.nbytes for name, d in datasets.items() if _field(name) not in large)
+    check_size(path, rest, ARRAY_LIMIT_MB, _TOO_LARGE)
+    return _read(path, names, large) | plain
+
+
+def _field(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def _plain_array(name: str, dataset: Any) -> StoredArray | None:
+    """Describe a numeric array outside any cell, with its axes in MATLAB's order."""
+    kind = np.asarray(dataset.attrs.get("MATLAB_class", "")).astype(str).item()
+    if name[0] == "#" or "MATLAB_empty" in dataset.attrs or not kind.startswith(_NUMERIC_CLASSES):
+        return None
+    array = None if dataset.dtype.names else stored_dataset(dataset)
+    if array is None or (lazy := array.lazy) is None:
+        return None
+    return dataclasses.replace(
+        array,
+        shape=array.shape[::-1],
+        fetch=lambda: array.fetch().T,
+        lazy=lambda axis: lazy(None if axis is None else len(array.shape) - 1 - axis).T,
+    )
+
+
+def _read(path: Path, names: set[str], ignored: set[str]) -> dict[str, StoredArray]:
+    from pymatreader import read_mat
+
+    with warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        content = read_mat(path, variable_names=sorted(names), ignore_fields=ignored)
+    if any(word in str(c.message) for c in complaints for word in ("objects", "string")):
+        warn(
+            f"{path} holds MATLAB objects, such as tables or strings, which cannot be read. If you "
+            "need them, save them as plain arrays (table2array, cellstr)."
+        )
+    arrays: dict[str, StoredArray] = {}
+    for name in sorted(names & content.keys() - {"__function_workspace__"}):
+        _gather(name, content[name], arrays)
+    return arrays
+
+
+def _gather(name: str, value: Any, arrays: dict[str, StoredArray]) -> None:
+    """Enter the arrays within a value under their paths, and a cell array also as a whole."""
+    if isinstance(value, dict):
+        for field in sorted(value):
+            _gather(f"{name}/{field}", value[field], arrays)
+    elif isinstance(value, list):
+        places = [f"{name}/{position}" for position in range(len(value))]
+        for place, item in zip(places, value, strict=True):
+            _gather(place, item, arrays)
+        if all(p in arrays for p in places) and (whole := stacked([arrays[p] for p in places])):
+            arrays[name] = whole
+    elif hasattr(value, "toarray"):
+        arrays[name] = StoredArray(value.shape, value.dtype, value.toarray)
+    elif (values := np.asarray(value)).dtype.kind in "biufcU":
+        arrays[name] = in_memory(values)
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    if first_bytes(path) == HDF5_MARK:
+        return Claim.NONE  # Octave's -hdf5
+    named = path.is_file() and path.suffix.lower() == ".mat"
+    return (
+        Claim.CONTAINER
+        if named or first_bytes(path, 9) in (b"MATLAB 5.", b"MATLAB 7.")
+        else Claim.NONE
+    )
+
+
+read = array_reader(_arrays)
+FORMAT = Format("MATLAB", _claims, read)

@@ -1,0 +1,70 @@
+"""A table that is a plain matrix, whose axes `dims=` names."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from olfdata.core.errors import InputError
+
+from . import table
+from ._array_kinds import DIMS_HELP, Scales, as_meant, axis_names
+from ._format import Claim, Format, reader
+from ._table_matrix import as_matrix, named_axes
+
+
+@reader
+def read(
+    path: Path,
+    *,
+    dims: str | Sequence[str] | None = None,
+    rate_hz: float | None = None,
+    time_unit: str | None = None,
+    sample_rate_hz: float | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read a matrix as the kind that the names of its rows and columns mean.
+
+    A header labels the columns, and a first column of names, ids or times the rows.
+
+    Parameters
+    ----------
+    path
+        Delimited text or a workbook.
+    dims
+        What its rows and its columns are, such as ``("time", "cell")``.
+    rate_hz
+        The sampling rate, where there is no column of times.
+    time_unit, sample_rate_hz, start_s, stop_s
+        As in `olfdata.loaders.npy.read`.
+    sheet, header_row, delimiter, decimal, encoding
+        As in `olfdata.loaders.table.read`.
+    """
+    if dims is None:
+        raise InputError(f"Name the rows and columns of {path} with `dims=`: {DIMS_HELP}.")
+    cells = table.read(
+        path,
+        sheet=sheet,
+        header_row=header_row,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    array = named_axes(as_matrix(cells), axis_names(dims), path, time_unit)
+    scales = Scales(rate_hz, None, time_unit, sample_rate_hz, start_s, stop_s)
+    return as_meant(array.to_dataset(name="values"), path, scales)
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    is_matrix = options.get("dims") and table.FORMAT.claims(path, options) != Claim.NONE
+    return Claim.EXACT if is_matrix else Claim.NONE
+
+
+FORMAT = Format("matrix in a table", _claims, read)

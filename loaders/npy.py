@@ -1,0 +1,23 @@
+"""NumPy's npy and npz files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ._array_reader import array_reader
+from ._array_selection import Arrays
+from ._format import Claim, Format, first_bytes
+from ._npy_arrays import npy_array, npz_arrays
+
+
+def _arrays(path: Path, wanted: list[str]) -> Arrays:
+    return npz_arrays(path) if first_bytes(path, 2) == b"PK" else {path.stem: npy_array(path)}
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    named = path.is_file() and path.suffix.lower() in (".npy", ".npz")
+    return Claim.CONTAINER if named or first_bytes(path, 6) == b"\x93NUMPY" else Claim.NONE
+
+
+read = array_reader(_arrays)
+FORMAT = Format("NumPy array (npy, npz)", _claims, read)
