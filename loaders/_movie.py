@@ -1,0 +1,131 @@
+"""Lazy movies, and their coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from olfdata.core.checks import check_positive
+from olfdata.core.kinds import KINDS, make, time_axis
+
+# Given slices of time, plane and channel, returns those frames as (time, plane, channel, y, x).
+ReadFrames: TypeAlias = Callable[[slice, slice, slice], np.ndarray]
+
+# Just under the size above which malloc maps fresh pages, which would double the cost of a read.
+_CHUNK_BYTES = 16 << 20
+
+
+@dataclass(frozen=True)
+class _Frames:
+    """Gives a reading function the look of an array, so that dask passes selections to it."""
+
+    read: ReadFrames
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    ndim = 5
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        time, plane, channel = (
+            k if isinstance(k, slice) else slice(k, k + 1 or None) for k in key[:3]
+        )
+        rest = (*(slice(None) if isinstance(k, slice) else 0 for k in key[:3]), *key[3:])
+        return self.read(time, plane, channel)[rest]
+
+
+def lazy_movie(read: ReadFrames, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
+    """Return a dask array of (time, plane, channel, y, x), in chunks of whole frames.
+
+    `read` must be picklable, safe to call from several threads, and hold no file open.
+    """
+    import dask.array as da
+
+    dtype = np.dtype(dtype)
+    frames = max(1, _CHUNK_BYTES // max(1, shape[2] * shape[3] * shape[4] * dtype.itemsize))
+    return da.from_array(
+        _Frames(read, shape, dtype),
+        chunks=(max(1, frames // shape[1]), min(frames, shape[1]), -1, -1, -1),
+        name=False,
+        fancy=False,
+        meta=np.empty((0,) * 5, dtype),
+    )
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Where and when a movie's pixels were taken. Whatever is None is unknown."""
+
+    rate_hz: float | None = None
+    times_s: ArrayLike | None = None
+    pixel_um: tuple[float, float] | None = None  # along y, along x
+    z_um: ArrayLike | None = None
+    plane_offset_s: ArrayLike | None = None
+    channels: ArrayLike | None = None
+
+
+def make_movie(
+    pixels: Any,
+    stated: Sampling,
+    *,
+    rate_hz: float | None = None,
+    pixel_size_um: float | None = None,
+    coords: dict[str, Any] | None = None,
+    **attrs: Any,
+) -> xr.Dataset:
+    """Assemble the `movie` kind. The user's rate and pixel size replace those `stated`."""
+    length, planes, channels, height, width = pixels.shape
+    labels: dict[str, Any] = {
+        "plane": np.arange(planes),
+        "channel": np.arange(channels) if stated.channels is None else np.asarray(stated.channels),
+        "z_um": measured("plane", stated.z_um, "um"),
+        "plane_offset_s": measured("plane", stated.plane_offset_s, "s"),
+    }
+    if rate_hz is None and stated.times_s is not None:
+        labels["time"] = measured("time", stated.times_s, "s")
+    else:
+        labels["time"] = time_axis(length, stated.rate_hz if rate_hz is None else rate_hz)
+    pixel_um = stated.pixel_um
+    if pixel_size_um is not None:
+        check_positive(pixel_size_um=pixel_size_um)
+        pixel_um = (pixel_size_um, pixel_size_um)
+    if pixel_um is not None:
+        labels["y_um"] = measured("y", np.arange(height) * pixel_um[0], "um")
+        labels["x_um"] = measured("x", np.arange(width) * pixel_um[1], "um")
+        if np.isclose(*pixel_um, rtol=1e-3):
+            attrs["pixel_size_um"] = float(pixel_um[1])
+    rate_hz = rate_hz or stated.rate_hz
+    return make(
+        "movie",
+        {"movie": (KINDS["movie"]["movie"], pixels)},
+        labels | (coords or {}),
+        rate_hz=None if rate_hz is None else float(rate_hz),
+        **attrs,
+    )
+
+
+def measured(dim: str, values: ArrayLike | None, units: str) -> xr.Variable | None:
+    """Return a coordinate with units, or None where its values are unknown."""
+    if values is None:
+        return None
+    return xr.Variable(dim, np.asarray(values, dtype=float), {"units": units})
+
+
+def positive(value: object) -> float | None:
+    """Return a setting as a number, or None if it is absent or a placeholder such as 0."""
+    try:
+        number = float(str(value).replace(",", "."))
+    except ValueError:
+        return None
+    return number if 0 < number < np.inf else None
+
+
+def rate_of(times_s: ArrayLike) -> float | None:
+    """Return the rate of timestamps, undisturbed by pauses and by their rounding."""
+    steps = np.diff(np.asarray(times_s, dtype=float))
+    if not steps.size:
+        return None
+    usual = np.quantile(steps, 0.5, method="lower")
+    return float(1 / steps[np.abs(steps - usual) <= usual / 2].mean()) if usual > 0 else None
