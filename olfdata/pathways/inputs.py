@@ -1,0 +1,122 @@
+"""Checking the tables of cells and partners against each other and against the field."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from olfdata.core.arrays import Bools, Floats, Strings
+from olfdata.core.checks import check_positive
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.tables import Schema, TableLike, as_table, place
+
+CELLS = Schema("cells", {"cell": "label", "x_um": "number", "y_um": "number", "cell_type": "label"})
+PARTNERS = Schema("partners", {"interneuron": "label", "cell": "label"})
+_IS_INTERNEURON = {"interneuron": True, "inhibitory": True, "pyramidal": False, "excitatory": False}
+
+
+class Slab(NamedTuple):
+    """The imaged cells. Positions are (cell, xy) in µm; `partner` is (interneuron, pyramidal)."""
+
+    interneurons: Strings
+    centres: Floats
+    pyramidal: Strings
+    positions: Floats
+    partner: Bools
+
+
+def as_field(field_um: Sequence[float]) -> Floats:
+    """Check a field's width and height."""
+    if np.shape(field_um) != (2,):
+        raise InputError(f"`field_um=` takes the field's width and height, not {field_um!r}.")
+    check_positive(field_um=field_um)
+    return np.asarray(field_um, dtype=float)
+
+
+def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
+    """Check both tables, and arrange them as arrays in the order of the cells table."""
+    table = as_table(cells, CELLS)
+    names, positions = table["cell"].to_numpy(str), table[["x_um", "y_um"]].to_numpy()
+    inhibitory = interneuron_flags(table)
+    if inhibitory.sum() < 2 or inhibitory.all():
+        raise InputError(
+            f"{table.attrs['source']} lists {inhibitory.sum()} interneuron(s) and "
+            f"{(~inhibitory).sum()} pyramidal cell(s). Overlap needs at least two interneurons, "
+            "and the pyramidal cells around them. Check the column 'cell_type'."
+        )
+    _check_field(table, positions, inhibitory, field)
+    partner = _partner_matrix(as_table(partners, PARTNERS), names[inhibitory], names[~inhibitory])
+    return Slab(
+        names[inhibitory],
+        positions[inhibitory],
+        names[~inhibitory],
+        positions[~inhibitory],
+        partner,
+    )
+
+
+def interneuron_flags(table: pd.DataFrame) -> Bools:
+    """Tell which rows of a checked table of cells are interneurons."""
+    for row in table.index[table["cell"].duplicated()]:
+        raise InputError(
+            f"{place(table, row)}: cell '{table['cell'][row]}' is listed twice. Give each cell one "
+            "row and a name of its own."
+        )
+    flags = [is_interneuron(word) for word in table["cell_type"].tolist()]
+    if None in flags:
+        row = table.index[flags.index(None)]
+        raise InputError(
+            f"{place(table, row)}: the cell type '{table['cell_type'][row]}' is unknown. Write "
+            "'interneuron' or 'pyramidal'."
+        )
+    return np.array(flags, dtype=bool)
+
+
+def is_interneuron(cell_type: str) -> bool | None:
+    """Read a cell type; None if it is neither sort."""
+    return _IS_INTERNEURON.get(cell_type.casefold())
+
+
+def _check_field(table: pd.DataFrame, positions: Floats, inhibitory: Bools, field: Floats) -> None:
+    size = f"{field[0]:g} × {field[1]:g} µm"
+    outside = ((positions < 0) | (positions > field)).any(axis=1)
+    for k in np.flatnonzero(outside & ~inhibitory):
+        raise InputError(
+            f"{place(table, table.index[k])}: cell '{table['cell'].iloc[k]}' at "
+            f"({positions[k, 0]:g}, {positions[k, 1]:g}) µm lies outside the field of {size}. "
+            "Measure positions from a corner of the field, and check `field_um=`."
+        )
+    if outside.any():
+        warn(
+            f"Interneuron(s) {listing(table['cell'][outside])} lie outside the field of {size}. "
+            "Their pathways are projected from the part that reaches into it."
+        )
+    spanned = np.ptp(positions[~inhibitory], axis=0)
+    share, count = (spanned / field).min(), (~inhibitory).sum()
+    chance_if_uniform = share ** (count - 1) * (count - (count - 1) * share)
+    if share < 0.9 and chance_if_uniform < 1e-4:
+        warn(
+            f"The pyramidal cells span only {spanned[0]:.0f} × {spanned[1]:.0f} µm of the field of "
+            f"{size}. If the rest was not imaged, the projected counts are too low: check "
+            "`field_um=` and the units of the positions."
+        )
+
+
+def _partner_matrix(table: pd.DataFrame, interneurons: Strings, pyramidal: Strings) -> Bools:
+    places = []
+    for column, names, sort in (
+        ("interneuron", interneurons, "an interneuron"),
+        ("cell", pyramidal, "a pyramidal cell"),
+    ):
+        places.append(pd.Index(names).get_indexer(table[column]))
+        for row in table.index[places[-1] < 0]:
+            raise InputError(
+                f"{place(table, row)}: '{table[column][row]}' in column '{column}' is not {sort} "
+                "in the cells table. Correct the name or the cell's type, or remove the row."
+            )
+    partner = np.zeros((len(interneurons), len(pyramidal)), dtype=bool)
+    partner[places[0], places[1]] = True
+    if repeats := len(table) - partner.sum():
+        warn(f"{table.attrs['source']} repeats {repeats} partnership(s). Each counts once.")
+    return partner

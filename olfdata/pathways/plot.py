@@ -1,0 +1,118 @@
+"""Figures of pathway results."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from olfdata.core.figures import BLACK, BLUE, GREY, SEQUENTIAL, VERMILION, new_figure
+from olfdata.core.results import options_of
+from olfdata.pathways.summary import weakest_first
+
+_MOST_PAIRS = 28
+_MOST_LABELS = 25
+_MOST_ANNOTATED = 8
+
+
+def _overlap(result: xr.Dataset) -> dict[str, Figure]:
+    figures = {"discriminant": _discriminant(result), "overlaps": _overlaps(result)}
+    return figures | ({"field": _field(result)} if "x_um" in result.coords else {})
+
+
+def _discriminant(result: xr.Dataset) -> Figure:
+    everything = weakest_first(result)
+    first, second = np.array(everything[:_MOST_PAIRS]).T
+    value, bounds = result["discriminant"].values, result["discriminant_ci"].values
+    caption = "The discriminant D of each pair of pathways, in both directions"
+    if np.isfinite(bounds).any():
+        caption += f", with {options_of(result)['level'] * 100:g}% intervals"
+    caption += ". A pair passes when both lie to the right of the cut-off."
+    if len(everything) > len(first):
+        caption += f" Shown are the {len(first)} weakest of {len(everything)} pairs."
+    figure, axes = new_figure(caption, height_in=1.7 + 0.22 * len(first))
+    rows = np.arange(len(first))
+    for i, j, offset, colour, marker, label in (
+        (first, second, -0.16, BLUE, "o", "reading out A"),
+        (second, first, 0.16, VERMILION, "s", "reading out B"),
+    ):
+        axes.hlines(rows + offset, *bounds[i, j].T, color=colour, linewidth=1.2)
+        axes.plot(value[i, j], rows + offset, marker, color=colour, ms=4, label=label)
+    for epsilon, cutoff, style in zip(
+        result["epsilon"].values, result["cutoff"].values, ("-", "--", ":"), strict=True
+    ):
+        axes.axvline(cutoff, color=GREY, ls=style, lw=1, zorder=0, label=f"ε = {epsilon:g}")
+    names = result["pathway"].values
+    axes.set_yticks(rows, [f"{names[i]}, {names[j]}" for i, j in zip(first, second, strict=True)])
+    axes.set(xlabel="Discriminant D (standard deviations)", ylabel="Pathways A, B")
+    axes.set(ylim=(len(rows) - 0.4, -0.6), xlim=(-0.1, None))
+    handles, labels = axes.get_legend_handles_labels()
+    order = [0, 1, 4, 3, 2]
+    figure.legend(
+        [handles[k] for k in order], [labels[k] for k in order], loc="outside upper center", ncols=3
+    )
+    return figure
+
+
+def _overlaps(result: xr.Dataset) -> Figure:
+    projected, observed = result["projected"].values, result["observed"].values
+    size, count = np.diag(projected)[:, np.newaxis], len(projected)
+    share = 100 * np.minimum(projected / np.where(size > 0, size, np.nan), 1)
+    caption = "The share of each pathway that also belongs to another."
+    if count <= _MOST_ANNOTATED:
+        caption += " Numbers are projected cells, with each pathway's size on the diagonal"
+        caption += ", and in brackets the cells counted." if np.isfinite(observed).any() else "."
+    figure, axes = new_figure(caption, height_in=3.8)
+    shades = LinearSegmentedColormap.from_list("share", ["#f2f2f2", BLUE])
+    image = axes.imshow(share, vmin=0, vmax=100, cmap=shades)
+    figure.colorbar(image, label="Shared cells (% of the pathway)", shrink=0.85)
+    if count <= _MOST_ANNOTATED:
+        for (i, j), cells in np.ndenumerate(projected):
+            text = "n/a" if np.isnan(cells) else f"{cells:.0f}"
+            text += f"\n({observed[i, j]:.0f})" if np.isfinite(observed[i, j]) else ""
+            colour = "white" if share[i, j] > 70 else BLACK
+            axes.text(j, i, text, ha="center", va="center", color=colour, fontsize=7)
+    ticks = np.arange(0, count, -(-count // _MOST_LABELS))
+    names = result["pathway"].values[ticks].astype(str)
+    axes.set_xticks(ticks, names, rotation=90 if len("".join(names)) > 30 else 0)
+    axes.set_yticks(ticks, names)
+    axes.set(xlabel="Other pathway (interneuron)", ylabel="Pathway (interneuron)")
+    return figure
+
+
+def _field(result: xr.Dataset) -> Figure:
+    options = options_of(result)
+    caption = (
+        f"The imaged field (black), its interneurons (triangles) with their discs of "
+        f"{options['radius_um']:g} µm, and its pyramidal cells (dots)."
+    )
+    figure, axes = new_figure(caption, height_in=4.0)
+    axes.add_patch(Rectangle((0, 0), *options["field_um"], fill=False, color=BLACK, lw=1))
+    memberships = result["partner"].sum("pathway").values
+    dots = axes.scatter(
+        result["x_um"],
+        result["y_um"],
+        c=memberships,
+        s=min(12, 4000 / len(memberships)),
+        cmap=SEQUENTIAL,
+        vmin=0,
+        vmax=max(memberships.max(), 1),
+        linewidths=0,
+    )
+    label = "Interneurons that the cell partners"
+    figure.colorbar(dots, label=label, ticks=MaxNLocator(integer=True), shrink=0.8)
+    centres = zip(result["centre_x_um"].values, result["centre_y_um"].values, strict=True)
+    backing = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8, "linewidth": 0}
+    for name, centre in zip(result["pathway"].values, centres, strict=True):
+        disc = Circle(centre, options["radius_um"], fill=False, color=VERMILION, lw=0.7, alpha=0.6)
+        axes.add_patch(disc)
+        axes.plot(*centre, "^", color=VERMILION, markeredgecolor="white", ms=8)
+        if result.sizes["pathway"] <= _MOST_LABELS:
+            axes.annotate(str(name), centre, (4, 4), textcoords="offset points", bbox=backing)
+    axes.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal")
+    axes.invert_yaxis()  # as in the image
+    return figure
+
+
+FIGURES = {"pathways.overlap": _overlap, "pathways.from_projected": _overlap}

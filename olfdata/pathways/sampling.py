@@ -1,0 +1,68 @@
+"""How far a count in the slab can lie from the count in the whole volume."""
+
+import functools
+
+import numpy as np
+from scipy import special
+
+from olfdata.core.arrays import Floats, Ints
+from olfdata.core.intervals import percentile_interval
+from olfdata.pathways.theory import discriminant
+
+METHOD = "Jeffreys, for Poisson counts in a sampled fraction of the volume"
+
+# A Fibonacci lattice covers the plane of two counts evenly, so no random draws are needed.
+_POINTS, _STRIDE = 987, 610
+_SECOND_AXIS = np.arange(_POINTS) * _STRIDE % _POINTS
+
+
+def count_interval(counts: Ints, scale: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return the interval of `counts * scale`."""
+    lower, upper = (
+        _narrowed(counts, special.gammaincinv(counts + 0.5, tail), scale) * scale
+        for tail in ((1 - level) / 2, (1 + level) / 2)
+    )
+    return np.minimum(lower, counts * scale), upper
+
+
+def discriminant_interval(
+    counts: Ints, scale: Floats, p: float, p0: float, level: float
+) -> tuple[Floats, Floats]:
+    """Return the interval of D (pathway, other) from the matrices of counts and their scales.
+
+    A shared cell counts towards both size and overlap, so it is the shared and the unshared
+    partners that vary independently.
+    """
+    bounds = []
+    for k, (row, factors) in enumerate(zip(counts, scale, strict=True)):
+        shared = _plausible(row, factors)
+        unshared = _plausible(row[k] - row, factors[k])[_SECOND_AXIS]
+        size = (shared + unshared) * factors[k]
+        draws = discriminant(size, np.minimum(shared * factors, size), p, p0)
+        bounds.append(percentile_interval(draws, level))
+    lower, upper = np.stack(bounds, axis=1)
+    return lower, upper
+
+
+def sum_interval(estimate: float, contributions: Floats, level: float) -> tuple[float, float]:
+    """Return the interval of a smooth statistic from what each sampled cell adds to it."""
+    margin = special.ndtri((1 + level) / 2) * np.linalg.norm(contributions)
+    return max(estimate - margin, 0), estimate + margin
+
+
+def unseen_share(scale: Floats) -> Floats:
+    """Return the share of a volume that lies outside the slab, and alone is uncertain."""
+    return np.asarray(1 - 1 / np.maximum(scale, 1))
+
+
+def _plausible(counts: Ints, scale: Floats) -> Floats:
+    return _narrowed(counts, np.column_stack([_quantiles(int(c)) for c in counts]), scale)
+
+
+def _narrowed(counts: Ints, rates: Floats, scale: Floats) -> Floats:
+    return np.asarray(counts + (rates - counts) * np.sqrt(unseen_share(scale)))
+
+
+@functools.lru_cache(maxsize=1024)
+def _quantiles(count: int) -> Floats:
+    return np.asarray(special.gammaincinv(count + 0.5, (np.arange(_POINTS) + 0.5) / _POINTS))

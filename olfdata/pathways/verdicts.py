@@ -1,0 +1,91 @@
+"""From projected counts to D in both directions, and a verdict on each pair."""
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Bools, Floats, Ints, Strings
+from olfdata.core.columns import integers_if_exact
+from olfdata.core.errors import listing, warn
+from olfdata.core.intervals import quantity, with_interval
+from olfdata.pathways import sampling
+from olfdata.pathways.theory import CUTOFFS, best_threshold, discriminant
+
+PAIR = ("pathway", "other")
+MEANS = {
+    "mean_discriminant": ("mean discriminant D", ""),
+    "mean_size": ("mean pathway size", "cells"),
+    "mean_neighbourhood": ("mean neighbourhood N_n", "cells"),
+}
+
+
+def judge_pairs(
+    names: Strings,
+    projected: Floats,
+    sample: tuple[Ints, Floats] | None,
+    *,
+    p: float,
+    p0: float,
+    level: float,
+) -> xr.Dataset:
+    """Assemble what follows from a projected matrix.
+
+    `sample` holds the counts behind it and their scales; without it there are no intervals.
+    """
+    size = np.diag(projected)[:, np.newaxis]
+    capped = projected > size * (1 + 1e-9)
+    overlap = np.minimum(projected, size)
+    undefined = np.eye(len(names), dtype=bool) | (size == 0) | np.isnan(overlap)
+    _warn_of_limits(names, size[:, 0] == 0, capped)
+    value = np.where(undefined, np.nan, discriminant(size, overlap, p, p0))
+    threshold = np.where(undefined, np.nan, best_threshold(size, overlap, p, p0))
+    lower = upper = np.full(value.shape, np.nan)
+    count_bounds, method = (lower, upper), "none: the counted cells are unknown"
+    if sample is not None:
+        lower, upper = sampling.discriminant_interval(*sample, p, p0, level)
+        lower, upper = np.minimum(lower, value), np.maximum(upper, value)
+        count_bounds, method = sampling.count_interval(*sample, level), sampling.METHOD
+    verdict, settled = _verdicts(value, lower, upper)
+    labels = integers_if_exact(names)
+    shared = quantity(projected, "projected shared partners", "cells", PAIR)
+    estimate = quantity(value, "discriminant D", dims=PAIR)
+    return xr.Dataset(
+        {
+            **with_interval("projected", shared, count_bounds, level=level, method=method),
+            **with_interval("discriminant", estimate, (lower, upper), level=level, method=method),
+            "threshold": quantity(threshold, "best threshold", "cells firing", PAIR),
+            "capped": quantity(capped, "overlap capped at the pathway's size", dims=PAIR),
+            "verdict": quantity(verdict, "verdict on the pair", dims=("epsilon", *PAIR)),
+            "settled": quantity(settled, "intervals bear out the verdict", dims=("epsilon", *PAIR)),
+        },
+        {
+            "pathway": labels,
+            "other": labels,
+            "epsilon": list(CUTOFFS),
+            "cutoff": ("epsilon", list(CUTOFFS.values())),
+        },
+    )
+
+
+def known_mean(values: Floats) -> float:
+    """Return the mean of what is not NaN, or NaN if nothing is."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else np.nan
+
+
+def _verdicts(value: Floats, lower: Floats, upper: Floats) -> tuple[Strings, Bools]:
+    """Pass a pair if both directions clear the cut-off, and fail it if either does not."""
+    cutoffs = np.array(list(CUTOFFS.values()))[:, np.newaxis, np.newaxis]
+    passes, fails = np.minimum(value, value.T) > cutoffs, np.fmin(value, value.T) <= cutoffs
+    settled = (np.minimum(lower, lower.T) > cutoffs) | (np.fmin(upper, upper.T) <= cutoffs)
+    return np.select([passes, fails], ["pass", "fail"], "unknown"), settled
+
+
+def _warn_of_limits(names: Strings, empty: Bools, capped: Bools) -> None:
+    if empty.any():
+        warn(f"Interneuron(s) {listing(names[empty])} have no partners, so their D is unknown.")
+    if capped.any():
+        pairs = [f"{names[i]} with {names[j]}" for i, j in np.argwhere(capped)]
+        warn(
+            f"The projected overlap exceeds the pathway's size for {listing(pairs)}, as sampling "
+            "can make it. It was capped at that size, which gives D = 0."
+        )

@@ -1,0 +1,144 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import olfdata as od
+from olfdata.core.errors import collect_warnings
+from olfdata.pathways import discriminant, overlap, simulate_cortex
+from olfdata.pathways.sampling import discriminant_interval
+from olfdata.report.topics import summarise
+
+FIELD = (350, 350)
+
+
+def tables(interneurons, pyramidal, partners):
+    rows = [(name, *xy, "interneuron") for name, xy in interneurons.items()]
+    rows += [(name, *xy, "Pyramidal") for name, xy in pyramidal.items()]
+    return (
+        pd.DataFrame(rows, columns=["cell", "x_um", "y_um", "cell_type"]),
+        pd.DataFrame([tuple(pair) for pair in partners], columns=["interneuron", "cell"]),
+    )
+
+
+@pytest.fixture
+def by_hand():
+    """Two whole discs one radius apart. Cell d is a partner of B from beyond its radius."""
+    pyramidal = {"a": (370, 300), "b": (400, 320), "c": (100, 300), "d": (60, 290), "e": (700, 300)}
+    partners = ["Ba", "Aa", "Ab", "Ac", "Ad", "Bd", "Be"]
+    return tables({"B": (500, 300), "A": (250, 300)}, pyramidal | {"f": (790, 590)}, partners)
+
+
+def test_counts_and_projection_worked_by_hand(by_hand):
+    result = overlap(*by_hand, field_um=(800, 600))
+    assert result["pathway"].values.tolist() == ["B", "A"]
+    assert result["observed"].values.tolist() == [[2, 1], [1, 4]]
+    whole = 4 / 3 * 250 / 20
+    lens = (5 / 12 * np.pi * 250) / ((2 * np.pi / 3 - np.sqrt(3) / 2) * 20)
+    np.testing.assert_allclose(result["projected"], [[2 * whole, lens], [lens, 4 * whole]])
+    np.testing.assert_allclose(result["neighbourhood"], [3 * whole, 4 * whole])
+    assert result["discriminant"].loc["A", "B"] == pytest.approx(discriminant(4 * whole, lens))
+    assert np.isnan(np.diag(result["discriminant"])).all()
+    assert "1 partnership(s) beyond the radius" in " ".join(summarise(result).details)
+
+
+def test_recovers_the_simulated_block_and_its_intervals_cover():
+    estimates, truths, covered = [], [], []
+    for seed in range(60):
+        data, truth = simulate_cortex(seed=seed)
+        with collect_warnings(mute=True):
+            result = overlap(**data, field_um=FIELD)
+        names = ("projected", "neighbourhood", "discriminant")
+        estimates.append([np.nanmean(result[name]) for name in names])
+        truths.append([np.nanmean(truth[name]) for name in names])
+        lower, upper = result["discriminant_ci"].values[0, 1]
+        covered.append(lower <= truth["discriminant"][0, 1] <= upper)
+    np.testing.assert_allclose(np.mean(estimates, axis=0), np.mean(truths, axis=0), rtol=0.04)
+    assert stats.binomtest(int(np.sum(covered)), 60, 0.95).pvalue > 0.001
+
+
+def test_the_lattice_gives_the_interval_of_random_draws():
+    rng = np.random.default_rng(0)
+    counts, scale = np.array([[73, 13], [13, 42]]), np.array([[2700.0, 1400], [1400, 2800]])
+    shared, unshared = rng.gamma([[13.5], [29.5]], size=(2, 400_000))
+    draws = discriminant((shared + unshared) * 2800, shared * 1400)
+    lower, upper = discriminant_interval(counts, scale, 0.5, 0.4, 0.95)
+    assert (lower[1, 0], upper[1, 0]) == pytest.approx(np.quantile(draws, [0.025, 0.975]), rel=0.01)
+
+
+def test_discs_that_meet_only_outside_the_field_are_unknown_and_distant_ones_share_nothing():
+    interneurons = {"A": (50, -200), "B": (450, -200), "C": (900, 100)}
+    pyramidal = {"a": (50, 10), "b": (450, 10), "c": (950, 190)}
+    with pytest.warns(od.OlfdataWarning) as caught:
+        result = overlap(*tables(interneurons, pyramidal, ["Aa", "Bb", "Cc"]), field_um=(1000, 200))
+    assert any("both interneurons for 'A with B'" in str(w.message) for w in caught)
+    assert np.isnan(result["projected"].loc["A", "B"])
+    assert np.isnan(result["discriminant"].loc["A", "B"])
+    assert (result["verdict"].loc[:, "A", "B"] == "unknown").all()
+    assert result["projected"].loc["A", "C"] == 0
+    assert np.isfinite(result["discriminant_ci"].loc["A", "C"]).all()
+    assert np.isfinite(result["mean_discriminant_ci"]).all()
+    assert set(od.plot(result)) == {"discriminant", "overlaps", "field"}
+
+
+def test_an_interneuron_without_partners_gets_no_verdict_of_passing(by_hand):
+    cells, partners = by_hand
+    with pytest.warns(od.OlfdataWarning, match="'B' have no partners"):
+        result = overlap(cells, partners[partners["interneuron"] == "A"], field_um=(800, 600))
+    assert result["discriminant"].loc["B"].isnull().all()
+    assert not (result["verdict"] == "pass").any()
+
+
+def test_repeated_partnerships_count_once(by_hand):
+    cells, partners = by_hand
+    with pytest.warns(od.OlfdataWarning, match="repeats 7"):
+        result = overlap(cells, pd.concat([partners, partners]), field_um=(800, 600))
+    assert result["observed"].values.tolist() == [[2, 1], [1, 4]]
+
+
+def test_warns_of_a_field_larger_than_the_cells_fill():
+    with pytest.warns(od.OlfdataWarning, match="span only"):
+        overlap(**simulate_cortex(seed=1).data, field_um=(512, 512))
+
+
+def test_warns_when_partners_thin_out_with_distance():
+    data, _ = simulate_cortex(membership=1, falloff_um=120, seed=1)
+    with pytest.warns(od.OlfdataWarning, match="rarer with distance"):
+        overlap(**data, field_um=FIELD)
+
+
+def test_result_survives_saving(tmp_path, by_hand):
+    result = overlap(*by_hand, field_um=(800, 600))
+    od.save(result, tmp_path / "result.nc")
+    xr.testing.assert_identical(od.load(tmp_path / "result.nc"), result)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value", "message"),
+    [
+        (0, "cell", "a", "row 7: cell 'a' is listed twice"),
+        (0, "cell_type", "glia", "row 7: the cell type 'glia' is unknown"),
+        (0, "x_um", -5, "row 7: cell 'e' .* outside the field"),
+        (1, "cell", "z", "row 7: 'z' .* not a pyramidal cell"),
+        (1, "interneuron", "a", "row 7: 'a' .* not an interneuron"),
+    ],
+)
+def test_a_bad_row_is_named(by_hand, table, column, value, message):
+    by_hand[table].loc[6, column] = value
+    with pytest.raises(od.OlfdataError, match=message):
+        overlap(*by_hand, field_um=(800, 600))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"p": 0.3}, "must exceed"), ({"field_um": 800}, "width and height"), ({"radius_um": 0}, "0")],
+)
+def test_bad_options_are_refused(by_hand, options, message):
+    with pytest.raises(od.OlfdataError, match=message):
+        overlap(*by_hand, **{"field_um": (800, 600)} | options)
+
+
+def test_one_interneuron_makes_no_pair(by_hand):
+    with pytest.raises(od.OlfdataError, match="at least two interneurons"):
+        overlap(by_hand[0][1:], by_hand[1], field_um=(800, 600))
