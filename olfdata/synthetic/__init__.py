@@ -1,1 +1,17 @@
 """From true rates to what a rig records: spikes, calcium traces and movies."""
+
+from olfdata.synthetic.calcium import simulate_calcium
+from olfdata.synthetic.movies import simulate_movie
+from olfdata.synthetic.session import simulate_session
+from olfdata.synthetic.spike_trains import simulate_spikes
+from olfdata.synthetic.writers import write_phy, write_suite2p, write_tiff
+
+__all__ = [
+    "simulate_calcium",
+    "simulate_movie",
+    "simulate_session",
+    "simulate_spikes",
+    "write_phy",
+    "write_suite2p",
+    "write_tiff",
+]

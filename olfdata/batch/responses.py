@@ -1,0 +1,227 @@
+"""Responses from whatever a laboratory has: tables, traces, spikes or sweeps, of any animals."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.batch.reader import Reader
+from olfdata.batch.reduction import Reduction, reduce_recording
+from olfdata.core.columns import as_labels
+from olfdata.core.errors import InputError, suggestion
+from olfdata.core.files import PathLike
+from olfdata.core.kinds import source_of
+from olfdata.core.progress import track
+from olfdata.core.responses import as_responses, combine_animals
+from olfdata.core.tables import as_frame, find_column
+from olfdata.signals.presentations import cut_dimension
+
+
+def load_responses(
+    paths: PathLike | Sequence[PathLike],
+    reader: Reader,
+    *,
+    stimulus_table: Path | Sequence[Path] | None = None,
+    baseline_s: tuple[float, float] | None = None,
+    window_s: tuple[float, float] | None = None,
+    animals: Sequence[str] | None = None,
+    cells_in_rows: bool = False,
+    stimuli: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
+    neuropil: float | None = None,
+    dff: bool | None = None,
+    all_cells: bool = False,
+) -> xr.Dataset:
+    """Read responses from one file, or from one file for each animal.
+
+    Tables and ready responses pass through, as do time courses when no window is given. Anything
+    else is reduced to (trial, cell), and ``attrs["preparation"]`` says how.
+
+    Parameters
+    ----------
+    paths, reader
+        The files, and how to open them.
+    stimulus_table
+        One table of onsets for all files, or one for each. In a shared table, a column `animal`
+        says whose each row is.
+    baseline_s, window_s
+        Spans in seconds from onset.
+    animals
+        A name for each file; by default, the part of its path that differs. Files of one name
+        are different cells of one animal.
+    cells_in_rows, stimuli, exclude
+        As for `as_responses`. With several files, a cell is called "animal/cell".
+    neuropil
+        The share of the neuropil to subtract. By default 0.7, from raw traces that have one.
+    dff
+        Whether to convert to ΔF/F against each trial's baseline. By default, for raw traces.
+    all_cells
+        Keep ROIs that are not cells, and clusters labelled as noise or multi-unit.
+    """
+    files = _listed(paths)
+    names = _animal_names(files, animals)
+    tables = _tables_for(files, stimulus_table)
+    how = None if window_s is None else Reduction(baseline_s, window_s, neuropil, dff, all_cells)
+    exclude = [exclude] if isinstance(exclude, str) else list(exclude or ())
+    unused, parts, reduced = list(exclude), [], False
+    for file, table, name in track(list(zip(files, tables, names, strict=True)), "Reading"):
+        data = reader.load(file, **({"cells_in_rows": True} if cells_in_rows else {}))
+        if _is_recording(data) and (how is not None or data.attrs["kind"] != "responses"):
+            onsets = None if table is None else _rows_of(reader.load_companion(table), name)
+            data, reduced = _reduced(data, onsets, how), True
+        columns = [n for n in exclude if len(files) == 1 or _has_column(data, n)]
+        unused = [n for n in unused if n not in columns]
+        parts.append(as_responses(data, exclude=columns))
+    if not reduced:
+        given = {"window_s": window_s, "stimulus_table": stimulus_table, "baseline_s": baseline_s}
+        given_too = {"neuropil": neuropil, "dff": dff, "all_cells": all_cells or None}
+        _refuse_unused(given | given_too, parts[0])
+    responses = _joined(parts, names, named=animals is not None)
+    return as_responses(responses, stimuli=stimuli, exclude=unused)
+
+
+def _listed(paths: PathLike | Sequence[PathLike]) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
+
+
+def _animal_names(files: list[Path], animals: Sequence[str] | None) -> list[str]:
+    if not files:
+        raise InputError("Give at least one file.")
+    resolved = [Path(os.path.normpath(file.absolute())) for file in files]
+    if len(set(resolved)) < len(files):
+        twice = next(file for file in resolved if resolved.count(file) > 1)
+        raise InputError(f"{twice} is given twice, and would count as two animals. Give it once.")
+    if animals is not None:
+        names = [animals] if isinstance(animals, str) else [str(name) for name in animals]
+        if len(names) != len(files):
+            raise InputError(
+                f"`animals=` gives {len(names)} names for {len(files)} files. Name each file's "
+                "animal, in their order."
+            )
+        return names
+    for depth in range(1, min(len(file.parts) for file in resolved)):
+        for names in (
+            [Path(f.parts[-depth]).stem for f in resolved],
+            [f.parts[-depth] for f in resolved],
+        ):
+            if len(set(names)) == len(files):
+                return names
+    return [file.as_posix() for file in files]
+
+
+def _tables_for(files: list[Path], given: Path | Sequence[Path] | None) -> Sequence[Path | None]:
+    tables: Sequence[Path | None] = [None] if given is None else _listed(given)
+    if len(tables) not in (1, len(files)):
+        raise InputError(
+            f"`stimulus_table=` gives {len(tables)} tables for {len(files)} files. Give one for "
+            "all, or one for each in their order."
+        )
+    return list(tables) * (len(files) // len(tables))
+
+
+def _rows_of(table: xr.Dataset, name: str) -> pd.DataFrame:
+    """Return an animal's rows of a stimulus table: all of them, unless it lists several."""
+    frame = as_frame(table, "stimuli")
+    column = find_column(frame, "animal")
+    owners = as_labels([] if column is None else frame[column])
+    if len(set(owners)) <= 1:
+        return frame
+    if name not in owners:
+        raise InputError(
+            f"{frame.attrs['source']} lists several animals, but not '{name}'. Name each file's "
+            f"animal as the table does, with `animals=`. {suggestion(name, sorted(set(owners)))}"
+        )
+    return frame[owners == name]
+
+
+def _is_recording(data: xr.Dataset) -> bool:
+    kind = data.attrs["kind"]
+    if kind == "movie":
+        raise InputError(
+            f"{source_of(data)} is a movie. Take its traces first: olfdata extract MOVIE --rois SET"
+        )
+    return kind in ("traces", "spikes", "sweeps") or (kind == "responses" and "time" in data.dims)
+
+
+def _reduced(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | None) -> xr.Dataset:
+    source = source_of(data)
+    if how is None:
+        table = "" if cut_dimension(data) else "`stimulus_table=`, "
+        raise InputError(
+            f"{source} holds {data.attrs['kind']}. To measure responses in them, give {table}"
+            "`baseline_s=` and `window_s=`."
+        )
+    responses = reduce_recording(data, onsets, how)
+    if "stimulus" not in responses.coords and "ratio" not in responses.coords:
+        raise InputError(
+            f"Nothing says which stimulus each trial of {source} had. Give `stimulus_table=` a "
+            "table with a column 'stimulus' or 'ratio', or map one with `columns=` stimulus=NAME."
+        )
+    return responses
+
+
+def _has_column(data: xr.Dataset, name: str) -> bool:
+    names = [str(column).casefold().split() for column in data.variables]
+    return data.attrs["kind"] == "table" and name.casefold().split() in names
+
+
+def _refuse_unused(options: dict[str, object], responses: xr.Dataset) -> None:
+    for name, value in options.items():
+        if value is None:
+            continue
+        if "time" in responses.dims:
+            raise InputError(f"`{name}=` needs a span for the response too. Give `window_s=`.")
+        raise InputError(
+            f"`{name}=` is for traces or spikes, and {source_of(responses)} was read as responses. "
+            "Leave it out; or, if the file is a matrix of traces, say so with `dims=` time,cell."
+        )
+
+
+def _joined(parts: list[xr.Dataset], names: list[str], *, named: bool) -> xr.Dataset:
+    """Join the files' responses. A file's own `animal` labels stand unless names were given."""
+    if len(parts) == 1 and not named:
+        return parts[0]
+    owners = [
+        part["animal"].values if "animal" in part.coords and not named else [name] * len(part.trial)
+        for part, name in zip(parts, names, strict=True)
+    ]
+    labels = {"animal": ("trial", as_labels(np.concatenate(owners)))}
+    if len(parts) == 1:
+        return parts[0].assign_coords(labels)
+    _check_comparable(parts)
+    keys = [
+        name if names.count(name) == 1 else f"{name}.{names[: index + 1].count(name)}"
+        for index, name in enumerate(names)
+    ]
+    joined = combine_animals(dict(zip(keys, parts, strict=True))).assign_coords(labels)
+    histories = [part.attrs.get("preparation", "") for part in parts]
+    if any(histories):
+        joined.attrs["preparation"] = _merged(histories, keys)
+    joined.encoding["source"] = "the joined recordings"
+    return joined
+
+
+def _check_comparable(parts: list[xr.Dataset]) -> None:
+    known = {part["response"].attrs.get("units"): source_of(part) for part in parts}
+    known.pop(None, None)
+    if len(known) > 1:
+        found = " and ".join(f"{source} in {units}" for units, source in known.items())
+        raise InputError(f"The responses cannot be pooled: {found}. Analyse them separately.")
+    if len({"time" in part.dims for part in parts}) > 1:
+        raise InputError("Only some of the files hold time courses. Reduce them with `window_s=`.")
+
+
+def _merged(histories: list[str], names: list[str]) -> str:
+    """Say once what was done to all recordings, and by name what was done to some."""
+    steps = [history.removesuffix(".").split(". ") for history in histories]
+    owners: dict[str, list[str]] = {}
+    for name, sentences in zip(names, steps, strict=True):
+        for sentence in filter(None, sentences):
+            owners.setdefault(sentence, []).append(name)
+    return " ".join(
+        f"{sentence}." if len(some) == len(names) else f"{sentence} in {', '.join(some)}."
+        for sentence, some in owners.items()
+    )

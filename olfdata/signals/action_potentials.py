@@ -1,0 +1,91 @@
+"""Action potentials in intracellular sweeps."""
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Floats
+from olfdata.core.checks import check_range
+from olfdata.core.errors import InputError, listing, suggestion
+from olfdata.core.kinds import as_kind, make_spikes, source_of, times_of
+from olfdata.signals.crossings import upward_crossings
+from olfdata.signals.steps import coords_along, with_step
+from olfdata.signals.windows import sampling_interval
+
+_MILLIVOLTS = {"v": 1e3, "volt": 1e3, "volts": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3}
+# The potential must fall this far below threshold again, so that noise cannot count twice.
+_REARM_MV = 10.0
+
+
+def detect_action_potentials(
+    sweeps: xr.Dataset, *, threshold_mv: float = 0.0, channel: str | int | None = None
+) -> xr.Dataset:
+    """Find action potentials as upward crossings of a membrane potential.
+
+    Parameters
+    ----------
+    sweeps
+        Current-clamp sweeps (sweep, channel, time).
+    threshold_mv
+        The potential to cross. It must fall 10 mV below this before it can cross again.
+    channel
+        The channel's name. By default, every channel in units of voltage is a cell.
+
+    Returns
+    -------
+    xarray.Dataset
+        Spikes, with a trial for each sweep and times interpolated on that sweep's clock.
+    """
+    sweeps = as_kind(sweeps, "sweeps")
+    check_range("threshold_mv", threshold_mv)
+    times = times_of(sweeps, "Detecting action potentials")
+    interval = sampling_interval(sweeps, "Detecting action potentials")
+    scales = _chosen_channels(sweeps, channel)
+    values = sweeps["signal"].values
+    found: list[Floats] = []
+    for index, scale in scales.items():
+        for sweep in values[:, index]:
+            samples = upward_crossings(sweep * scale, threshold_mv, threshold_mv - _REARM_MV)
+            found.append(np.interp(samples, np.arange(len(times)), times))
+    cells, trials = sweeps["channel"].values[list(scales)], sweeps["sweep"].values
+    counts = [len(spikes) for spikes in found]
+    labels = {n: ("trial", c.values, c.attrs) for n, c in coords_along(sweeps, "sweep").items()}
+    labels.pop("sweep", None)
+    # Sweeps of unequal length are padded with NaN, which must not count as silence.
+    last = len(times) - 1 - np.isfinite(values[:, next(iter(scales)), ::-1]).argmax(axis=1)
+    labels["trial_stop_s"] = ("trial", times[last] + interval, {"units": "s"})
+    spikes = make_spikes(
+        np.concatenate(found),
+        np.repeat(np.repeat(cells, len(trials)), counts),
+        all_cells=cells,
+        trials=np.repeat(np.tile(trials, len(cells)), counts),
+        all_trials=trials,
+        coords=labels,
+        start_s=float(times[0]),
+        stop_s=float(times[-1] + interval),
+    )
+    sentence = f"Action potentials were detected as upward crossings of {threshold_mv:g} mV."
+    return with_step(spikes, sweeps, sentence)
+
+
+def voltage_channels(sweeps: xr.Dataset) -> dict[int, float]:
+    """Return the position of each channel that holds a voltage, with its factor to millivolts."""
+    units = sweeps["units"].values if "units" in sweeps.coords else ()
+    names = [str(unit).strip().casefold() for unit in units]
+    return {index: _MILLIVOLTS[name] for index, name in enumerate(names) if name in _MILLIVOLTS}
+
+
+def _chosen_channels(sweeps: xr.Dataset, channel: str | int | None) -> dict[int, float]:
+    scales, names = voltage_channels(sweeps), [str(name) for name in sweeps["channel"].values]
+    if channel is not None:
+        if str(channel) not in names:
+            raise InputError(
+                f"{source_of(sweeps)} has no channel '{channel}'. {suggestion(channel, names)}"
+            )
+        scales = {index: scale for index, scale in scales.items() if names[index] == str(channel)}
+    if not scales:
+        units = listing(sweeps["units"].values) if "units" in sweeps.coords else "not given"
+        raise InputError(
+            f"Action potentials need a channel in V or mV, and the units in {source_of(sweeps)} "
+            f"are {units}. Use a current-clamp channel, or set the coordinate 'units'."
+        )
+    return scales

@@ -1,0 +1,99 @@
+"""Tables of onsets, matched to the recording that they describe."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.arrays import Floats, Ints
+from olfdata.core.columns import as_labels
+from olfdata.core.errors import InputError, listing
+from olfdata.core.kinds import source_of
+from olfdata.core.tables import Schema, TableLike, as_table, place
+from olfdata.signals.steps import coords_along
+
+STIMULI = Schema(
+    "stimuli",
+    {"onset_s": "number"},
+    {"stimulus": "label", "ratio": "ratio", "duration_s": "measurement", "trial": "label"},
+)
+_UNITS = {"onset_s": "s", "duration_s": "s", "ratio": "%"}
+
+
+class Presentations(NamedTuple):
+    """The trials to cut: each one's onset, the sweep or trial that holds it, and its labels."""
+
+    onset_s: Floats
+    cut: Ints
+    labels: dict[str, xr.Variable]
+
+
+def cut_dimension(recording: xr.Dataset) -> str | None:
+    """Name the dimension along which a recording is already cut, each cut with its own clock."""
+    kind = recording.attrs["kind"]
+    if kind == "sweeps":
+        return "sweep"
+    return "trial" if kind == "responses" or "spike_trial" in recording else None
+
+
+def presentations(recording: xr.Dataset, stimuli: "TableLike | None") -> Presentations:
+    """Read a stimulus table. A recording that is already cut needs none: its onsets are at 0."""
+    dim = cut_dimension(recording)
+    if stimuli is not None:
+        return from_table(recording, as_table(stimuli, STIMULI))
+    if dim is None:
+        raise InputError(
+            f"{source_of(recording)} is a continuous recording. Say when each stimulus came with "
+            "`stimulus_table=`: a table with the columns onset_s and stimulus (or ratio)."
+        )
+    cut = np.arange(recording.sizes[dim])
+    return Presentations(np.zeros(len(cut)), cut, _inherited_labels(recording, cut))
+
+
+def from_table(recording: xr.Dataset, table: pd.DataFrame) -> Presentations:
+    """Take one trial from each row of a checked table of onsets."""
+    if table.empty:
+        raise InputError(f"{table.attrs['source']} lists no onsets. Give it one row for each.")
+    cut = match_cuts(recording, table)
+    labels = _inherited_labels(recording, cut)
+    for name in table.columns.drop("trial", errors="ignore"):
+        if name in _UNITS:
+            labels[name] = xr.Variable("trial", table[name].to_numpy(), {"units": _UNITS[name]})
+        else:
+            labels[name] = xr.Variable("trial", as_labels(table[name]))
+    return Presentations(table["onset_s"].to_numpy(), cut, labels)
+
+
+def match_cuts(recording: xr.Dataset, table: pd.DataFrame) -> Ints:
+    """Return the sweep or trial of each row: by the column `trial`, or else in order."""
+    dim = cut_dimension(recording)
+    if dim is None or (recording.sizes[dim] == 1 and "trial" not in table):
+        return np.zeros(len(table), dtype=np.int64)
+    names = as_labels(recording[dim].values)
+    if "trial" not in table:
+        if len(table) != len(names):
+            raise InputError(
+                f"{source_of(recording)} has {len(names)} {dim}s, and {table.attrs['source']} has "
+                f"{len(table)} rows. Give one row for each {dim}, or add a column 'trial'."
+            )
+        return np.arange(len(names))
+    cut: Ints = pd.Index(names).get_indexer(table["trial"])
+    if (cut < 0).any():
+        row = table.index[np.argmax(cut < 0)]
+        raise InputError(
+            f"{place(table, row)}: {source_of(recording)} has no {dim} '{table.at[row, 'trial']}'. "
+            f"Number them as it does: {listing(names, 4)}."
+        )
+    return cut
+
+
+def _inherited_labels(recording: xr.Dataset, cut: Ints) -> dict[str, xr.Variable]:
+    dim = cut_dimension(recording)
+    labels = {} if dim is None else coords_along(recording, dim)
+    if len(np.unique(cut)) < len(cut):
+        labels.pop(str(dim), None)  # it would no longer name one trial
+    return {
+        "trial" if name == dim else name: xr.Variable("trial", label.values[cut], label.attrs)
+        for name, label in labels.items()
+    }

@@ -1,0 +1,62 @@
+"""Responsiveness in words."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.results import options_of
+from olfdata.core.summaries import Summary
+
+_TESTS = {
+    "t": "Student's t test of the baseline-subtracted responses",
+    "sign": "a sign test of the baseline-subtracted responses",
+    "counts": (
+        "a quasi-binomial test of the share of spikes that fell in the response window, with each "
+        "cell's dispersion estimated between trials"
+    ),
+}
+_CHANGES = {"increase": "an increase", "decrease": "a decrease", "both": "a change either way"}
+
+
+def _responsiveness(result: xr.Dataset) -> Summary:
+    options, responding = options_of(result), result["responding"]
+    change, rate = _CHANGES[options["direction"]], f"{options['fdr']:g}"
+    if math.isnan(result["discoveries"]):
+        finding = "There are too few trials to tell which cells respond."
+    else:
+        finding = (
+            f"{int(result['discoveries'])} of {int(result['tests'])} cell–stimulus pairs show "
+            f"{change} from baseline, at a false discovery rate of {rate}."
+        )
+    decided = responding.count("cell").values
+    shown = {
+        "Stimulus": result["stimulus"].values,
+        "Trials": result["trials"].max("cell").values,
+        "Cells tested": decided,
+        "Responding": np.where(
+            decided, responding.sum("cell").values.astype(int).astype(str), "n/a"
+        ),
+    }
+    columns = result[["mean_response", "trials", "p_value", "q_value", "responding"]]
+    return Summary(
+        "Responsiveness",
+        finding,
+        details=["Weak responses are missed, so these counts understate how many cells respond."],
+        methods=(
+            f"Each cell was tested for {change} with each stimulus, taking trials as the units, by "
+            f"{_TESTS[result.attrs['test']]}. The false discovery rate over all cells and stimuli "
+            f"was held at {rate} (Benjamini and Hochberg, 1995)."
+        ),
+        references=[
+            "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical "
+            "and powerful approach to multiple testing. Journal of the Royal Statistical Society "
+            "B 57:289–300."
+        ],
+        table=columns.reset_coords(drop=True).to_dataframe(["stimulus", "cell"]).reset_index(),
+        shown=pd.DataFrame(shown),
+    )
+
+
+SUMMARIES = {"signals.responsiveness": _responsiveness}

@@ -1,0 +1,90 @@
+"""Tests of whether responses exceed their baselines, with trials as the units. Arrays only."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from olfdata.core.arrays import Floats, Ints
+
+DIRECTIONS = ("increase", "decrease", "both")
+
+
+def t_test(differences: ArrayLike, direction: str = "increase") -> Floats:
+    """Return Student's p-values for the mean over the first axis; NaN with under two trials."""
+    values = np.asarray(differences, dtype=float)
+    trials = np.isfinite(values).sum(axis=0)
+    usable = np.where(trials > 1, trials, np.nan)
+    mean = np.nansum(values, axis=0) / usable
+    error = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (usable - 1) / usable)
+    # Identical values have no spread to judge by, so only their signs count.
+    flat = error <= 1e-12 * np.abs(mean)
+    statistic = mean / np.where(flat, np.nan, error)
+    tails = special.stdtr(usable - 1, -statistic), special.stdtr(usable - 1, statistic)
+    p_values = _directed(*tails, direction)
+    return np.where(flat, sign_test(values, direction), p_values) if flat.any() else p_values
+
+
+def sign_test(differences: ArrayLike, direction: str = "increase") -> Floats:
+    """Return exact p-values for the signs along the first axis; NaN where there is no trial."""
+    values = np.asarray(differences, dtype=float)
+    up, down = (values > 0).sum(axis=0), (values < 0).sum(axis=0)
+    p_values = _directed(_binomial_tail(up, down, 0.5), _binomial_tail(down, up, 0.5), direction)
+    return np.where(np.isfinite(values).any(axis=0), p_values, np.nan)
+
+
+def count_test(
+    count: Floats,
+    baseline_count: Floats,
+    groups: Ints,
+    window_share: float,
+    direction: str = "increase",
+) -> Floats:
+    """Return p-values (group, cell) for spike counts (trial, cell) against their baselines.
+
+    Without a response, a share `window_share` of each trial's spikes falls in the window,
+    whatever that trial's rate. Bursts and rate changes scatter that share more than chance
+    would, so counts are divided by the cell's dispersion between trials (a quasi-binomial test).
+    """
+    measured = np.isfinite(count + baseline_count)
+    inside, total = np.where(measured, count, 0), np.where(measured, count + baseline_count, 0)
+    member = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
+    hits, spikes, active = member @ inside, member @ total, member @ (total > 0)
+    variance = window_share * (1 - window_share)
+    residuals = inside - total * (hits / np.maximum(spikes, 1))[groups]
+    scatter = member @ (residuals**2 / (np.maximum(total, 1) * variance))
+    freedom = np.maximum(active - 1, 0)
+    cell_freedom = np.maximum(freedom.sum(axis=0), 1)
+    dispersion = np.maximum(scatter.sum(axis=0) / cell_freedom, 1)
+    score = (hits - window_share * spikes) / np.sqrt(np.maximum(spikes, 1) * variance * dispersion)
+
+    def tail(wanted: Floats, share: float, signed_score: Floats) -> Floats:
+        exact = _binomial_tail(wanted / dispersion, (spikes - wanted) / dispersion, share)
+        allowing_for_estimate = special.stdtr(cell_freedom, -signed_score)
+        # Spikes in a single trial may be a single burst.
+        floor = np.where(active > 1, 0, share)
+        return np.maximum(np.maximum(exact, allowing_for_estimate), floor)
+
+    tails = tail(hits, window_share, score), tail(spikes - hits, 1 - window_share, -score)
+    return np.where(member @ measured > 1, _directed(*tails, direction), np.nan)
+
+
+def adjust_fdr(p_values: ArrayLike) -> Floats:
+    """Return Benjamini and Hochberg's q-values over all the tests that are not NaN."""
+    from scipy import stats
+
+    adjusted = np.array(p_values, dtype=float)
+    tested = ~np.isnan(adjusted)
+    if tested.any():
+        adjusted[tested] = stats.false_discovery_control(adjusted[tested])
+    return adjusted
+
+
+def _binomial_tail(hits: np.ndarray, misses: np.ndarray, share: float) -> Floats:
+    """Return the chance of at least this many hits; the counts need not be whole."""
+    return np.where(hits > 0, special.betainc(np.where(hits > 0, hits, 1), misses + 1, share), 1.0)
+
+
+def _directed(increase: Floats, decrease: Floats, direction: str) -> Floats:
+    if direction == "both":
+        return np.minimum(2 * np.minimum(increase, decrease), 1)
+    return increase if direction == "increase" else decrease

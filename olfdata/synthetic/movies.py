@@ -1,0 +1,131 @@
+"""Two-photon movies of active cells."""
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Floats
+from olfdata.core.checks import check_count, check_positive, check_range
+from olfdata.core.intervals import quantity
+from olfdata.core.kernels import blocks
+from olfdata.core.kinds import as_kind, make, times_of
+from olfdata.core.progress import track
+from olfdata.core.results import Simulation, recorded
+from olfdata.core.tables import make_table
+from olfdata.synthetic.noise import wandering
+from olfdata.synthetic.somata import given_centres, scatter_centres, soma_pixels
+
+_MOTION_TIMESCALE_S = 1.0
+_TEXTURE_PX, _TEXTURE_CONTRAST = 2.0, 0.25
+_FRAMES_PER_BLOCK = 64
+
+
+@recorded
+def simulate_movie(
+    dff: xr.Dataset | xr.DataArray,
+    *,
+    height_px: int = 64,
+    width_px: int = 64,
+    radius_px: float = 3.0,
+    photons: float = 30.0,
+    background: float = 0.3,
+    motion_px: float = 0.0,
+    bleach_s: float | None = None,
+    pixel_size_um: float | None = None,
+    seed: int | None = None,
+) -> Simulation:
+    """Draw a movie of round somata on textured neuropil, with shot noise and rigid motion.
+
+    Parameters
+    ----------
+    dff
+        Noise-free ΔF/F (cell, time), such as the truth of `simulate_calcium`. Cells lie at their
+        coordinates `y_px` and `x_px`, or else at random without touching.
+    height_px, width_px, radius_px
+        The size of the field and of a soma.
+    photons
+        The mean count that a resting soma adds to each of its pixels in a frame.
+    background
+        The neuropil's mean brightness as a share of that. It lies under the somata too.
+    motion_px
+        The SD of the displacement along each axis, which wanders over about a second.
+    bleach_s
+        The time constant of bleaching, if there is any.
+    pixel_size_um
+        The scale to record in the movie, if any.
+    seed
+        Seeds positions, texture, motion and noise; drawn and recorded if not given.
+
+    Returns
+    -------
+    Simulation
+        `data["movie"]`, photon counts held in memory, and `data["rois"]`, each soma's pixels. The
+        truth holds `y_px` and `x_px` (cell), and `shift_y_px` and `shift_x_px` (time).
+    """
+    from scipy import ndimage, sparse
+
+    traces = as_kind(dff, "traces")
+    activity, times = traces["trace"].values, times_of(traces, "A movie")
+    check_range("dff", activity, -1)
+    check_count("height_px", height_px, 8)
+    check_count("width_px", width_px, 8)
+    check_positive(radius_px=radius_px, photons=photons)
+    optional = {"bleach_s": bleach_s, "pixel_size_um": pixel_size_um}
+    check_positive(**{name: value for name, value in optional.items() if value is not None})
+    check_range("background", background, 0)
+    check_range("motion_px", motion_px, 0)
+    rng, shape = np.random.default_rng(seed), (height_px, width_px)
+    centres = given_centres(traces)
+    if centres is None:
+        centres = scatter_centres(rng, len(activity), shape, radius_px)
+    step_s = float(np.diff(times).mean()) if len(times) > 1 else 1.0
+    shifts = motion_px * wandering(rng, (2, len(times)), step_s, _MOTION_TIMESCALE_S)
+
+    # The tissue is wider than the field, so that motion brings real structure into view.
+    pad = int(np.ceil(np.abs(shifts).max())) + 3 if motion_px else 0
+    wide = (height_px + 2 * pad, width_px + 2 * pad)
+    pixels = soma_pixels(centres + pad, wide, radius_px)
+    place = (pixels["y_px"] * wide[1] + pixels["x_px"], pixels["row"])
+    somata = sparse.csr_array((pixels["cover"], place), shape=(wide[0] * wide[1], len(centres)))
+    neuropil = background * _texture(rng, wide)
+    gain = photons * np.exp(-(times - times[0]) / (bleach_s or np.inf))
+    frames = np.empty((len(times), 1, 1, *shape), dtype=np.uint16)
+    for block in track(blocks(len(times), _FRAMES_PER_BLOCK), "Drawing the movie"):
+        scenes = (somata @ (1 + activity[:, block])).T.reshape(-1, *wide) + neuropil
+        if motion_px:
+            scenes = np.array([*map(ndimage.shift, scenes, shifts.T[block])])
+        light = scenes[:, pad : pad + height_px, pad : pad + width_px] * gain[block, None, None]
+        frames[block, 0, 0] = rng.poisson(light.clip(0)).clip(max=np.iinfo(np.uint16).max)
+
+    cells = traces["cell"].values
+    truth = xr.Dataset(coords={"cell": cells, "time": traces["time"].variable})
+    for axis, centre, shift in zip("yx", centres.T, shifts, strict=True):
+        truth[f"{axis}_px"] = quantity(centre, f"{axis} of the soma", "px", "cell")
+        truth[f"shift_{axis}_px"] = quantity(shift, f"displacement in {axis}", "px", "time")
+    movie = _labelled(frames, truth["time"].variable, 1 / step_s, pixel_size_um)
+    return Simulation({"movie": movie, "rois": _rois(cells, centres, shape, radius_px)}, truth)
+
+
+def _texture(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    from scipy import ndimage
+
+    grain = ndimage.gaussian_filter(rng.standard_normal(shape), _TEXTURE_PX)
+    return np.asarray(np.exp(_TEXTURE_CONTRAST * grain / grain.std() - _TEXTURE_CONTRAST**2 / 2))
+
+
+def _labelled(
+    frames: np.ndarray, time: xr.Variable, rate_hz: float, pixel_size_um: float | None
+) -> xr.Dataset:
+    coords: dict[str, object] = {"time": time}
+    if pixel_size_um is not None:
+        for axis, size in zip("yx", frames.shape[-2:], strict=True):
+            coords[f"{axis}_um"] = (axis, np.arange(size) * pixel_size_um, {"units": "µm"})
+    variables = {"movie": (("time", "plane", "channel", "y", "x"), frames)}
+    return make("movie", variables, coords, rate_hz=round(rate_hz, 9), pixel_size_um=pixel_size_um)
+
+
+def _rois(
+    cells: np.ndarray, centres: Floats, shape: tuple[int, int], radius_px: float
+) -> xr.Dataset:
+    pixels = soma_pixels(centres, shape, radius_px).query("cover >= 0.5")
+    columns = {"cell": cells[pixels["row"]], "y_px": pixels["y_px"], "x_px": pixels["x_px"]}
+    return make_table(columns | {"weight": np.ones(len(pixels))})
