@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from olfdata.core.errors import InputError, UnknownColumnError
+from olfdata.core.errors import InputError, UnknownColumnError, warn
 from olfdata.core.files import PathLike
 from olfdata.loaders import choose_format, load
 
@@ -37,6 +37,11 @@ class Reader:
         """Refuse an option that changed nothing, since the user expected it to."""
         for message in self._unused.values():
             raise InputError(f"{message} Correct it or leave it out.")
+
+    def warn_of_unused(self) -> None:
+        """Like `check_all_used`, for options that are shared with other recordings."""
+        for message in self._unused.values():
+            warn(message)
 
     def _load(self, path: PathLike, shared: dict[str, Any], fixed: dict[str, Any]) -> xr.Dataset:
         columns = dict(self._columns)

@@ -41,13 +41,12 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 _show_warnings(flags)
                 for name, group in groups.items():
                     values[name] = group(**{field: values.pop(field) for field in members[name]})
-                given = {type(value): value for value in values.values()}
-                if Output in given:
-                    command = shlex.join(["olfdata", *(context.obj or ())])
-                    given[Output].begin(command, provenance, given.get(Reading))
+                reading = next((v for v in values.values() if isinstance(v, Reading)), None)
+                for output in (v for v in values.values() if isinstance(v, Output)):
+                    output.begin(shlex.join(["olfdata", *(context.obj or ())]), provenance, reading)
                 function(**values)
-                if Reading in given:
-                    given[Reading].reader.check_all_used()
+                if reading is not None:
+                    reading.reader.check_all_used()
         except OlfdataError as error:
             print(f"Error: {with_flags(str(error), flags)}", file=sys.stderr)
             raise typer.Exit(2) from None

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from typer import Option
 
@@ -96,25 +96,33 @@ class Output:
     force: Force = False
     as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False
 
+    resumes: ClassVar[bool] = False
+
     def begin(self, command: str, provenance: "Provenance", reading: Reading | None) -> None:
         """Note how the command was called, and refuse a taken folder before work starts."""
-        self._command, self._provenance, self._reading = command, provenance, reading
+        self.command, self._provenance, self._reading = command, provenance, reading
         if self.out is not None:
             if self.out.exists() and not self.out.is_dir():
                 raise OutputError(f"{self.out} is a file. --out takes a folder.")
-            check_replaceable(self.out / "result.nc", replace=self.force)
+            if not self.resumes:
+                check_replaceable(self.out / "result.nc", replace=self.force)
 
     def show(self, result: "xr.Dataset", **extras: "xr.Dataset") -> None:
-        """Print a result and write it to --out, with any `extras` as further files."""
+        """Write a result to --out, with any `extras` as further files, and print it."""
         from olfdata.report.folder import write_result
-        from olfdata.report.text import as_json, as_text
 
         self._stamp(result)
-        text = as_json(result) if self.as_json else as_text(result)
         if self.out is not None:
             write_result(result, self.out, extras=extras, replace=self.force)
-            text += "" if self.as_json else f"\n\nWrote {self.out / 'report.html'} and its data."
-        print(text)
+        self.print(result, written_to=self.out)
+
+    def print(self, result: "xr.Dataset", written_to: Path | None) -> None:
+        """Print a result in words, or as JSON."""
+        from olfdata.report.text import as_json, as_text
+
+        print(as_json(result) if self.as_json else as_text(result))
+        if written_to is not None and not self.as_json:
+            print(f"\nWrote {written_to / 'report.html'} and its data.")
 
     def save_simulation(self, simulation: "Simulation", next_command: str) -> None:
         """Write simulated data and their truth to --out, and say how to analyse them.
@@ -157,7 +165,14 @@ class Output:
     def _stamp(self, result: "xr.Dataset") -> None:
         if self._reading is not None:
             self._reading.reader.check_all_used()
-        self._provenance.stamp(result, self._command, with_hashes=self.out is not None)
+        self._provenance.stamp(result, self.command, with_hashes=self.out is not None)
+
+
+@dataclass
+class ResumedOutput(Output):
+    """Where a result goes, for a command that continues in the folder of an earlier run."""
+
+    resumes: ClassVar[bool] = True
 
 
 def worker_count(given: int | None) -> int:

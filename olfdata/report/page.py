@@ -17,6 +17,7 @@ from olfdata.core.figures import STYLE
 from olfdata.core.results import options_of, warnings_of
 from olfdata.core.summaries import format_number
 from olfdata.report.predictions import is_prediction, prediction_notes
+from olfdata.report.study import table_of
 from olfdata.report.tables import display_tables
 from olfdata.report.topics import summarise
 
@@ -55,6 +56,7 @@ def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any
         "inputs": json.loads(result.attrs.get("inputs", "[]")),
         "options": {n: json.dumps(v, ensure_ascii=False) for n, v in options_of(result).items()},
         "attrs": result.attrs,
+        "tasks": list(table_of(result, "task").itertuples()) if "task_page" in result else [],
     }
 
 

@@ -40,7 +40,8 @@ def registered(result: xr.Dataset, module: str, registry: str) -> Any:
         )
     package = str(result.attrs["analysis"]).partition(".")[0]
     # The name comes from a file, which must not choose what is imported.
-    if package not in _PACKAGES:
+    if package not in (*_PACKAGES, "batch"):
         return None
-    entries = getattr(importlib.import_module(f"olfdata.{package}.{module}"), registry)
+    home = "olfdata.report.study" if package == "batch" else f"olfdata.{package}.{module}"
+    entries = getattr(importlib.import_module(home), registry)
     return entries.get(result.attrs["analysis"])

@@ -1,0 +1,94 @@
+"""The overview of a study: its tables, words and figures."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.summaries import Summary, format_interval, format_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DERRICK = (
+    "Derrick B, Russ B, Toher D, White P (2017). Test statistics for the comparison of means for "
+    "two samples which include both paired observations and independent observations. Journal of "
+    "Modern Applied Statistical Methods 16(1)."
+)
+
+
+def table_of(study: xr.Dataset, dim: str) -> pd.DataFrame:
+    """Return a study's tasks, estimates or comparisons, by the name of their dimension."""
+    return pd.DataFrame(
+        {str(n).removeprefix(f"{dim}_"): v.values for n, v in study.items() if v.dims == (dim,)}
+    )
+
+
+def _summarise(study: xr.Dataset) -> Summary:
+    tasks, comparisons = table_of(study, "task"), table_of(study, "comparison")
+    counts = tasks["status"].value_counts()
+    shown = pd.DataFrame(
+        {
+            "Quantity": row.quantity,
+            "Conditions": f"{row.second} − {row.first}",
+            "Animals": f"{row.animals_second} and {row.animals_first}, {row.design}",
+            "Difference": format_number(row.difference),
+            f"{study.attrs['level']:.0%} interval": format_interval(row.lower, row.upper),
+            "p (Holm)": format_number(row.p_adjusted, 2),
+        }
+        for row in comparisons.itertuples()
+    )
+    methods = (
+        "Each recording was analysed on its own, and estimates were averaged within each animal "
+        "and condition. Conditions were compared across animals by a paired t-test where they "
+        "shared all animals, Welch's test where they shared none, and otherwise the partially "
+        "overlapping samples t-test (Derrick et al. 2017). P-values were Holm-adjusted within "
+        "each analysis; intervals were not adjusted."
+    )
+    return Summary(
+        title="Study overview",
+        finding=(
+            f"Recordings: {tasks['recording'].nunique()}, from {tasks['animal'].nunique()} "
+            f"animal(s). Analyses: {counts.get('done', 0)} computed, "
+            f"{counts.get('unchanged', 0)} unchanged since the last run, "
+            f"{counts.get('failed', 0)} failed."
+        ),
+        shown=shown if len(shown) else None,
+        details=[] if len(shown) else ["No two conditions have results, so none are compared."],
+        methods=methods if len(shown) else "",
+        references=[_DERRICK],
+        table=table_of(study, "estimate"),
+    )
+
+
+def _draw(study: xr.Dataset) -> dict[str, "Figure"]:
+    estimates = table_of(study, "estimate")
+    groups = estimates[estimates["compared"]].groupby(["analysis", "quantity"], sort=False)
+    return {f"{analysis}_{name}": _draw_quantity(group) for (analysis, name), group in groups}
+
+
+def _draw_quantity(estimates: pd.DataFrame) -> "Figure":
+    from olfdata.core.figures import BLUE, GREY, VERMILION, axis_label, new_figure
+    from olfdata.core.intervals import mean_interval, quantity
+
+    figure, axes = new_figure(
+        "Each dot is one animal's mean over its recordings; lines join an animal's conditions. "
+        "Squares are means across animals, with 95% intervals."
+    )
+    conditions = list(estimates["condition"].unique())
+    means = estimates.pivot_table("estimate", "animal", "condition")[conditions].to_numpy()
+    x = np.arange(len(conditions))
+    for offset, values in zip(np.linspace(-0.2, 0, len(means)), means, strict=True):
+        axes.plot(x + offset, values, "o-", color=GREY, mfc=BLUE, mec="none", ms=4, lw=0.6)
+    axes.vlines(x + 0.15, *mean_interval(means, 0.95), color=VERMILION)
+    axes.plot(x + 0.15, np.nanmean(means, axis=0), "s", color=VERMILION)
+    axes.set_xticks(x, [textwrap.fill(name or "all", 14) for name in conditions])
+    label = axis_label(quantity(0, *estimates[["description", "units"]].iloc[0]))
+    axes.set(xlim=(-0.6, len(x) - 0.4), xlabel="Condition", ylabel=textwrap.fill(label, 45))
+    return figure
+
+
+SUMMARIES = {"batch.gather": _summarise}
+FIGURES = {"batch.gather": _draw}
