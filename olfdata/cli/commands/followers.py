@@ -1,0 +1,109 @@
+"""The commands that fit, simulate and plan follower experiments."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from olfdata.cli.options import Output, Reading
+from olfdata.core.errors import InputError
+
+Geometry = Annotated[
+    str | None,
+    Option(metavar="sphere|euclidean|planar", help="How distance is measured (default: sphere)."),
+]
+Radius = Annotated[float | None, Option(help="Radius of the sphere (default: 250).")]
+
+
+def followers(
+    reading: Reading,
+    output: Output,
+    path: Annotated[
+        Path | None,
+        Argument(metavar="FOLLOWERS", help="A table of followers, or an EXPERIMENT.toml."),
+    ] = None,
+    fields: Annotated[
+        Path | None, Option(metavar="TABLE", help="The planes imaged around each trigger.")
+    ] = None,
+    pairs: Annotated[
+        Path | None, Option(metavar="TABLE", help="Fit a list of tested pairs instead.")
+    ] = None,
+    geometry: Geometry = None,
+    method: Annotated[
+        str | None,
+        Option(metavar="mle|cvm", help="Likelihood (default), or Cramér–von Mises as published."),
+    ] = None,
+    radius_um: Radius = None,
+    core_um: Annotated[
+        float | None, Option(help="Radius of the sphere's core, left out (default: 50).")
+    ] = None,
+    bounds_um: Annotated[
+        tuple[float, float, float, float, float, float] | None,
+        Option(metavar="X0 X1 Y0 Y1 Z0 Z1", help="Extent of a euclidean or planar tissue."),
+    ] = None,
+    layer_thickness_um: Annotated[
+        float | None, Option(help="Thickness of a planar tissue without bounds.")
+    ] = None,
+    n_targets: Annotated[
+        int | None, Option(help="Possible followers in the tissue, for connection probability.")
+    ] = None,
+    n_sources: Annotated[
+        int | None, Option(help="Cells of the triggers' type in the tissue, for fan-in.")
+    ] = None,
+    level: Annotated[
+        float | None, Option(help="Confidence level of the intervals (default: 0.95).")
+    ] = None,
+) -> None:
+    """Fit connection probability against distance, corrected for the field of view."""
+    from olfdata.batch.followers import analyse
+
+    source = path or pairs
+    if source is None or (path and pairs):
+        raise InputError(
+            "Give one of: FOLLOWERS with --fields, an EXPERIMENT.toml, or --pairs with its table."
+        )
+    options = _given(
+        geometry=geometry,
+        method=method,
+        radius_um=radius_um,
+        core_um=core_um,
+        bounds_um=bounds_um,
+        layer_thickness_um=layer_thickness_um,
+        n_targets=n_targets,
+        n_sources=n_sources,
+        level=level,
+    )
+    result, tables = analyse(
+        source, reading.reader, fields=fields, pairs=pairs is not None, seed=output.seed, **options
+    )
+    output.show(result, **tables)
+
+
+def simulate(
+    output: Output,
+    n_triggers: Annotated[int, Option(help="Number of triggers.")] = 32,
+    length_constant_um: Annotated[float, Option(help="True length constant.")] = 100.0,
+    followers_per_trigger: Annotated[float, Option(help="True mean in all the tissue.")] = 68.0,
+    geometry: Geometry = None,
+) -> None:
+    """Simulate a bulb with triggers, their followers and the imaged planes."""
+    from olfdata.followers import regular_fields, simulate_followers
+
+    simulation = simulate_followers(
+        regular_fields(n_triggers),
+        length_constant_um=length_constant_um,
+        followers_per_trigger=followers_per_trigger,
+        seed=output.seed,
+        **_given(geometry=geometry),
+    )
+    command = "followers {followers} --fields {fields}"
+    command += f" --geometry {geometry}" if geometry else ""
+    command += " --layer-thickness-um 100" if geometry == "planar" else ""
+    output.save_simulation(simulation, command)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+COMMANDS = {"followers": followers, "simulate followers": simulate}

@@ -1,0 +1,126 @@
+"""The `fields` and `followers` tables: where each trigger is, and what was imaged around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from olfdata.core.arrays import Bools, Floats, Ints, Strings
+from olfdata.core.errors import InputError, listing, suggestion, warn
+from olfdata.core.tables import Schema, TableLike, as_table, place
+
+POSITION = ["x_um", "y_um", "z_um"]
+TRIGGER_POSITION = [f"trigger_{axis}" for axis in POSITION]
+CENTRE = [f"centre_{axis}" for axis in POSITION]
+EXTENT = ["x_min_um", "x_max_um", "y_min_um", "y_max_um", "z_um", "thickness_um"]
+
+FOLLOWERS = Schema("followers", {"trigger": "label", **dict.fromkeys(POSITION, "number")})
+FIELDS = Schema(
+    "fields",
+    {"trigger": "label", **dict.fromkeys(TRIGGER_POSITION + EXTENT, "number")},
+    {**dict.fromkeys(CENTRE, "number"), "animal": "label"},
+)
+
+# Coordinates typed as whole micrometres may lie this far outside the field they came from.
+_ROUNDING_UM = 0.5
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A checked fields table.
+
+    Attributes
+    ----------
+    triggers, animals, positions_um, centres_um
+        One entry for each trigger, in the order of first appearance. Unknown centres are NaN.
+    owners
+        The index of each field's trigger.
+    boxes_um
+        Each field's lower and upper corner (field, 2, 3).
+    """
+
+    table: pd.DataFrame
+    triggers: Strings
+    animals: Strings | None
+    positions_um: Floats
+    centres_um: Floats
+    owners: Ints
+    boxes_um: Floats
+
+    def boxes_of(self, trigger: int) -> Floats:
+        """Return the fields of one trigger."""
+        return self.boxes_um[self.owners == trigger]
+
+
+def read_layout(fields: TableLike) -> Layout:
+    """Check a fields table, and arrange it by trigger."""
+    table = as_table(fields, FIELDS)
+    if table.empty:
+        raise InputError(f"{table.attrs['source']} lists no fields. Add a row for each plane.")
+    columns = {name: values.to_numpy() for name, values in table.items()}
+    owners, triggers = pd.factorize(columns["trigger"])
+    first = np.unique(owners, return_index=True)[1]
+    for name in columns.keys() & {*TRIGGER_POSITION, *CENTRE, "animal"}:
+        for row in np.flatnonzero(columns[name] != columns[name][first][owners])[:1]:
+            raise InputError(
+                f"{place(table, table.index[row])}: '{name}' differs from an earlier row of "
+                f"trigger '{triggers[owners[row]]}'. Correct it, or give different triggers "
+                "different names."
+            )
+    unknown = np.full(len(table), np.nan)
+    columns.setdefault("centre_z_um", columns["trigger_z_um"])
+    positions, centres = (
+        np.column_stack([columns.get(name, unknown)[first] for name in names])
+        for names in (TRIGGER_POSITION, CENTRE)
+    )
+    animals = columns["animal"][first].astype(str) if "animal" in columns else None
+    return Layout(table, triggers.astype(str), animals, positions, centres, owners, _boxes(table))
+
+
+def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats]:
+    """Check a followers table against its fields. Return each row's trigger and position."""
+    table = as_table(followers, FOLLOWERS)
+    names = table["trigger"].to_numpy()
+    owners = pd.Index(layout.triggers).get_indexer(names)
+    positions = np.column_stack([table[axis].to_numpy() for axis in POSITION])
+    for row in np.flatnonzero(owners < 0)[:1]:
+        raise InputError(
+            f"{place(table, table.index[row])}: trigger '{names[row]}' has no row in "
+            f"{layout.table.attrs['source']}. {suggestion(names[row], layout.triggers)} "
+            "Correct the name, or add its fields."
+        )
+    seen = np.zeros(len(table), dtype=bool)
+    for trigger in np.unique(owners):
+        own = owners == trigger
+        seen[own] = in_any_box(positions[own], layout.boxes_of(trigger), _ROUNDING_UM)
+    for row in np.flatnonzero(~seen)[:1]:
+        where = ", ".join(f"{value:g}" for value in positions[row])
+        raise InputError(
+            f"{place(table, table.index[row])}: the follower at ({where}) µm lies outside every "
+            f"field of trigger '{names[row]}' ({np.sum(~seen)} of {len(seen)} followers lie "
+            "outside theirs). Check that both tables use the same origin and units, or add the "
+            f"missing plane to {layout.table.attrs['source']}."
+        )
+    if (repeated := table.duplicated().to_numpy()).any():
+        warn(
+            f"{table.attrs['source']} repeats a follower in {table.attrs['position']} "
+            f"{listing(table.index[repeated])}. Every row is counted, so remove any duplicates."
+        )
+    return owners, positions
+
+
+def in_any_box(points: Floats, boxes: Floats, margin: float = 0.0) -> Bools:
+    """Tell which points (point, 3) lie in at least one of the boxes (box, 2, 3)."""
+    spread = points[:, np.newaxis]
+    inside = (spread >= boxes[:, 0] - margin) & (spread <= boxes[:, 1] + margin)
+    return np.asarray(inside.all(axis=2).any(axis=1))
+
+
+def _boxes(table: pd.DataFrame) -> Floats:
+    x_min, x_max, y_min, y_max, z, thickness = (table[name].to_numpy() for name in EXTENT)
+    boxes = np.array([[x_min, y_min, z - thickness / 2], [x_max, y_max, z + thickness / 2]])
+    rules = ("x_max_um must exceed x_min_um", "y_max_um must exceed y_min_um")
+    for axis, row in np.argwhere(boxes[1] <= boxes[0])[:1]:
+        rule = (*rules, "thickness_um must be above 0")[axis]
+        raise InputError(f"{place(table, table.index[row])}: the field is empty; {rule}.")
+    return boxes.transpose(2, 0, 1)

@@ -1,0 +1,99 @@
+"""Figures of follower results."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from olfdata.core.figures import BLACK, BLUE, GREY, VERMILION, new_figure
+from olfdata.core.results import options_of
+from olfdata.core.summaries import format_number
+
+_DISTANCE_LABELS = {
+    "sphere": "Distance along the bulb's surface (µm)",
+    "planar": "Lateral distance (µm)",
+}
+
+
+def draw_fit(result: xr.Dataset) -> dict[str, Figure]:
+    """Draw a fit to followers and fields."""
+    figure, axes = new_figure(
+        "Followers per imaged volume against distance, relative to the fit at distance zero. Bars "
+        "are Poisson intervals and the band is the fit's interval. The dashed curve is what a fit "
+        "gives if it assumes that all the tissue was imaged."
+    )
+    _draw_profile(axes, result, "bin_density", float(result["curve_fit"][0]))
+    grid, length = result["curve_distance_um"], float(result["length_constant_uncorrected_um"])
+    label = f"Uncorrected, ℓ = {format_number(length)} µm"
+    axes.plot(grid, np.exp(-grid / length), "--", color=VERMILION, label=label)
+    axes.set_ylabel("Relative connection probability")
+    figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
+    return {"probability": figure, "volume": _volume(result), "cumulative": _cumulative(result)}
+
+
+def draw_pairs(result: xr.Dataset) -> dict[str, Figure]:
+    """Draw a fit to tested pairs."""
+    figure, axes = new_figure(
+        "The share of tested pairs that were connected, against distance. Bars are binomial "
+        "intervals and the band is the fit's interval."
+    )
+    _draw_profile(axes, result, "bin_probability", 1.0)
+    axes.set_ylabel("Connection probability")
+    figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
+    return {"probability": figure, "cumulative": _cumulative(result)}
+
+
+def distance_label(result: xr.Dataset) -> str:
+    """Name the distance that a result's geometry measures."""
+    return _DISTANCE_LABELS.get(options_of(result).get("geometry", ""), "Distance (µm)")
+
+
+def _draw_profile(axes: Axes, result: xr.Dataset, binned: str, unit: float) -> None:
+    edges, grid = result["bin_edges_um"].values, result["curve_distance_um"].values
+    values, bounds = result[binned].values / unit, result[f"{binned}_ci"].values.T / unit
+    fitted, band = result["curve_fit"].values / unit, result["curve_fit_ci"].values.T / unit
+    # A bin that was barely sampled must not set the scale.
+    top = 1.4 * max(fitted.max(), np.nanmax(bounds[0]), np.nanmedian(bounds[1]))
+    top = max(top, 1.05 * np.max(values[result["bin_followers"].values > 2], initial=0))
+    axes.fill_between(grid, *np.minimum(band, top), color=BLUE, alpha=0.2, linewidth=0)
+    length = f"ℓ = {format_number(float(result['length_constant_um']))} µm"
+    label = length if result["length_constant_determined"] else "ℓ not determined"
+    axes.plot(grid, fitted, color=BLUE, label=f"Fit, {label}")
+    middles, errors = (edges[:-1] + edges[1:]) / 2, np.abs(bounds - values)
+    axes.errorbar(middles, values, errors, fmt="o", color=BLACK, ms=3.5, lw=0.8, label="Observed")
+    axes.set(xlabel=distance_label(result), xlim=(0, edges[-1]), ylim=(-0.02 * top, top))
+
+
+def _volume(result: xr.Dataset) -> Figure:
+    figure, axes = new_figure(
+        "The tissue volume imaged at each distance, over all triggers. Labels give the share of "
+        "all tissue at that distance; where it changes, an uncorrected fit is biased."
+    )
+    edges, imaged = result["bin_edges_um"].values, result["bin_imaged_um3"].values
+    bars = axes.bar(edges[:-1], imaged / 1e6, np.diff(edges), align="edge", color=BLUE, ec="white")
+    if not np.isnan(result["followers_per_trigger"]):
+        whole = result["bin_tissue_um3"].values * result.sizes["trigger"]
+        shares = 100 * imaged / np.where(whole > 0, whole, np.inf)
+        axes.bar_label(
+            bars, [f"{x:.{0 if x >= 1 else 1}f}%" for x in shares], fontsize=7, padding=2
+        )
+    axes.set(xlabel=distance_label(result), ylabel="Imaged tissue (10⁶ µm³)", xlim=(0, edges[-1]))
+    return figure
+
+
+def _cumulative(result: xr.Dataset) -> Figure:
+    figure, axes = new_figure(
+        "The cumulative distribution of the observed distances, beside those expected in the same "
+        "sample from the fitted profile and from no dependence on distance."
+    )
+    grid = result["curve_distance_um"].values
+    axes.ecdf(result["follower_distance_um"].values, color=BLACK, linewidth=1, label="Observed")
+    axes.plot(grid, result["curve_cumulative"], color=BLUE, label="Exponential fit")
+    axes.plot(grid, result["curve_cumulative_flat"], ":", color=GREY, label="Flat profile")
+    axes.set(xlabel=distance_label(result), ylabel="Cumulative share of connections")
+    axes.set(xlim=(0, grid[-1]), ylim=(0, 1.02))
+    axes.legend(loc="lower right")
+    return figure
+
+
+FIGURES = {"followers.fit": draw_fit, "followers.fit_pairs": draw_pairs}

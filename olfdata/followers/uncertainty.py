@@ -1,0 +1,141 @@
+"""Intervals that respect triggers and animals, from leaving out one at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Floats, Ints, Strings
+from olfdata.core.errors import warn
+from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.summaries import format_number
+
+# Below this, sign flips cannot reach p = 0.05.
+FEW_GROUPS = 6
+# More units than this are left out several at a time, so that work grows only with the data.
+_MAX_GROUPS = 200
+_ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The independent units of an experiment: `index` gives each item's group."""
+
+    unit: str
+    index: Ints
+
+    @property
+    def count(self) -> int:
+        """The number of groups."""
+        return int(self.index.max()) + 1
+
+    @property
+    def method(self) -> str:
+        """How the intervals came about."""
+        return f"jackknife over {self.unit}s" if self.count > 1 else "likelihood curvature"
+
+    def total(self, values: Floats) -> Floats:
+        """Sum the items' values within each group."""
+        totals = np.zeros((self.count, *values.shape[1:]))
+        np.add.at(totals, self.index, values)
+        return totals
+
+
+def group_by(unit: str, labels: Strings | Ints) -> Groups:
+    """Make a group of each label."""
+    return Groups(unit, np.unique(labels, return_inverse=True)[1] % _MAX_GROUPS)
+
+
+def independent_groups(triggers: Strings, animals: Strings | None) -> Groups:
+    """Group by animal where there are several, and otherwise by trigger."""
+    by_animal = None if animals is None else group_by("animal", animals)
+    if by_animal is not None and by_animal.count > 1:
+        groups = by_animal
+    else:
+        groups = group_by("trigger", triggers)
+        if by_animal is not None and groups.count > 1:
+            warn("All data come from one animal, so the intervals describe only that animal.")
+    if groups.count == 1:
+        warn(
+            "All data come from one trigger, so the intervals describe only that cell, and assume "
+            "that its connections are independent."
+        )
+    elif groups.count < FEW_GROUPS:
+        warn(
+            f"With only {groups.count} {groups.unit}s the intervals are wide, and the shape of the "
+            f"profile cannot be tested; that takes {FEW_GROUPS}."
+        )
+    return groups
+
+
+def confidence_ellipse(
+    estimate: Floats, left_out: Floats, weights: Floats, independent: Floats, level: float
+) -> Floats:
+    """Return points (2, point) over which any function of two parameters spans its interval.
+
+    Parameters
+    ----------
+    estimate, left_out
+        The parameters from all data, and without each group (group, 2). If a group cannot be
+        done without, the points are NaN.
+    weights
+        Each group's share of the information; unequal shares leave fewer degrees of freedom.
+    independent
+        The covariance if all connections were independent. Few groups can agree by chance, so no
+        interval is narrower than this one implies.
+    """
+    from scipy import special
+
+    count, quantile = len(left_out), (1 + level) / 2
+    shape = independent * special.ndtri(quantile) ** 2
+    if count > 1:
+        if not np.isfinite(left_out).all():
+            return np.full((2, len(_ANGLES)), np.nan)
+        freedom = max(weights.sum() ** 2 / np.sum(weights**2) - 1, 1)
+        jackknife = np.cov(left_out.T, bias=True) * (count - 1)
+        jackknife *= special.stdtrit(freedom, quantile) ** 2
+        shape = jackknife + np.diag(np.maximum(np.diag(shape - jackknife), 0))
+    root = np.linalg.cholesky(shape + np.diag(np.diag(shape)) * 1e-10)
+    return np.asarray(estimate[:, np.newaxis] + root @ [np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def span(values: Floats) -> tuple[Floats, Floats]:
+    """Return the range of a positive quantity over an ellipse (last axis); open if unknown."""
+    lower, upper = values.min(axis=-1), values.max(axis=-1)
+    return np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def length_of(rate: Floats | float) -> Floats:
+    """Turn decay rates into length constants, which are infinite without decay."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(1 / np.abs(np.maximum(rate, 0.0)))
+
+
+def length_constant(
+    rate: float, rates: Floats, level: float, groups: Groups
+) -> dict[str, xr.DataArray]:
+    """Label the length constant and its interval, and warn if the data leave it open."""
+    lower, upper = span(length_of(rates))
+    if np.isnan(rates).any():
+        warn(
+            f"The length constant is not determined: the fit rests on a single {groups.unit}, so "
+            f"its interval is open. Record more {groups.unit}s."
+        )
+    elif np.isinf(lower):
+        warn(
+            "The length constant is not determined: connections become more frequent with "
+            "distance, not less. Check the positions and the geometry."
+        )
+    elif np.isinf(upper):
+        warn(
+            "The length constant is not determined: the data allow no decay at all, so its "
+            f"interval is open above {format_number(float(lower))} µm. Sample a wider range of "
+            f"distances, or more {groups.unit}s."
+        )
+    estimate = quantity(length_of(rate), "length constant", "µm")
+    return {
+        **with_interval(
+            "length_constant_um", estimate, (lower, upper), level=level, method=groups.method
+        ),
+        "length_constant_determined": quantity(np.isfinite(upper), "interval is closed"),
+    }

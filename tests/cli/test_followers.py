@@ -1,0 +1,52 @@
+import shlex
+
+import pytest
+
+from olfdata.core.tables import as_frame
+from olfdata.followers import simulate_pairs
+
+
+def simulate(cli, folder, *options):
+    """Simulate files, and return the command that is suggested for them."""
+    run = cli("simulate", "followers", "--out", folder, "--seed", 1, *options)
+    assert run.status == 0, run.err
+    return shlex.split(run.out.splitlines()[-1])[1:]
+
+
+@pytest.mark.parametrize("geometry", ["sphere", "euclidean", "planar"])
+def test_simulated_tables_are_read_as_they_are(cli, tmp_path, geometry):
+    command = simulate(cli, tmp_path, "--geometry", geometry, "--followers-per-trigger", 2000)
+    result = cli(*command, "--json").json
+    assert result["length_constant_um"] == pytest.approx(100, rel=0.15)
+    assert result["followers_per_trigger"] == pytest.approx(2000, rel=0.25)
+
+
+def test_summary_and_files(cli, tmp_path):
+    command = simulate(cli, tmp_path)
+    run = cli(*command, "--n-targets", 20000, "--n-sources", 1500, "--out", tmp_path / "out")
+    assert "length constant, uncorrected" in run.out
+    assert "inputs per target" in run.out
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    assert {"result.nc", "table.csv", "probability.svg", "volume.svg", "cumulative.svg"} <= written
+
+
+def test_pairs(cli, tmp_path):
+    pairs = simulate_pairs(n_triggers=600, seed=1).data["pairs"]
+    as_frame(pairs, "pairs").to_csv(tmp_path / "pairs.csv", index=False)
+    result = cli("followers", "--pairs", tmp_path / "pairs.csv", "--json").json
+    assert result["peak_probability"] == pytest.approx(0.4, rel=0.2)
+    refused = cli("followers", "--pairs", tmp_path / "pairs.csv", "--method", "cvm")
+    assert refused.status == 2
+    assert "--method does not apply" in refused.err
+
+
+def test_bad_input_names_the_line_and_writes_nothing(cli, tmp_path):
+    command = simulate(cli, tmp_path)
+    lines = (tmp_path / "followers.csv").read_text(encoding="utf-8").splitlines()
+    (tmp_path / "followers.csv").write_text("\n".join([*lines[:9], "t1,900,0,0"]), encoding="utf-8")
+    run = cli(*command, "--out", tmp_path / "out")
+    assert run.status == 2
+    assert "followers.csv, line 10" in run.err
+    assert not (tmp_path / "out").exists()
+    assert "--fields" in cli("followers", tmp_path / "followers.csv").err
+    assert cli("followers").status == 2
