@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.columns import as_labels, column_key, integers_if_exact
-from olfdata.core.errors import FormatError, InputError, UnknownColumnError, listing, warn
+from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.tables import as_frame, make_table
 
 from ._array_kinds import DIMS_HELP, Scales, as_meant, axis_names, labelled, meaning_of
@@ -17,7 +17,7 @@ from ._edge_rows import connectivity_from_rows
 from ._spike_rows import spikes_from_rows, stated_unit
 from ._spike_times import in_seconds
 from ._stored_array import StoredArray
-from ._unsettled import UnsettledError, choose, matching_names
+from ._unsettled import UnsettledError, choose, matching_names, unknown_column
 
 Arrays = Mapping[str, StoredArray]
 _PER_TRIAL = ("stimulus", "ratio", "animal")
@@ -76,9 +76,7 @@ def _find(path: Path, arrays: Arrays, ours: str, theirs: str) -> str:
     try:
         return choose(path, _described(arrays), _spelling(arrays, theirs), "arrays")
     except InputError as cause:
-        error = UnknownColumnError(str(cause).replace("`variable=`", "its full name"))
-        error.ours = ours
-        raise error from None
+        raise unknown_column(ours, str(cause).replace("`variable=`", "its full name")) from None
 
 
 def _main_array(path: Path, arrays: Arrays, variable: str | None) -> str:

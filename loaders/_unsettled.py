@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from olfdata.core.errors import InputError, suggestion
+from olfdata.core.errors import InputError, UnknownColumnError, suggestion
 
 _LISTED = 12
 
@@ -43,3 +43,10 @@ def matching_names(names: Mapping[str, object], wanted: str) -> list[str]:
     """Find a name as it is, or else those that end in it."""
     wanted = wanted if wanted in names else wanted.strip("/")
     return [wanted] if wanted in names else [n for n in names if n.endswith(f"/{wanted}")]
+
+
+def unknown_column(ours: str, message: str) -> UnknownColumnError:
+    """Make the error for an entry of `columns=` that may be meant for another file."""
+    error = UnknownColumnError(message)
+    error.ours = ours
+    return error

@@ -1,0 +1,189 @@
+"""The other electrophysiology formats that neo reads.
+
+Only the readers listed here are used. Of the rest, one unpickles, one evaluates text, one downloads
+a library, and some assume a sampling rate.
+"""
+
+import inspect
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from olfdata.core.checks import check_choice
+from olfdata.core.errors import (
+    FormatError,
+    InputError,
+    MissingDependencyError,
+    listing,
+    optional_import,
+)
+
+from ._format import Claim, Format, check_size, first_bytes, reader
+from ._hdf5_arrays import HDF5_MARK, open_hdf5, survey
+from ._neo_recording import from_blocks, from_raw, neo_messages
+from ._recording import Recording, as_wanted
+
+# Each system, with the endings that give it away. Those without any are named with `system=`.
+_FILES = {
+    "Axograph": (".axgd", ".axgx"),
+    "Axona": (".set",),
+    "Biocam": (".brw",),
+    "Blackrock": (".nev", ".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"),
+    "BrainVision": (".vhdr",),
+    "Ced": (".smrx",),
+    "EDF": (".edf",),
+    "Elan": (".eeg",),
+    "Intan": (".rhd", ".rhs"),
+    "Maxwell": (),
+    "MEArec": (),
+    "Micromed": (".trc",),
+    "NeuroExplorer": (".nex",),
+    "NeuroNexus": (".xdat.json",),
+    "NeuroScope": (),
+    "NIX": (".nix",),
+    "Plexon": (".plx",),
+    "RawMCS": (),
+    "SpikeGadgets": (".rec",),
+    "WinEdr": (".edr",),
+    "WinWcp": (".wcp",),
+}
+_FOLDERS = {
+    "AlphaOmega": (".mpx",),
+    "Neuralynx": (".ncs", ".nse", ".ntt"),
+    "OpenEphys": (".continuous",),
+    "OpenEphysBinary": (".oebin",),
+    "SpikeGLX": (".ap.meta", ".lf.meta", ".nidq.meta", ".ap.bin", ".lf.bin", ".nidq.bin"),
+    "Tdt": (".tsq", ".tev"),
+}
+_READ_WHOLE = {
+    "BrainwareDam": (".dam",),
+    "BrainwareF32": (".f32",),
+    "BrainwareSrc": (),
+    "Igor": (".ibw",),
+    "NeoMatlab": (),
+}
+_SYSTEMS: dict[str, tuple[str, ...]] = {**_FILES, **_FOLDERS, **_READ_WHOLE}
+_REFUSED = {
+    ".pkl": "a pickle, which could run code when opened. Save it as NWB, npz or a table.",
+    ".pickle": "a pickle, which could run code when opened. Save it as NWB, npz or a table.",
+    ".pl2": "a PL2 file, for which neo would download a program. Convert it to plx with PlexUtil.",
+}
+_OPEN_EPHYS_HEADERS = ("*/*/*/structure.oebin", "*/*/structure.oebin", "*/structure.oebin")
+_GAP_VALUE = -32768
+
+
+@reader
+def read(
+    path: Path,
+    *,
+    system: str | None = None,
+    variable: str | Sequence[str] | None = None,
+    kind: str | None = None,
+) -> xr.Dataset:
+    """Read signals as sweeps, sorted units as spikes, or events as a table.
+
+    Parameters
+    ----------
+    path
+        A recording's file or folder.
+    system
+        The acquisition system, such as "Intan" or "NeuroScope", where the path does not show it.
+    variable
+        The names of the channels. By default all signals, or else all units, or else all events.
+    kind
+        "sweeps", "spikes" or "table".
+    """
+    if path.suffix.lower() in _REFUSED:
+        raise FormatError(f"{path} is {_REFUSED[path.suffix.lower()]}")
+    system = system or _system(path)
+    if system is None:
+        raise InputError(
+            f"Say what wrote {path}, with `system=`: {listing(_SYSTEMS, len(_SYSTEMS))}."
+        )
+    check_choice("system", system, _SYSTEMS)
+    optional_import("neo", f"Reading {system} files")
+    _check_self_contained(path, system)
+    try:
+        with neo_messages(path):
+            return as_wanted(_open(path, system), path, variable, kind)
+    except ImportError as error:
+        library = (error.name or "").partition(".")[0]
+        remedy = f"Install it with: pip install {library}" if library else str(error)
+        raise MissingDependencyError(
+            f"Reading {system} files needs a further library. {remedy}"
+        ) from error
+
+
+def _open(path: Path, system: str) -> Recording:
+    if system in _READ_WHOLE:
+        from neo import io
+
+        return from_blocks(getattr(io, f"{system}IO")(str(path)).read())
+    from neo import rawio
+
+    opener = getattr(rawio, f"{system}RawIO")
+    # Left to itself, neo fills the gaps in Open Ephys files with zeros.
+    gaps = (
+        {"fill_gap_value": _GAP_VALUE}
+        if "fill_gap_value" in inspect.signature(opener).parameters
+        else {}
+    )
+    raw = opener(str(path.parent if system in _FOLDERS and path.is_file() else path), **gaps)
+    raw.parse_header()
+    return from_raw(raw, gap_value=gaps.get("fill_gap_value"))
+
+
+def _check_self_contained(path: Path, system: str) -> None:
+    """Refuse a recording whose header would lead neo to files elsewhere."""
+    outside: list[str] = []
+    if first_bytes(path) == HDF5_MARK:
+        with open_hdf5(path) as file:
+            outside = survey(file)[1]
+    elif system in ("BrainVision", "OpenEphysBinary"):
+        folder = path if path.is_dir() else path.parent
+        for header in [path] if system == "BrainVision" else folder.rglob("*.oebin"):
+            check_size(header, header.stat().st_size, 100, "It is not a header.")
+            named = re.findall(
+                r'(?:DataFile|MarkerFile|folder_name)"?\s*[=:]\s*"?([^"\r\n]*)',
+                header.read_text("latin-1"),
+            )
+            outside += [name for name in named if re.search(r"^[/\\]|^\w:|(^|[/\\])\.\.", name)]
+    if outside:
+        raise FormatError(
+            f"{path} points to {listing(outside)} in other places, which are not opened. Keep the "
+            "recording's parts together, and name them without a path."
+        )
+
+
+def _system(path: Path) -> str | None:
+    if path.is_dir():
+        names = [entry.name.lower() for entry in path.iterdir()]
+        # Open Ephys nests recordings three folders deep, and SpikeGLX probes one.
+        if any(next(path.glob(pattern), None) for pattern in _OPEN_EPHYS_HEADERS):
+            return "OpenEphysBinary"
+        names += [entry.name.lower() for entry in path.glob("*_imec*/*.meta")]
+        return next(
+            (s for s, ends in _FOLDERS.items() if any(n.endswith(ends) for n in names)), None
+        )
+    if path.suffix.lower() == ".nev" and first_bytes(path, 4) == b"####":
+        return "Neuralynx"
+    return next((s for s, ends in _SYSTEMS.items() if path.name.lower().endswith(ends)), None)
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    if options.get("system"):
+        return Claim.EXACT
+    if first_bytes(path) == HDF5_MARK and options.get("dims"):
+        return Claim.NONE
+    if path.is_file() and path.suffix.lower() in _REFUSED:
+        return Claim.FALLBACK
+    if _system(path) is None or path.suffix.lower() == ".smrx":
+        return Claim.NONE
+    # A sorter's output in the same folder is what the user is after.
+    return Claim.CONTAINER if path.is_dir() else Claim.SPECIFIC
+
+
+FORMAT = Format("electrophysiology, read by neo", _claims, read)
