@@ -1,13 +1,15 @@
-"""The figure of a responsiveness test."""
+"""Figures of responsiveness and of extraction."""
 
 import numpy as np
 import xarray as xr
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from olfdata.core.figures import BLACK, DIVERGING, axis_label, new_figure
+from olfdata.core.figures import BLACK, BLUE, DIVERGING, ORANGE, axis_label, new_figure
 
 _MOST_LABELS = 30
+_MOST_TRACES = 12
 
 
 def _responsiveness(result: xr.Dataset) -> dict[str, Figure]:
@@ -35,4 +37,70 @@ def _responsiveness(result: xr.Dataset) -> dict[str, Figure]:
     return {"responsiveness": figure}
 
 
-FIGURES = {"signals.responsiveness": _responsiveness}
+def _extraction(result: xr.Dataset) -> dict[str, Figure]:
+    figures = {}
+    for index, plane in enumerate(result["image_plane"].values):
+        if result["roi_map"][index].any():
+            name = "rois" if result.sizes["image_plane"] == 1 else f"rois_plane_{plane}"
+            figures[name] = _field(result.isel(image_plane=index))
+    if result.sizes["time"] > 1:
+        figures["traces"] = _traces(result)
+        if "shift_y_px" in result:
+            figures["motion"] = _motion(result)
+    return figures
+
+
+def _field(plane: xr.Dataset) -> Figure:
+    image, rois = plane["mean_image"].values, plane["roi_map"].values
+    figure, axes = new_figure(
+        f"The ROIs of plane {plane['image_plane'].item()}, on the mean of frames sampled from "
+        "throughout the movie. Each outline should lie on its cell.",
+        height_in=float(np.clip(0.6 + 3.4 * image.shape[0] / image.shape[1], 2, 6)),
+    )
+    low, high = np.nanpercentile(image, [0.5, 99.8]) if np.isfinite(image).any() else (0, 1)
+    shown = axes.imshow(image, cmap="gray", vmin=low, vmax=high, interpolation="none")
+    padded, borders = np.pad(rois, 1), []
+    for dy, dx in ((1, 0), (0, 1)):
+        y, x = np.nonzero(padded != np.roll(padded, (dy, dx), (0, 1)))
+        corner = np.column_stack([x, y]) - 1.5
+        borders += list(np.stack([corner, corner + np.array([dy, dx])], axis=1))
+    axes.add_collection(LineCollection(borders, color=ORANGE, linewidth=0.6))
+    axes.set(xlabel="x (px)", ylabel="y (px)")
+    figure.colorbar(shown, label="Fluorescence (a.u.)")
+    return figure
+
+
+def _traces(result: xr.Dataset) -> Figure:
+    traces = result["trace"][:_MOST_TRACES]
+    figure, axes = new_figure(
+        f"Raw traces of the first {len(traces)} of {result.sizes['cell']} ROIs, each scaled to "
+        "its own range.",
+        height_in=1.4 + 0.25 * len(traces),
+    )
+    span = traces.max("time") - traces.min("time")
+    scaled = (traces - traces.min("time")) / span.where(span > 0, 1)
+    for row, trace in enumerate(scaled.values):
+        axes.plot(result["time"], 0.9 * trace - row - 0.3, color=BLUE, linewidth=0.5)
+    axes.set_yticks(-np.arange(len(traces)), [str(name)[:24] for name in traces["cell"].values])
+    axes.set(xlabel=_time_label(result), ylabel="ROI")
+    return figure
+
+
+def _motion(result: xr.Dataset) -> Figure:
+    figure, axes = new_figure(
+        "The displacement that was measured and undone in each frame, averaged over planes.",
+        height_in=2.4,
+    )
+    for axis in "yx":
+        shift = result[f"shift_{axis}_px"].mean("image_plane")
+        axes.plot(result["time"], shift, linewidth=0.7, label=f"along {axis}")
+    axes.set(xlabel=_time_label(result), ylabel="Displacement (px)")
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+def _time_label(result: xr.Dataset) -> str:
+    return "Time (s)" if "time" in result.coords else "Frame"
+
+
+FIGURES = {"signals.responsiveness": _responsiveness, "signals.review_extraction": _extraction}

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.results import options_of
-from olfdata.core.summaries import Summary
+from olfdata.core.summaries import Summary, format_number
 
 _TESTS = {
     "t": "Student's t test of the baseline-subtracted responses",
@@ -59,4 +59,22 @@ def _responsiveness(result: xr.Dataset) -> Summary:
     )
 
 
-SUMMARIES = {"signals.responsiveness": _responsiveness}
+def _extraction(result: xr.Dataset) -> Summary:
+    cells, frames = result["trace"].shape
+    timed = "time" in result.coords
+    rate = f" at {format_number(result.attrs['rate_hz'])} Hz" if "rate_hz" in result.attrs else ""
+    details = ["The traces are raw fluorescence: no neuropil is subtracted, and no ΔF/F is taken."]
+    if not timed:
+        details.append("The movie gives no frame rate, so the traces have no times.")
+    described = [name for name, label in result.coords.items() if label.dims == ("cell",)]
+    table = pd.DataFrame({name: result[name].values for name in ["cell", *described]})
+    return Summary(
+        "Extraction",
+        f"Extracted the traces of {cells} ROIs from {frames:,} frames{rate}.",
+        estimates=[name for name in ("typical_shift_px", "largest_shift_px") if name in result],
+        details=details,
+        table=table.assign(mean_fluorescence=result["trace"].mean("time").values),
+    )
+
+
+SUMMARIES = {"signals.responsiveness": _responsiveness, "signals.review_extraction": _extraction}

@@ -1,0 +1,126 @@
+"""Traces of ROIs, from a movie."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.arrays import Floats, Ints
+from olfdata.core.columns import as_labels, integers_if_exact
+from olfdata.core.errors import listing, warn
+from olfdata.core.kernels import kernel
+from olfdata.core.kinds import as_kind, make
+from olfdata.core.tables import TableLike
+from olfdata.signals.masks import cell_masks, neuropil_masks, place_rois
+from olfdata.signals.steps import coords_along, with_step
+from olfdata.signals.streaming import for_each_block, position_of
+
+# The share of a mask that must be in view. A surround is uniform enough to need less of it.
+_LEAST_IN_VIEW = {"trace": 0.8, "neuropil": 0.2}
+
+
+def extract(
+    movie: xr.Dataset,
+    rois: TableLike,
+    *,
+    neuropil: bool = False,
+    channel: str | int | None = None,
+    plane: int | None = None,
+) -> xr.Dataset:
+    """Average each ROI's pixels in every frame, reading the movie once in bounded memory.
+
+    Parameters
+    ----------
+    movie
+        A movie (time, plane, channel, y, x), such as `correct_motion` returns.
+    rois
+        A table with a row for each pixel: `cell`, `y_px`, `x_px`, and optionally `weight` and
+        `plane`. ImageJ ROI sets load in this form. ROIs may overlap.
+    neuropil
+        Also average each ROI's surround: the nearest pixels, four times its area, that lie over
+        2 px from every ROI. It is not subtracted; `subtract_neuropil` does that.
+    channel
+        The channel to read, if there are several.
+    plane
+        The plane of ROIs that name none. Of ROIs that do, only this plane's are used.
+
+    Returns
+    -------
+    xarray.Dataset
+        Raw traces (cell, time) with each cell's centre. A value is NaN where over a fifth of the
+        ROI was not measured, as when it moved out of view.
+    """
+    movie = as_kind(movie, "movie")
+    frames = movie["movie"].data[:, :, position_of(movie, "channel", channel)]
+    pixels = place_rois(rois, movie, plane)
+    masks = {"trace": cell_masks(pixels, frames.shape[1:])}
+    if neuropil:
+        masks["neuropil"] = neuropil_masks(pixels, frames.shape[1:])
+    cells = _cell_coords(pixels, movie)
+    means = {name: np.empty((len(frames), len(cells["cell"]))) for name in masks}
+
+    def average(times: slice, block: np.ndarray) -> None:
+        for name, mask in masks.items():
+            flat = block.reshape(len(block), -1)
+            _weighted_means(flat, *mask, _LEAST_IN_VIEW[name], means[name][times])
+
+    for_each_block(frames, average, "Extracting traces")
+    for name, values in means.items():
+        if len(gaps := cells["cell"].values[np.isnan(values).any(axis=0)]):
+            warn(
+                f"The {name} of the ROIs {listing(gaps)} is NaN in frames where too little of it "
+                "was in view."
+            )
+    traces = make(
+        "traces",
+        {name: (("cell", "time"), values.T, {"signal": "raw"}) for name, values in means.items()},
+        cells | coords_along(movie, "time"),
+        height_px=movie.sizes["y"],
+        width_px=movie.sizes["x"],
+        **{name: movie.attrs.get(name) for name in ("rate_hz", "pixel_size_um")},
+    )
+    weighted = "weighted " * int(pixels.groupby("row")["weight"].nunique().max() > 1)
+    sentence = f"Each trace is the {weighted}mean of an ROI's pixels"
+    if neuropil:
+        sentence += (
+            ", and its neuropil the mean of the nearest pixels, four times its area, that lie over "
+            "2 pixels from every ROI"
+        )
+    return with_step(traces, movie, f"{sentence}.")
+
+
+def _cell_coords(pixels: pd.DataFrame, movie: xr.Dataset) -> dict[str, xr.Variable]:
+    first, row, weight = pixels.groupby("row").first(), pixels["row"], pixels["weight"]
+    coords = {"cell": xr.Variable("cell", integers_if_exact(as_labels(first["cell"])))}
+    for axis in "yx":
+        centre = np.bincount(row, weight * pixels[f"{axis}_px"]) / np.bincount(row, weight)
+        coords[f"{axis}_px"] = xr.Variable("cell", centre)
+        if (scale := movie.coords.get(f"{axis}_um")) is not None:
+            position = np.interp(centre, np.arange(len(scale)), scale.values)
+            coords[f"{axis}_um"] = xr.Variable("cell", position, scale.attrs)
+    planes = first["plane"].to_numpy()
+    for name, label in ({"plane": movie["plane"].variable} | coords_along(movie, "plane")).items():
+        coords[name] = xr.Variable("cell", label.values[planes], label.attrs)
+    for name in first.columns.intersection(["is_cell", "redcell", "cell_type"]):
+        values = first[name].to_numpy()
+        coords[name] = xr.Variable("cell", values if values.dtype == bool else as_labels(values))
+    return coords
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _weighted_means(
+    frames: np.ndarray, starts: Ints, pixels: Ints, weights: Floats, least: float, out: Floats
+) -> None:
+    """Fill (time, cell) with weighted means over the measured pixels of (time, pixel) frames."""
+    for time in range(len(frames)):
+        frame = frames[time]
+        for cell in range(len(starts) - 1):
+            own = pixels[starts[cell] : starts[cell + 1]]
+            own_weights = weights[starts[cell] : starts[cell + 1]]
+            total = seen = whole = 0.0
+            for index in range(len(own)):
+                value = float(frame[np.uint64(own[index])])
+                whole += own_weights[index]
+                if value == value:
+                    total += own_weights[index] * value
+                    seen += own_weights[index]
+            out[time, cell] = total / seen if seen > 0 and seen >= least * whole else np.nan
