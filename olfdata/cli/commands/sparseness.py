@@ -1,0 +1,144 @@
+"""The commands that measure, simulate and plan sparseness experiments."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from olfdata.cli.options import Level, Output, Reading
+from olfdata.cli.planning import Planning
+from olfdata.cli.trials import Trials
+from olfdata.core.errors import InputError
+
+
+def sparseness(
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="RESPONSES...", help="A table, traces or spikes; or one for each animal."),
+    ],
+    trials: Trials,
+    reading: Reading,
+    output: Output,
+    blank: Annotated[
+        str | None, Option(metavar="NAME", help="Stimulus that measures the false positives.")
+    ] = None,
+    alpha: Annotated[float, Option(help="Level of each test for a response.")] = 0.01,
+    unseen: Annotated[
+        bool, Option("--unseen", help="Also allow for cells that never fired and were not found.")
+    ] = False,
+    preset: Annotated[
+        str | None, Option(metavar="locust|fly", help="Find the threshold in this network.")
+    ] = None,
+    n_inputs: Annotated[int | None, Option(help="For the threshold: the number of inputs.")] = None,
+    connectivity: Annotated[
+        float | None, Option(help="For the threshold: the probability of a synapse.")
+    ] = None,
+    activity: Annotated[
+        float | None, Option(help="For the threshold: the probability that an input is active.")
+    ] = None,
+    level: Level = 0.95,
+) -> None:
+    """Measure lifetime and population sparseness, and the fraction of cells responding."""
+    from olfdata.batch.sparseness import analyse
+
+    result, tables = analyse(
+        paths,
+        reading.reader,
+        **trials.options(),
+        blank=blank,
+        alpha=alpha,
+        unseen=unseen,
+        preset=preset,
+        n_inputs=n_inputs,
+        connectivity=connectivity,
+        activity=activity,
+        level=level,
+        seed=output.seed,
+    )
+    output.show(result, **tables)
+
+
+def simulate(
+    output: Output,
+    n_cells: Annotated[int, Option(help="Cells recorded.")] = 200,
+    n_stimuli: Annotated[int, Option(help="Odours presented.")] = 20,
+    repeats: Annotated[int, Option(help="Trials of each odour.")] = 6,
+    preset: Annotated[
+        str, Option(metavar="locust|fly", help="The network that decides which cells respond.")
+    ] = "locust",
+    threshold: Annotated[
+        float | None, Option(help="Its threshold in active inputs, if not the preset's.")
+    ] = None,
+    fraction: Annotated[
+        float | None, Option(help="Plant this fraction responding, in place of the network.")
+    ] = None,
+    noise_sd: Annotated[
+        float | None, Option(help="Noise of a table's responses, whose mean is 4 (default: 1).")
+    ] = None,
+    blank: Annotated[bool, Option("--blank", help="Add trials without odour.")] = False,
+    raw: Annotated[
+        str | None,
+        Option(metavar="traces|spikes", help="Write a Suite2p or a Phy folder, not a table."),
+    ] = None,
+) -> None:
+    """Simulate a recording of Kenyon cells, from a network of 800 inputs and 50,000 cells."""
+    from olfdata.sparseness import simulate_responses
+
+    experiment: dict[str, Any] = {
+        "n_cells": n_cells,
+        "n_stimuli": n_stimuli,
+        "repeats": repeats,
+        "preset": preset,
+        "threshold": threshold,
+        "fraction": fraction,
+        "blank": blank,
+        "seed": output.seed,
+    }
+    flags = " --blank blank" * blank + f" --preset {preset}" * (fraction is None)
+    if raw is None:
+        simulation = simulate_responses(noise_sd=1 if noise_sd is None else noise_sd, **experiment)
+        output.save_simulation(simulation, "sparseness {responses}" + flags)
+        return
+    from olfdata.batch.sparseness_files import BASELINE_S, WINDOW_S, write_recording
+    from olfdata.core.checks import check_choice
+
+    check_choice("raw", raw, WINDOW_S)
+    if noise_sd is not None:
+        raise InputError("--noise-sd is for tables; with --raw, noise comes from the spikes.")
+    spans = " --baseline {:g} {:g} --window {:g} {:g}".format(*BASELINE_S, *WINDOW_S[raw])
+    output.save_files(
+        lambda folder: write_recording(folder, raw, **experiment),
+        "sparseness {recording} --stimuli {stimuli}" + spans + flags,
+    )
+
+
+def plan(
+    planning: Planning,
+    output: Output,
+    fraction: Annotated[
+        float | None, Option(help="One fraction responding (default: 0.01).")
+    ] = None,
+    other_fraction: Annotated[
+        float | None, Option(help="The fraction to tell it from (default: twice as much).")
+    ] = None,
+    stimulus_cv: Annotated[
+        float | None, Option(help="SD over mean of the fraction between odours (default: 0.5).")
+    ] = None,
+    repeats: Annotated[int | None, Option(help="Trials of each odour (default: 6).")] = None,
+    amplitude: Annotated[
+        float | None, Option(help="Mean response, in SDs of one trial's noise (default: 4).")
+    ] = None,
+) -> None:
+    """Find how many cells and odours tell 1% responding from 2%."""
+    planning.answer(
+        "sparseness",
+        output,
+        fraction=fraction,
+        other_fraction=other_fraction,
+        stimulus_cv=stimulus_cv,
+        repeats=repeats,
+        amplitude=amplitude,
+    )
+
+
+COMMANDS = {"sparseness": sparseness, "simulate sparseness": simulate, "plan sparseness": plan}

@@ -1,0 +1,204 @@
+"""Everything that is estimated from one animal's responses, as plain arrays."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.responses import amplitudes_of
+from olfdata.patterns.means import StimulusMeans, stimulus_means
+from olfdata.signals.trial_tests import adjust_fdr
+from olfdata.sparseness import response_tests
+from olfdata.sparseness.fraction import Fractions, finds_more, fractions, stimulus_fractions
+from olfdata.sparseness.indices import FALSE_DISCOVERIES, Indices, denoised, indices, rectified
+from olfdata.sparseness.response_tests import SpikeCounts, Tests
+from olfdata.sparseness.unseen import Unseen, allow_for_unseen
+
+LENIENT_ALPHA = 0.1
+_DETECTION_POWER = 0.9
+
+
+class Settings(NamedTuple):
+    """The options of `estimate` that apply to each animal."""
+
+    test: str
+    blank: str | None
+    alpha: float
+    unseen: bool
+    level: float
+
+
+class Animal(NamedTuple):
+    """One animal's estimates. Arrays along stimuli leave out the blank."""
+
+    stimuli: list[str]
+    mean_response: Floats
+    indices: Indices
+    corrected: Indices | None
+    fractions: Fractions
+    stimulus_fraction: Floats
+    detectable_response: float
+    unseen: Unseen
+
+
+def choose_test(responses: xr.Dataset) -> str:
+    """Name what decides whether a cell responds: p_values, counts, calls, repeats or none."""
+    values = amplitudes_of(responses)
+    if "p_value" in responses and not np.isnan(_p_values(responses)).all():
+        return "p_values"
+    if "count" not in responses and ((values == 0) | (values == 1) | np.isnan(values)).all():
+        return "calls"
+    if stimulus_means(values, responses["stimulus"].values).repeats.max() < 2:
+        return "none"
+    if "baseline_count" in responses and "baseline_duration_s" in responses.attrs:
+        return "counts"
+    if not (values < 0).any() and (values > 0).sum() > (values == 0).sum() / 3:
+        warn(
+            "No response is negative, so the baseline may not have been subtracted. Responses are "
+            "tested against zero, and spontaneous activity would count as responding. Subtract "
+            "it, or give a column of p-values."
+        )
+    return "repeats"
+
+
+def analyse_animal(responses: xr.Dataset, settings: Settings, rng: np.random.Generator) -> Animal:
+    """Estimate the indices and the fraction responding."""
+    values = amplitudes_of(responses)
+    means = stimulus_means(values, responses["stimulus"].values)
+    odours = means.labels != settings.blank
+    repeated = settings.test != "calls" and means.repeats[odours].max(initial=0) > 1
+    profiles = denoised(means, odours) if repeated else None
+    found, by_stimulus = Fractions(), np.full(len(odours), np.nan)
+    if outcomes := _tests(responses, means, settings, rng):
+        found, by_stimulus = _fractions(outcomes, odours, settings)
+    unseen = Unseen()
+    if settings.unseen and not math.isnan(found.raw.value):
+        if settings.test == "repeats" and profiles is not None:
+            calls = np.where(means.repeats[odours] > 1, profiles.clear, np.nan)
+        else:
+            calls = _clear_responses(responses, means, settings.test)[odours]
+        counts = (calls >= 0.5).sum(axis=0), (~np.isnan(calls)).sum(axis=0)
+        unseen = allow_for_unseen(*counts, settings.level)
+    return Animal(
+        stimuli=list(means.labels[odours]),
+        mean_response=means.mean[odours],
+        indices=indices(rectified(means.mean[odours]), settings.level),
+        corrected=None if profiles is None else indices(profiles, settings.level),
+        fractions=found,
+        stimulus_fraction=by_stimulus[odours],
+        detectable_response=_detectable(means, settings),
+        unseen=unseen,
+    )
+
+
+def _tests(
+    responses: xr.Dataset, means: StimulusMeans, settings: Settings, rng: np.random.Generator
+) -> list[Tests]:
+    """Return the outcomes at alpha and, where there are levels, at a more lenient one."""
+    values, alphas = amplitudes_of(responses), np.unique([settings.alpha, LENIENT_ALPHA])
+    if settings.test == "calls":
+        return [response_tests.from_calls(values, means.codes)]
+    if settings.test == "p_values":
+        p_values = _p_values(responses)
+        if _out_of_reach(p_values[~np.isnan(p_values)], settings.alpha):
+            return []
+        return [response_tests.from_p_values(p_values, means.codes, a) for a in alphas]
+    if settings.test == "none":
+        return []
+    if (single := means.repeats == 1).any():
+        warn(
+            f"{single.sum()} cell–stimulus pairs (stimuli "
+            f"{listing(means.labels[single.any(axis=1)])}) have a single trial. They cannot be "
+            "tested, and are left out of the fraction responding."
+        )
+    if settings.test == "counts":
+        return response_tests.from_counts(_spike_counts(responses, means.codes), alphas, rng)
+    return [response_tests.from_repeats(values, means, alpha, rng) for alpha in alphas]
+
+
+def _fractions(
+    outcomes: list[Tests], odours: Bools, settings: Settings
+) -> tuple[Fractions, Floats]:
+    chosen = odours[outcomes[0].stimulus]
+    strict, lenient = outcomes[0].rows(chosen), outcomes[-1].rows(chosen)
+    blank = None if settings.blank is None else outcomes[0].rows(~chosen)
+    if blank is not None and not (blank.passed == 0).any():
+        fault = "passes every test" if (blank.passed == 1).any() else "cannot be tested"
+        raise InputError(
+            f"The blank '{settings.blank}' {fault}, so it cannot measure false positives. It needs "
+            "repeats or p-values in every animal. Check `blank=`, or drop it with `exclude=`."
+        )
+    found = fractions(strict, blank, settings.level)
+    if blank is None and not math.isnan(found.raw.value) and finds_more(lenient, strict):
+        warn(
+            "Many responses are too weak to pass the test, so the fraction responding is a lower "
+            "limit, and its interval reaches up to what a more lenient test finds. More repeats "
+            "would settle it."
+        )
+        wider = fractions(lenient, None, settings.level)
+        found = found._replace(
+            corrected=found.corrected._replace(upper=wider.corrected.upper),
+            across_stimuli=found.across_stimuli._replace(upper=wider.across_stimuli.upper),
+        )
+    return found, stimulus_fractions(strict, blank, len(odours))
+
+
+def _out_of_reach(p_values: Floats, alpha: float) -> bool:
+    """Tell, and say, whether a discrete test cannot reach alpha at all."""
+    if not len(p_values) or (least := p_values.min()) <= alpha:
+        return False
+    if (p_values == least).sum() < 2 or least == 1:
+        return False
+    warn(
+        f"No p-value is below {least:.3g}, which several share: the test has too few trials to "
+        f"reach {alpha:g}. The fraction responding is unknown, not zero. Raise `alpha=`, or "
+        "record more trials."
+    )
+    return True
+
+
+def _clear_responses(responses: xr.Dataset, means: StimulusMeans, test: str) -> Floats:
+    """Return the share of each (stimulus, cell)'s tests that pass with few false discoveries."""
+    if test == "calls":
+        return means.mean
+    counted = test == "counts"
+    p_values = _spike_counts(responses, means.codes).p_values() if counted else _p_values(responses)
+    found = np.where(np.isnan(p_values), np.nan, adjust_fdr(p_values) <= FALSE_DISCOVERIES)
+    return found if counted else stimulus_means(found, means.codes).mean
+
+
+def _detectable(means: StimulusMeans, settings: Settings) -> float:
+    """Return roughly the response that the test finds nine times in ten, in a typical cell."""
+    tested = means.repeats > 1
+    if settings.test != "repeats" or not tested.any():
+        return math.nan
+    pooled, freedom = response_tests.noise_variance(means)
+    t = response_tests.critical_t(freedom, settings.alpha) + special.ndtri(_DETECTION_POWER)
+    variance = np.maximum(pooled, means.variance)[tested] / means.repeats[tested]
+    return float(np.median(t[tested] * np.sqrt(variance)))
+
+
+def _spike_counts(responses: xr.Dataset, stimulus: Ints) -> SpikeCounts:
+    window, baseline = (responses.attrs[f"{span}_duration_s"] for span in ("window", "baseline"))
+    counts = responses["count"].values, responses["baseline_count"].values
+    return SpikeCounts(*counts, stimulus, window / (window + baseline))
+
+
+def _p_values(responses: xr.Dataset) -> Floats:
+    given = responses["p_value"]
+    if set(given.dims) != {"trial", "cell"} or given.dtype.kind not in "iuf":
+        raise InputError(
+            "'p_value' must hold a number for each trial and cell, as 'response' does."
+        )
+    p_values = given.transpose("trial", "cell").values.astype(float)
+    if (outside := (p_values < 0) | (p_values > 1)).any():
+        trial, cell = np.argwhere(outside)[0]
+        raise InputError(
+            f"Cell '{responses['cell'].values[cell]}' has the p-value {p_values[trial, cell]:g} "
+            f"for '{responses['stimulus'].values[trial]}'. P-values lie between 0 and 1."
+        )
+    return p_values

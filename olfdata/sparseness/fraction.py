@@ -1,0 +1,135 @@
+"""The fraction responding: the share of tests that pass, less those that pass by chance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from olfdata.core.arrays import Floats
+from olfdata.sparseness.response_tests import Tests
+
+_CLEAR_GAIN_SD = 2.6
+
+
+class Share(NamedTuple):
+    """An estimate with its interval, not yet clipped to what is possible."""
+
+    value: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+
+
+class Fractions(NamedTuple):
+    """What one animal's tests say."""
+
+    corrected: Share = Share()
+    across_stimuli: Share = Share()
+    raw: Share = Share()
+    false_positive_rate: float = math.nan
+
+
+def fractions(tests: Tests, blank: Tests | None, level: float) -> Fractions:
+    """Correct the share of passes for chance, which a blank measures if there is one.
+
+    Intervals treat cells as the sample, and add the variance from noise that cells share.
+    """
+    if np.isnan(tests.passed).all():
+        return Fractions()
+    passes = _Mean(tests, tests.passed)
+    raw = passes.interval(level, passes.variance)
+    if blank is None:
+        excess = _Mean(tests, tests.passed - tests.by_chance)
+        chance = 1 - (1 - raw.value) / (1 - excess.value) if excess.value < 1 else 0.0
+        intervals = [
+            passes.interval(level, (excess.variance + extra) * (1 - chance) ** 2, freedom)
+            for extra, freedom in ((0, np.inf), excess.between_stimuli())
+        ]
+        within, across = (Share(*((np.array(x) - chance) / (1 - chance))) for x in intervals)
+    else:
+        control = _Mean(blank, blank.passed)
+        chance = control.value
+        within, across = (
+            _above_blank(passes, control, level, extra, freedom)
+            for extra, freedom in ((0, np.inf), passes.between_stimuli())
+        )
+    return Fractions(within, across, raw, chance)
+
+
+def finds_more(lenient: Tests, strict: Tests) -> bool:
+    """Tell whether a more lenient level finds clearly more responses than chance explains."""
+    scores = (lenient.passed - lenient.by_chance) - (strict.passed - strict.by_chance)
+    gain = _Mean(lenient, scores)
+    return gain.value > _CLEAR_GAIN_SD * math.sqrt(gain.variance) > 0
+
+
+def stimulus_fractions(tests: Tests, blank: Tests | None, n_stimuli: int) -> Floats:
+    """Return the corrected fraction for each stimulus, unclipped; NaN where it has no tests."""
+    scores = tests.passed - tests.by_chance
+    if blank is not None:
+        chance = np.nanmean(blank.passed)
+        scores = (tests.passed - chance) / (1 - chance)
+    counts = np.bincount(tests.stimulus, (~np.isnan(scores)).sum(axis=1), n_stimuli)
+    totals = np.bincount(tests.stimulus, np.nansum(scores, axis=1), n_stimuli)
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
+class _Mean:
+    """The mean of one score per test, and what each cell and stimulus contributes to its error."""
+
+    def __init__(self, tests: Tests, scores: Floats) -> None:
+        self.count = int((~np.isnan(scores)).sum())
+        self.value = float(np.nansum(scores) / self.count)
+        errors = np.nan_to_num(scores - self.value) / self.count
+        self.by_cell = errors.sum(axis=0)
+        self.n_cells = int((~np.isnan(scores)).any(axis=0).sum())
+        codes = np.unique(tests.stimulus[~np.isnan(scores).all(axis=1)])
+        self._by_pair = (codes[:, np.newaxis] == tests.stimulus) @ errors
+        self._shared = max(tests.shared_variance.sum(), 0) / self.count**2
+        self.variance = self._shared + _clustered(self.by_cell, self.n_cells)
+
+    def between_stimuli(self) -> tuple[float, float]:
+        """Return the variance added by sampling stimuli, and the total's degrees of freedom."""
+        n = len(self._by_pair)
+        if n < 2:
+            return math.nan, math.nan
+        counted = (self._by_pair**2).sum() + self._shared
+        between = _clustered(self._by_pair.sum(axis=1), n)
+        extra = max(between - counted, 0)
+        return extra, (n - 1) * ((self.variance + extra) / between) ** 2 if extra else np.inf
+
+    def interval(self, level: float, variance: float, freedom: float = np.inf) -> Share:
+        """Return Wilson's interval for a share, at the sample size that its variance implies."""
+        if math.isnan(variance):
+            return Share(self.value)
+        spread = self.value * (1 - self.value)
+        pairs = min(self.count, self.n_cells * len(self._by_pair))
+        n = spread / variance if spread > 0 and variance > 1e-20 else pairs
+        z = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), (1 + level) / 2)
+        centre = (self.value + z**2 / (2 * n)) / (1 + z**2 / n)
+        margin = z * math.sqrt(spread / n + (z / (2 * n)) ** 2) / (1 + z**2 / n)
+        return Share(self.value, min(centre - margin, self.value), max(centre + margin, self.value))
+
+
+def _clustered(sums: Floats, n: int) -> float:
+    return float(sums @ sums) * n / max(n - 1, 1)
+
+
+def _above_blank(
+    passes: _Mean, control: _Mean, level: float, extra: float, freedom: float
+) -> Share:
+    """Combine two Wilson intervals from the same cells (Zou and Donner's MOVER)."""
+    variance = passes.variance + extra
+    raw = passes.interval(level, variance, freedom)
+    chance = control.interval(level, control.variance)
+    value = (raw.value - chance.value) / (1 - chance.value)
+    scale = math.sqrt(variance * control.variance)
+    correlation = float(passes.by_cell @ control.by_cell) / scale if scale > 0 else 0.0
+
+    def margin(of_raw: float, of_chance: float) -> float:
+        a, b = abs(of_raw - raw.value), abs(of_chance - chance.value) * (1 - value)
+        return math.sqrt(abs(a * a + b * b - 2 * correlation * a * b)) / (1 - chance.value)
+
+    return Share(
+        value, value - margin(raw.lower, chance.upper), value + margin(raw.upper, chance.lower)
+    )

@@ -1,0 +1,216 @@
+"""Figures of sparseness results."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from scipy import special
+
+from olfdata.core.arrays import Floats
+from olfdata.core.figures import BLUE, DIVERGING, GREY, VERMILION, axis_label, new_figure
+from olfdata.core.results import options_of
+from olfdata.core.summaries import format_estimate
+from olfdata.sparseness.theory import binomial_tail, implied_threshold, response_probability
+
+_MOST_NAMES = 30
+_LONGEST_NAME = 22
+
+
+def _estimate(result: xr.Dataset) -> dict[str, Figure]:
+    figures = {"responses": _responses(result), "distributions": _distributions(result)}
+    if not result["fraction_responding"].isnull():
+        figures["stimuli"] = _stimuli(result)
+    if 0 < result["fraction_responding"] < 1:
+        figures["threshold"] = _threshold(result)
+    return figures
+
+
+def _responses(result: xr.Dataset) -> Figure:
+    mean = result["mean_response"].values
+    figure, axes = new_figure(
+        "Mean responses. The more strongly responding cells come first, grouped by the stimulus "
+        "that drives them most. Grey is not measured.",
+        height_in=_height_for(len(mean)),
+    )
+    filled = np.nan_to_num(mean, nan=-np.inf)
+    peak = filled.max(axis=0)
+    limit = np.percentile(np.fmax.reduce(np.abs(mean), axis=0)[np.isfinite(peak)], 98) or 1
+    strong = peak >= limit / 3
+    order = np.lexsort((-peak, np.where(strong, filled.argmax(axis=0), len(mean))))
+    image = axes.imshow(mean[:, order], aspect="auto", cmap=DIVERGING, vmin=-limit, vmax=limit)
+    image.set_interpolation("nearest" if mean.shape[1] <= 600 else "antialiased")
+    axes.set(facecolor="0.8", xlabel="Cell (rank)")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    _name_stimuli(axes, result["stimulus"].values)
+    label = axis_label(result["mean_response"])
+    label += "" if "units" in result["mean_response"].attrs else " (units of the input)"
+    figure.colorbar(image, label=label, extend="both")
+    return figure
+
+
+def _distributions(result: xr.Dataset) -> Figure:
+    figure, unused = new_figure(
+        "The sparseness index of each cell and each stimulus: 0 for equal responses, 1 for a "
+        "single one. Dashed lines mark the means.",
+        height_in=4.2,
+    )
+    unused.remove()
+    edges = np.linspace(0, 1, 41)
+    panels = zip(figure.subplots(2), ("lifetime", "population"), ("Cells", "Stimuli"), strict=True)
+    for axes, name, counted in panels:
+        versions = (("", "as measured", BLUE), ("_corrected", "corrected for noise", VERMILION))
+        for suffix, label, colour in versions:
+            if name + suffix in result and result[name + suffix].count():
+                values = result[name + suffix].values
+                axes.hist(values[~np.isnan(values)], edges, color=colour, alpha=0.6, label=label)
+                axes.axvline(float(result[f"mean_{name}{suffix}"]), color=colour, linestyle="--")
+        axes.set(xlabel=f"{name.capitalize()} sparseness (index)", ylabel=f"{counted} (count)")
+        axes.set_xlim(-0.01, 1.01)
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        if not result[name].count():
+            axes.text(0.5, 0.5, "not defined for these data", ha="center", transform=axes.transAxes)
+        elif name == "lifetime" and "lifetime_corrected" in result:
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    return figure
+
+
+def _stimuli(result: xr.Dataset) -> Figure:
+    fractions = 100 * result["stimulus_fraction"].values
+    figure, axes = new_figure(
+        "The fraction responding to each stimulus, corrected for false positives, and over all "
+        "stimuli with its interval.",
+        height_in=_height_for(len(fractions)),
+    )
+    axes.axvspan(*100 * result["fraction_responding_ci"].values, color=VERMILION, alpha=0.2, lw=0)
+    axes.axvline(100 * float(result["fraction_responding"]), color=VERMILION, label="all stimuli")
+    axes.plot(fractions, np.arange(len(fractions)), "o", color=BLUE, markersize=4, clip_on=False)
+    axes.set(xlabel="Cells responding (%)", xlim=(0, None), ylim=(len(fractions) - 0.5, -0.5))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1))
+    _name_stimuli(axes, result["stimulus"].values)
+    return figure
+
+
+def _threshold(result: xr.Dataset) -> Figure:
+    fraction, bounds = float(result["fraction_responding"]), result["fraction_responding_ci"].values
+    span = np.array([max(0.6, (1 + fraction) / 2), min(1e-4, fraction / 10)])
+    if "threshold" in result:
+        n, c, p = (result.attrs[name] for name in ("n_inputs", "connectivity", "activity"))
+        figure, axes = new_figure(
+            f"The fraction responding against threshold in a random network (N = {n}, c = {c:g}, "
+            f"p = {p:g}), with the measured fraction and its interval."
+        )
+        _draw_threshold_curve(axes, n, c, p, span)
+        threshold = float(result["threshold"])
+    else:
+        figure, axes = new_figure(
+            "The fraction responding against threshold for Gaussian summed input, with the "
+            "measured fraction and its interval. Naming a network gives the exact curve."
+        )
+        z = np.linspace(*-special.ndtri(span), 100)
+        axes.plot(z, 100 * special.ndtr(-z), color=BLUE, label="Gaussian input")
+        _percent_axis(axes, span[1], "Threshold (standard deviations above the mean input)")
+        threshold = -special.ndtri(fraction)
+    axes.axhspan(*100 * np.maximum(bounds, span[1]), color=VERMILION, alpha=0.2, linewidth=0)
+    label = f"measured: {format_estimate(result, 'fraction_responding', percent=True)}"
+    axes.plot(threshold, 100 * fraction, "o", color=VERMILION, label=label)
+    axes.legend(loc="lower left")
+    return figure
+
+
+def _predict(result: xr.Dataset) -> dict[str, Figure]:
+    figures = _structure(result) if "shuffled_variance" in result else {}
+    if "code_distance" in result:
+        if options_of(result)["gain_control"] is None:
+            figures["threshold"] = _model_threshold(result)
+        figures["noise_tolerance"] = _noise_tolerance(result)
+    return figures
+
+
+def _structure(result: xr.Dataset) -> dict[str, Figure]:
+    figure, axes = new_figure(
+        "How much the number of inputs that two cells share varies between pairs, in the "
+        "connectome and in shuffles that keep every cell's and every input's degree."
+    )
+    axes.hist(result["shuffled_variance"].values, 25, color=BLUE, label="shuffled")
+    axes.axvline(float(result["shared_input_variance"]), color=VERMILION, label="measured")
+    axes.set(xlabel=axis_label(result["shared_input_variance"]), ylabel="Shuffles (count)")
+    axes.locator_params(axis="x", nbins=6)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    return {"structure": figure}
+
+
+def _model_threshold(result: xr.Dataset) -> Figure:
+    row = result.sel(quantity="fraction_responding")
+    figure, axes = new_figure(
+        "The fraction responding against threshold with independent wiring. At the model's "
+        "threshold stand its prediction, with the range of model experiments, and any measurement."
+    )
+    shown = np.array([row["predicted"], row["measured"], 0.01], dtype=float)
+    shown = shown[shown > 0]
+    span = np.array([np.clip(1.2 * shown.max(), 0.6, 0.999), np.clip(shown.min() / 10, 1e-9, 1e-4)])
+    n, c, p = (result.attrs[name] for name in ("n_inputs", "connectivity", "activity"))
+    _draw_threshold_curve(axes, n, c, p, span)
+    threshold = np.ceil(result.attrs["threshold"])
+    bounds = 100 * np.maximum(row["predicted_ci"].values, span[1])
+    axes.plot([threshold] * 2, bounds, color=BLUE, alpha=0.3, linewidth=6, solid_capstyle="butt")
+    axes.plot(threshold, 100 * float(row["predicted"]), "s", color=BLUE, label="predicted")
+    if not row["measured"].isnull():
+        value, *bounds = 100 * np.maximum([row["measured"], *row["measured_ci"]], span[1])
+        axes.plot([threshold] * 2, bounds, color=VERMILION)
+        axes.plot(threshold, value, "o", color=VERMILION, label="measured", clip_on=False)
+    axes.legend(loc="lower left")
+    return figure
+
+
+def _noise_tolerance(result: xr.Dataset) -> Figure:
+    figure, axes = new_figure(
+        "Noise tolerance: the cells that answer two input patterns differently. The published "
+        "curve exceeds what two sparse codes can differ by."
+    )
+    apart = result.isel(distance=slice(1, None))
+    exact, published = (100 * apart[n].values for n in ("code_distance", "code_distance_published"))
+    axes.plot(apart["distance"], exact, ".-", color=BLUE, label="exact")
+    axes.plot(apart["distance"], published, "--", color=GREY, label="published")
+    least = np.clip(exact[exact > 0].min(initial=1.0) / 2, 1e-6, 1)
+    _percent_axis(axes, least / 100, axis_label(result["distance"]))
+    axes.set(ylabel="Cells that differ (%)", xlim=(0, None), ylim=(least, 130))
+    axes.legend(loc="lower right")
+    return figure
+
+
+def _draw_threshold_curve(
+    axes: Axes, n_inputs: int, connectivity: float, activity: float, span: Floats
+) -> None:
+    """Draw the exact and the Gaussian response probability, between two fractions."""
+    thresholds = np.linspace(*implied_threshold(n_inputs, connectivity, activity, span), 100)
+    exact = binomial_tail(n_inputs, connectivity * activity, thresholds)
+    gaussian = response_probability(n_inputs, connectivity, activity, thresholds, "gaussian")
+    axes.plot(thresholds, 100 * exact, color=BLUE, label="exact")
+    axes.plot(thresholds, 100 * gaussian, "--", color=GREY, label="Gaussian approximation")
+    _percent_axis(axes, span[1], "Threshold (active inputs)")
+
+
+def _percent_axis(axes: Axes, least: float, xlabel: str) -> None:
+    axes.set(yscale="log", ylim=(100 * least, 100), xlabel=xlabel, ylabel="Cells responding (%)")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _name_stimuli(axes: Axes, names: np.ndarray) -> None:
+    if len(names) > _MOST_NAMES:
+        axes.set_ylabel("Stimulus (number)")
+        return
+    short = [n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 1]}…" for n in names]
+    axes.set_yticks(np.arange(len(names)), short, fontsize=8)
+
+
+def _height_for(n_stimuli: int) -> float:
+    return max(2.6, 0.9 + 0.135 * n_stimuli) if n_stimuli <= _MOST_NAMES else 3.8
+
+
+FIGURES = {
+    "sparseness.estimate": _estimate,
+    "sparseness.predict": _predict,
+    "sparseness.wiring_structure": _structure,
+}

@@ -1,0 +1,75 @@
+"""The fraction responding among all cells, when only those that fire can be found.
+
+Each cell responds to a stimulus with a probability of its own, drawn from a beta distribution.
+Fitting the counts of cells with at least one response tells how many have none.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from olfdata.core.arrays import Floats, Ints
+from olfdata.core.errors import warn
+from olfdata.sparseness.fraction import Share
+
+_LEAST_CELLS = 10
+# Mean probabilities, and the correlation of one cell's responses: 0 where all cells are alike.
+_MEANS = special.expit(np.linspace(-12, 7, 761))
+_CORRELATIONS = np.concatenate([[0], np.geomspace(1e-3, 0.9, 40)])
+
+
+class Unseen(NamedTuple):
+    """The fraction responding with silent cells counted, and the number of cells in all."""
+
+    fraction: Share = Share()
+    cells: float = math.nan
+
+
+def allow_for_unseen(responses: Ints, tested: Ints, level: float) -> Unseen:
+    """Fit a zero-truncated beta-binomial to each cell's number of responses, out of those tested.
+
+    The estimate takes cells to be alike unless the counts refute that. The interval is the
+    profile likelihood's over any degree of difference between cells.
+    """
+    seen = responses > 0
+    if seen.sum() < _LEAST_CELLS or responses.max() < 2:
+        warn(
+            f"Allowing for unseen cells needs at least {_LEAST_CELLS} cells with a clear response, "
+            "and some that respond to several stimuli. Record more cells or stimuli."
+        )
+        return Unseen()
+    likelihood = _log_likelihood(responses[seen], tested[seen])
+    cut = special.chdtri(1, 1 - level) / 2
+    profile = likelihood.max(axis=1)
+    alike = profile.max() - likelihood[:, 0].max() < cut
+    best = _MEANS[np.argmax(likelihood[:, 0] if alike else profile)]
+    inside = np.flatnonzero(profile >= profile.max() - cut)
+    if inside[0] == 0 and not alike:
+        warn(
+            "Cells differ so much in how often they respond that the number of unseen ones is "
+            "not determined. Rely on the upper end of that interval only."
+        )
+    # The cells that were found cannot be more than all there are.
+    among_seen = responses.sum() / tested.sum()
+    value = min(best, among_seen)
+    lower = 0.0 if inside[0] == 0 else min(_MEANS[inside[0] - 1], value)
+    upper = _MEANS[min(inside[-1] + 1, len(_MEANS) - 1)]
+    return Unseen(Share(value, lower, upper), (tested > 0).sum() * among_seen / value)
+
+
+def _log_likelihood(responses: Ints, tested: Ints) -> Floats:
+    """Return the log-likelihood up to a constant, as (mean, correlation)."""
+    mean, spread = _MEANS[:, np.newaxis], _CORRELATIONS / (1 - _CORRELATIONS)
+    total = np.zeros((len(_MEANS), len(spread)))
+    log_silent = total.copy()
+    for k in range(tested.max()):  # Pólya's urn, one draw at a time
+        log_miss, log_all = np.log(1 - mean + k * spread), np.log1p(k * spread)
+        if n_hit := (responses > k).sum():
+            total += n_hit * np.log(mean + k * spread)
+        total += (tested - responses > k).sum() * log_miss - (tested > k).sum() * log_all
+        log_silent += log_miss - log_all
+        if n_ending := (tested == k + 1).sum():
+            total -= n_ending * np.log(-np.expm1(log_silent))
+    return total
