@@ -1,5 +1,6 @@
 """What people mean by the column names and values that they type."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -28,7 +29,12 @@ _CANONICAL_INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
 
 def column_key(name: object) -> str:
     """Reduce a column name to its meaning: "X (µm)" and "x_um" both give "x_um"."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold().replace("μ", "u")
+    return _key(str(name))
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _key(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).casefold().replace("μ", "u")
     words = re.findall(r"[^\W_]+", text)
     for pattern, spelling in _SPELLINGS.items():
         words = [spelling if re.fullmatch(pattern, word) else word for word in words]
@@ -48,7 +54,8 @@ def as_labels(values: Iterable[object]) -> Strings:
     """Write identifiers as text, so that 7, 7.0 and "7" name one thing. Missing ones are empty."""
     if isinstance(values, np.ndarray | pd.Series) and values.dtype.kind in "iu":
         return np.asarray(values).astype(str)
-    return np.array([_label(value) for value in values], dtype=str)
+    items = values.tolist() if isinstance(values, np.ndarray | pd.Series) else values
+    return np.array([v.strip() if type(v) is str else _label(v) for v in items], dtype=str)
 
 
 def integers_if_exact(labels: Strings) -> np.ndarray:

@@ -6,6 +6,7 @@ from pathlib import Path
 import matplotlib as mpl
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter
 
 from olfdata.core.checks import check_choice
 from olfdata.core.figures import STYLE
@@ -41,11 +42,24 @@ def plot(
         figures: dict[str, Figure] = draw_predictions(result) if is_prediction(result) else {}
         figures |= draw(result) if draw else {}
         for figure in figures.values():
+            _use_plain_log_ticks(figure)
             figure.draw_without_rendering()  # ticks are made on drawing, and must get the style
     if out is not None:
         with staged_folder(out, replace=True) as stage:
             save_figures(figures, stage, formats)
     return figures
+
+
+def _use_plain_log_ticks(figure: Figure) -> None:
+    """Replace matplotlib's labels on log axes, which need the mathematics that is switched off."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatter):
+            axis.set_major_formatter("{x:g}")
+            low, high = sorted(axis.get_view_interval())
+            if low > 0 and high / low < 100:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 4 else "all"))
+        if isinstance(axis.get_minor_formatter(), LogFormatter):
+            axis.set_minor_formatter(NullFormatter())
 
 
 def save_figures(figures: dict[str, Figure], folder: Path, formats: Sequence[str]) -> None:
