@@ -1,0 +1,195 @@
+"""From responses to mixture series: which trial has which ratio, and each ratio's mean pattern."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.arrays import Floats, Ints, Strings
+from olfdata.core.checks import check_range
+from olfdata.core.columns import as_labels, parse_ratios
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.kinds import source_of
+from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
+
+MIN_RATIOS = 5
+
+
+@dataclass(frozen=True)
+class Series:
+    """One animal's mixture series.
+
+    Attributes
+    ----------
+    ratios, stimuli
+        The rising ratios in percent, and the name of each one's stimulus.
+    trials, step
+        Responses (trial, cell), NaN where not measured, and each trial's place in `ratios`.
+    means, counts
+        The mean of each (ratio, cell), and the number of trials in it, which is never zero.
+    """
+
+    ratios: Floats
+    stimuli: Strings
+    cells: Strings
+    trials: Floats
+    step: Ints
+    means: Floats
+    counts: Floats
+
+    @property
+    def repeats(self) -> Ints:
+        """The number of trials at each ratio."""
+        return np.bincount(self.step)
+
+
+def as_series(
+    data: ResponsesLike,
+    ratios: Sequence[float] | None,
+    stimuli: Sequence[str] | None,
+    exclude: Sequence[str] | None,
+) -> dict[str, Series]:
+    """Arrange responses by ratio, for each animal; under "" where no animal is named."""
+    responses = as_responses(data, stimuli=stimuli, exclude=exclude)
+    amplitudes_of(responses)
+    source = source_of(responses)
+    ratio = _trial_ratios(responses, ratios, ordered=bool(stimuli is not None and len(stimuli)))
+    known = ~np.isnan(ratio)
+    responses = responses.assign_coords(ratio=("trial", ratio)).isel(trial=known)
+    levels = as_ratios(np.unique(ratio[known]), source)
+    return {
+        animal: _arrange(part, levels, f"{source}, animal '{animal}'" if animal else source)
+        for animal, part in split_animals(responses).items()
+    }
+
+
+def as_ratios(ratios: Sequence[float] | Floats, source: str = "`ratios=`") -> Floats:
+    """Check the distinct ratios of a series, in percent, and return them in rising order."""
+    check_range("ratios", ratios, 0, 100)
+    levels = np.unique(np.asarray(ratios, dtype=float))
+    if len(levels) < MIN_RATIOS:
+        raise InputError(
+            f"Blockiness needs at least five ratios, and {source} has {len(levels)}"
+            f"{': ' if len(levels) else ''}{', '.join(f'{r:g}%' for r in levels)}. "
+            "Include the pure odours, or measure more mixtures."
+        )
+    return levels
+
+
+def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered: bool) -> Floats:
+    """Return each trial's ratio, or NaN for a trial that is not part of the series."""
+    code, names = pd.factorize(responses["stimulus"].values)
+    stated = _stated_ratios(responses)
+    if given is None:
+        return (
+            _assumed_ratios(responses, ordered)
+            if stated is None
+            else _one_series(responses, stated)
+        )
+    wanted = parse_ratios(given)
+    check_range("ratios", wanted, 0, 100)
+    if stated is not None and not ordered:
+        absent = np.setdiff1d(wanted, stated)
+        if not len(absent):
+            chosen = np.isin(stated, wanted)
+            stated[chosen] = _one_series(responses.isel(trial=chosen), stated[chosen])
+            return np.where(chosen, stated, np.nan)
+        if "ratio" in responses.coords:
+            raise InputError(
+                f"{source_of(responses)} has ratios of its own, and none is {absent[0]:g}%. Leave "
+                "out `ratios=`, or name the stimulus of each ratio with `stimuli=`."
+            )
+    if len(wanted) != len(names):
+        raise InputError(
+            f"`ratios=` has {len(wanted)} values for {len(names)} stimuli ({listing(names)}). "
+            "Give one for each, or choose the stimuli of the series, in order, with `stimuli=`."
+        )
+    if not ordered and not np.all((np.diff(code) == 0) | (np.diff(code) == 1) | (code[1:] == 0)):
+        raise InputError(
+            f"The stimuli of {source_of(responses)} come in no fixed order, so `ratios=` cannot "
+            "be matched to them. Name them in the order of the ratios, with `stimuli=`."
+        )
+    return np.asarray(wanted[code])
+
+
+def _stated_ratios(responses: xr.Dataset) -> Floats | None:
+    """Return the ratios that the data hold, as a column or as the names of the stimuli."""
+    if "ratio" in responses.coords:
+        return np.array(np.broadcast_to(responses["ratio"], responses.sizes["trial"]), dtype=float)
+    names = responses["stimulus"].values
+    try:
+        ratios = parse_ratios(names)
+    except InputError:
+        return None
+    # Bare numbers could be valve or trial numbers, unless they run from 0 to 100.
+    marked = all(set(name) & set("%:/") for name in names)
+    spans = {0.0, 100.0} <= set(ratios) and not _numbered(names)
+    return ratios if marked or spans else None
+
+
+def _numbered(names: Strings) -> bool:
+    return names.tolist() == [str(number) for number in range(len(names))]
+
+
+def _assumed_ratios(responses: xr.Dataset, ordered: bool) -> Floats:
+    code, names = pd.factorize(responses["stimulus"].values)
+    if not (ordered or _numbered(responses["stimulus"].values)):
+        raise InputError(
+            f"{source_of(responses)} gives no ratios for its stimuli ({listing(names, 5)}). "
+            "Add a column 'ratio', or choose the stimuli in order with `stimuli=` and give their "
+            "`ratios=`."
+        )
+    warn(
+        "No ratios were given, so the stimuli are taken as evenly spaced from 0 to 100%, in their "
+        "order. The index does not depend on the spacing, but its null does: give `ratios=`."
+    )
+    return np.asarray(np.linspace(0, 100, len(names))[code])
+
+
+def _one_series(responses: xr.Dataset, ratios: Floats) -> Floats:
+    """Refuse two stimuli of one ratio, which would average two series into one."""
+    names, unknown = responses["stimulus"].values, np.isnan(ratios)
+    for ratio in np.unique(ratios[~unknown]):
+        if len(sharing := np.unique(names[ratios == ratio])) > 1:
+            raise InputError(
+                f"In {source_of(responses)}, the stimuli {listing(sharing)} all have the ratio "
+                f"{ratio:g}%. Choose those of one series with `stimuli=` or `exclude=`."
+            )
+    if unknown.any():
+        warn(
+            f"{unknown.sum()} trials have no ratio and are left out: "
+            f"{listing(pd.unique(names[unknown]))}."
+        )
+    return ratios
+
+
+def _arrange(responses: xr.Dataset, ratios: Floats, source: str) -> Series:
+    trials = responses["response"].values
+    measured = ~np.isnan(trials).all(axis=1)
+    trials, names = trials[measured], responses["stimulus"].values[measured]
+    step = np.searchsorted(ratios, responses["ratio"].values[measured])
+    member = (step == np.arange(len(ratios))[:, np.newaxis]).astype(float)
+    if len(absent := ratios[~member.any(axis=1)]):
+        raise InputError(
+            f"{source} has no response at the ratio {absent[0]:g}%. Choose the ratios that were "
+            "measured throughout with `ratios=`."
+        )
+    counts = member @ ~np.isnan(trials)
+    complete = counts.all(axis=0)
+    cells = as_labels(responses["cell"].values)
+    if not complete.any():
+        raise InputError(
+            f"{source} has no cell that was measured at every ratio, so its patterns cannot be "
+            "compared. Choose fewer ratios with `ratios=`, or label the animals."
+        )
+    if not complete.all():
+        warn(
+            f"{source}: {(~complete).sum()} of {len(cells)} cells were not measured at every ratio "
+            f"and are left out: {listing(cells[~complete])}."
+        )
+    trials, counts = np.ascontiguousarray(trials[:, complete]), counts[:, complete]
+    means = np.ascontiguousarray(member @ np.nan_to_num(trials) / counts)
+    stimuli = as_labels(names[member.argmax(axis=1)])
+    return Series(ratios, stimuli, cells[complete], trials, step, means, counts)

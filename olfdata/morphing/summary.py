@@ -1,0 +1,212 @@
+"""Blockiness results in words."""
+
+import math
+
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.results import options_of
+from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
+from olfdata.morphing.nulls import NULLS
+
+_METRICS = {"euclidean": "Euclidean distance", "correlation": "correlation distance (1 − r)"}
+_NOISE = (
+    "Trial-to-trial noise was added by shuffling whole-trial residual vectors between ratios "
+    "(orthogonal contrasts about each ratio's mean, with random signs, scaled to each ratio's "
+    "repeats and noise level)"
+)
+_LINEAR = "each cell was regressed on ratio, and the slopes were shrunk for their sampling error"
+
+
+def _blockiness(result: xr.Dataset) -> Summary:
+    options, tested = options_of(result), bool(result["p_value"].notnull())
+    wanted = ["blockiness", "boundary_ratio", "fitted_blockiness", "expected_blockiness", "hill"]
+    if tested:
+        wanted[1:1] = ["p_value", "null_blockiness", "excess_blockiness"]
+        wanted += ["sharpness", "null_sharpness", "sharpness_p_value"]
+    by_animal = _animal_table(result) if "animal" in result.dims else None
+    return Summary(
+        title="Blockiness of a mixture series",
+        finding=_finding(result, NULLS[options["null"]], 1 - options["level"]),
+        estimates=[name for name in wanted if name in result and result[name].notnull()],
+        details=_details(result, options["metric"], options["null"], 1 - options["level"]),
+        methods=_methods(result),
+        references=[REFERENCES["wiechert2010"]],
+        table=_boundary_table(result) if by_animal is None else by_animal,
+        shown=None if by_animal is None else _as_text(by_animal),
+    )
+
+
+def _significant(p_value: xr.DataArray, alpha: float) -> bool:
+    return float(p_value) <= alpha + 1e-12
+
+
+def _finding(result: xr.Dataset, model: str, alpha: float) -> str:
+    animals = (
+        f"Across {result.sizes['animal']} animals, the mean" if "animal" in result.dims else "The"
+    )
+    opening = f"{animals} blockiness is {format_estimate(result, 'blockiness', digits=4)}"
+    if result["p_value"].isnull():
+        fitted = format_number(float(result["fitted_blockiness"]), 4)
+        return (
+            f"{opening}, where {model} without noise gives {fitted}; without repeats, the "
+            "difference cannot be tested."
+        )
+    p_value = f"p = {format_number(float(result['p_value']), 2)}"
+    if not _significant(result["p_value"], alpha):
+        return f"{opening}, which is no more than {model} and noise can explain ({p_value})."
+    boundary = float(result["boundary_ratio"])
+    where = "" if math.isnan(boundary) else f", with the strongest boundary {_between(result)}"
+    return f"{opening}: blockier than {model} ({p_value}){where}."
+
+
+def _between(result: xr.Dataset) -> str:
+    ratios, boundary = result["ratio"].values, float(result["boundary_ratio"])
+    return f"between {ratios[ratios < boundary][-1]:g} and {ratios[ratios > boundary][0]:g}%"
+
+
+def _details(result: xr.Dataset, metric: str, null: str, alpha: float) -> list[str]:
+    ratios = ", ".join(f"{ratio:g}" for ratio in result["ratio"].values)
+    details = [
+        f"{int(result['n_cells']):,} cells and {int(result['repeats'].sum()):,} trials at the "
+        f"ratios {ratios}%, compared by {_METRICS[metric]}."
+    ]
+    if _significant(result["p_value"], alpha):
+        if null == "linear":
+            details.append(
+                "This does not prove categories: receptors that saturate also make a series "
+                "blocky. The syntopic null tests against that."
+            )
+    elif _significant(result["sharpness_p_value"], alpha):
+        details.append(
+            f"One step is nevertheless sharper than {NULLS[null]} explains. That is a second "
+            "test: choose between the two beforehand, or report both."
+        )
+    elif result["p_value"].notnull():
+        details.append(
+            "This does not show that mixing is smooth: the index has little power for a step near "
+            "either end, in strong noise, or under the correlation metric."
+        )
+    if "animal" in result.dims:
+        details.append(
+            "The p-value concerns these animals; the interval of the blockiness above the null "
+            "extends to others. Distances and boundaries are those of the animals' mean matrix."
+        )
+    return details
+
+
+def _methods(result: xr.Dataset) -> str:
+    options = options_of(result)
+    ties = "separated" if options["method"] == "published" else "did not separate"
+    tolerance = f", with a tolerance of {options['tolerance']:.1%}" if options["tolerance"] else ""
+    text = (
+        f"The mean patterns of {int(result['n_cells']):,} cells at {result.sizes['ratio']} mixture "
+        f"ratios were compared by {_METRICS[options['metric']]}, and the blockiness index "
+        f"(Wiechert 2010) was computed from the boundary lines of the distance matrix{tolerance}; "
+        f"equal distances {ties}."
+    )
+    if "animal" in result.dims:
+        text += f" It was computed for each of {result.sizes['animal']} animals and averaged."
+    if result["p_value"].isnull():
+        return f"{text} There were too few repeats for a test."
+    fit = _LINEAR if options["null"] == "linear" else _syntopic_fit(result)
+    interval = result["blockiness_ci"].attrs
+    return (
+        f"{text} For the null of {NULLS[options['null']]}, {fit}. {_NOISE}, and the one-sided "
+        f"p-value counts ties against rejection ({options['draws']:,} draws). The "
+        f"{interval['level'] * 100:g}% interval uses {interval['method']}."
+    )
+
+
+def _syntopic_fit(result: xr.Dataset) -> str:
+    origin = "fitted" if options_of(result)["hill"] is None else "fixed"
+    return (
+        "each cell was fitted with the syntopic model of competition for one receptor, with signed "
+        f"maxima and a shared Hill coefficient ({origin}, {float(result['hill']):.2g})"
+    )
+
+
+def _boundary_table(result: xr.Dataset) -> pd.DataFrame:
+    ratios, stimuli = result["ratio"].values, result["stimulus"].values
+    rightward, leftward = result["line_length"].values.T
+    return pd.DataFrame(
+        {
+            "from_ratio": ratios[:-1],
+            "to_ratio": ratios[1:],
+            "from_stimulus": stimuli[:-1],
+            "to_stimulus": stimuli[1:],
+            "distance": result["distance"].values.diagonal(1),
+            "rightward_line": rightward,
+            "leftward_line": leftward,
+            "boundary_score": result["boundary_score"].values,
+        }
+    )
+
+
+def _animal_table(result: xr.Dataset) -> pd.DataFrame:
+    names = ("n_cells", "blockiness", "null_blockiness", "p_value", "boundary_ratio")
+    columns = {name: result[f"animal_{name}"].values for name in names}
+    return pd.DataFrame({"animal": result["animal"].values, **columns})
+
+
+def _as_text(by_animal: pd.DataFrame) -> pd.DataFrame:
+    text = by_animal.map(lambda value: value if isinstance(value, str) else format_number(value))
+    return text.set_axis(["Animal", "Cells", "Blockiness", "Null", "p", "Boundary (%)"], axis=1)
+
+
+def _prediction(result: xr.Dataset) -> Summary:
+    title, references = "Models of odour mixing", [REFERENCES["wiechert2010"]]
+    metric = _METRICS[options_of(result)["metric"]]
+    if "fitted" not in result:
+        linear, syntopic = (
+            format_number(float(result["predicted"].sel(quantity=f"{model}_blockiness")), 2)
+            for model in NULLS
+        )
+        return Summary(
+            title,
+            f"Without noise, linear mixing gives a mean blockiness of {linear} at these ratios, "
+            f"and receptor saturation gives {syntopic}.",
+            details=["The spread of receptor affinities is olfdata's choice; none is published."],
+            methods=(
+                "Noise-free mixture series were simulated from linear mixing, the syntopic model "
+                f"and the minimal model (Wiechert 2010), and their patterns compared by {metric}."
+            ),
+            references=references,
+        )
+    tested = bool(result["p_value"].notnull().all())
+    test = f"{_NOISE}, after the fits were shrunk for the noise that they absorb." if tested else ""
+    return Summary(
+        title,
+        _verdict_on_saturation(result),
+        ["syntopic_variance_explained", "linear_variance_explained", "hill"],
+        [
+            f"The syntopic curves have four parameters for each cell's {result.sizes['ratio']} "
+            "ratios, so they follow some of the noise. One series identifies neither affinities "
+            "nor the Hill coefficient: read only the curves."
+        ],
+        f"Patterns were compared by {metric} (Wiechert 2010). Besides a regression on ratio, "
+        f"{_syntopic_fit(result)}. {test}".strip(),
+        references,
+        result[["mean_response", "fitted"]].to_dataframe(["cell", "ratio"]).reset_index(),
+    )
+
+
+def _verdict_on_saturation(result: xr.Dataset) -> str:
+    rows = {word: result.sel(quantity=f"syntopic_{word}") for word in ("blockiness", "sharpness")}
+    if result["p_value"].isnull().any():
+        fitted, measured = (
+            format_number(float(rows["blockiness"][side])) for side in ("predicted", "measured")
+        )
+        return (
+            f"The fitted saturation curves have a blockiness of {fitted}, against the measured "
+            f"{measured}; without repeats, the difference cannot be tested."
+        )
+    blockier, sharper = (
+        f"{'' if row['verdict'] == 'inconsistent' else 'no '}{word} than receptor saturation "
+        f"explains (p = {format_number(float(row['p_value']), 2)})"
+        for word, row in zip(("blockier", "sharper"), rows.values(), strict=True)
+    )
+    return f"The series is {blockier}; its largest step is {sharper}."
+
+
+SUMMARIES = {"morphing.blockiness": _blockiness, "morphing.predict": _prediction}

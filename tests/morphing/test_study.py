@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import olfdata as od
+from olfdata.morphing import blockiness, simulate_series, study
+from olfdata.validation.planning import run_design
+
+
+def test_the_null_holds_its_level_with_correlated_noise():
+    conditions = {"model": "linear", "noise_sd": 3, "noise_correlation": 0.3, "n_cells": 30}
+    rejected = sum(study._test(seed, **conditions)["index rejects"] for seed in range(100))
+    assert stats.binomtest(rejected, 100, 0.05, alternative="greater").pvalue > 0.01
+
+
+def test_a_planned_size_delivers_when_simulated_afresh():
+    design = study.design(noise_sd=1.5)
+    sizes = design.size._replace(values=(10, 40, 160))
+    narrowed = type(design)(
+        design.goal, design.succeeds, sizes, {}, design.series._replace(values=(5,))
+    )
+    needed = int(run_design(narrowed, 0.8, 40, 1, 0)["needed"].item())
+    series = (simulate_series(n_cells=needed, noise_sd=1.5, seed=seed) for seed in range(40))
+    found = [blockiness(s.data["responses"], draws=199, seed=0)["p_value"] <= 0.05 for s in series]
+    assert needed > 10 and np.mean(found) >= 0.8
+
+
+def test_a_pilot_supplies_the_noise_and_the_ratios():
+    data, _ = simulate_series(n_cells=400, noise_sd=1.5, ratios=[0, 10, 50, 90, 100], seed=0)
+    pilot = blockiness(data["responses"], draws=19)
+    assumptions = study.design(pilot).assumptions
+    assert assumptions["noise_sd"] == pytest.approx(1.5, rel=0.15)
+    assert assumptions["ratios"] == "0 10 50 90 100"
+    assert study.design(pilot, noise_sd=3).assumptions["noise_sd"] == 3
+    with pytest.raises(od.OlfdataError, match="no repeats"):
+        study.design(pilot.assign(noise_to_signal=np.nan))
+
+
+def test_published_values_agree_or_are_explained():
+    assert od.validation.check_papers("morphing")["agrees"].values.tolist() == [1, 1, 1, 0]
