@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.arrays import Floats, Ints
+from olfdata.core.arrays import Floats
 from olfdata.core.columns import as_labels, integers_if_exact
 from olfdata.core.errors import listing, warn
 from olfdata.core.kernels import kernel
@@ -65,6 +65,7 @@ def extract(
 
     for_each_block(frames, average, "Extracting traces")
     for name, values in means.items():
+        values[:, ~np.isin(np.arange(values.shape[1]), masks[name].runs[:, 2])] = np.nan
         if len(gaps := cells["cell"].values[np.isnan(values).any(axis=0)]):
             warn(
                 f"The {name} of the ROIs {listing(gaps)} is NaN in frames where too little of it "
@@ -106,21 +107,51 @@ def _cell_coords(pixels: pd.DataFrame, movie: xr.Dataset) -> dict[str, xr.Variab
     return coords
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _weighted_means(
-    frames: np.ndarray, starts: Ints, pixels: Ints, weights: Floats, least: float, out: Floats
+    frames: np.ndarray, runs: np.ndarray, weights: Floats, least: float, out: Floats
 ) -> None:
     """Fill (time, cell) with weighted means over the measured pixels of (time, pixel) frames."""
-    for time in range(len(frames)):
-        frame = frames[time]
-        for cell in range(len(starts) - 1):
-            own = pixels[starts[cell] : starts[cell + 1]]
-            own_weights = weights[starts[cell] : starts[cell + 1]]
-            total = seen = whole = 0.0
-            for index in range(len(own)):
-                value = float(frame[np.uint64(own[index])])
-                whole += own_weights[index]
-                if value == value:
-                    total += own_weights[index] * value
-                    seen += own_weights[index]
-            out[time, cell] = total / seen if seen > 0 and seen >= least * whole else np.nan
+    last, cells = len(frames) - 1, out.shape[1]
+    # Four frames at once share each look-up, and keep four sums in flight.
+    for time in range(0, len(frames), 4):
+        a, b = frames[time], frames[min(time + 1, last)]
+        c, d = frames[min(time + 2, last)], frames[min(time + 3, last)]
+        totals = np.zeros((cells, 4))
+        for run in range(len(runs)):
+            sum_a = sum_b = sum_c = sum_d = 0.0
+            for pixel in range(runs[run, 0], runs[run, 1]):
+                sum_a += a[pixel]
+                sum_b += b[pixel]
+                sum_c += c[pixel]
+                sum_d += d[pixel]
+            cell, weight = runs[run, 2], weights[run]
+            totals[cell, 0] += weight * sum_a
+            totals[cell, 1] += weight * sum_b
+            totals[cell, 2] += weight * sum_c
+            totals[cell, 3] += weight * sum_d
+        for step in range(min(4, len(frames) - time)):
+            means = out[time + step]
+            for cell in range(cells):
+                means[cell] = totals[cell, step]
+            _mend_gaps(frames[time + step], runs, weights, least, means)
+
+
+@kernel
+def _mend_gaps(
+    frame: np.ndarray, runs: np.ndarray, weights: Floats, least: float, means: Floats
+) -> None:
+    """Replace each NaN mean with that of the measured pixels, if they carry enough weight."""
+    if not np.isnan(means.sum()):
+        return
+    total, seen = np.zeros(len(means)), np.zeros(len(means))
+    for run in range(len(runs)):
+        cell = runs[run, 2]
+        if np.isnan(means[cell]):
+            for pixel in range(runs[run, 0], runs[run, 1]):
+                if not np.isnan(frame[pixel]):
+                    total[cell] += weights[run] * frame[pixel]
+                    seen[cell] += weights[run]
+    for cell in range(len(means)):
+        if seen[cell] >= least - 1e-9:
+            means[cell] = total[cell] / seen[cell]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.errors import InputError, listing, warn
@@ -28,13 +29,13 @@ _NEUROPIL_AREA_RATIO = 4
 
 
 class Masks(NamedTuple):
-    """Weighted pixels of each cell: those of cell i lie from `starts[i]` to `starts[i + 1]`.
+    """Masks as runs of adjacent pixels of equal weight. Each cell's weights add up to 1.
 
-    `pixels` index a flattened (plane, y, x) volume.
+    A run is its first pixel in a flattened (plane, y, x) volume, the one after its last, and its
+    cell. They are in the order of memory, which makes reading them several times faster.
     """
 
-    starts: Ints
-    pixels: Ints
+    runs: NDArray[np.uint64]
     weights: Floats
 
 
@@ -62,8 +63,7 @@ def place_rois(rois: TableLike, movie: xr.Dataset, plane: int | None) -> pd.Data
 
 def cell_masks(pixels: pd.DataFrame, shape: tuple[int, ...]) -> Masks:
     """Return the masks of placed ROIs."""
-    starts = np.concatenate([[0], np.cumsum(np.bincount(pixels["row"]))])
-    return Masks(starts, _flat(pixels, shape), pixels["weight"].to_numpy(dtype=float, copy=True))
+    return _as_runs(_flat(pixels, shape), pixels["row"].to_numpy(), pixels["weight"].to_numpy())
 
 
 def neuropil_masks(pixels: pd.DataFrame, shape: tuple[int, ...]) -> Masks:
@@ -78,8 +78,19 @@ def neuropil_masks(pixels: pd.DataFrame, shape: tuple[int, ...]) -> Masks:
         plane = int(roi["plane"].iloc[0])
         y, x = _nearest_clear(clear[plane], roi["y_px"].to_numpy(), roi["x_px"].to_numpy())
         surrounds.append(np.ravel_multi_index((np.full(len(y), plane), y, x), shape))
-    starts = np.cumsum([0, *map(len, surrounds)])
-    return Masks(starts, np.concatenate(surrounds), np.ones(starts[-1]))
+    rows = np.repeat(np.arange(len(surrounds)), [*map(len, surrounds)])
+    return _as_runs(np.concatenate(surrounds), rows, np.ones(len(rows)))
+
+
+def _as_runs(pixels: Ints, rows: Ints, weights: Floats) -> Masks:
+    continues = np.zeros(len(pixels), dtype=bool)
+    continues[1:] = (np.diff(pixels) == 1) & (np.diff(rows) == 0) & (np.diff(weights) == 0)
+    firsts = np.flatnonzero(~continues)
+    runs = np.column_stack([pixels[firsts], pixels[firsts], rows[firsts]])
+    runs[:, 1] += np.diff(firsts, append=len(pixels))
+    shares = weights[firsts] / np.bincount(rows, weights)[rows[firsts]]
+    order = np.argsort(runs[:, 0], kind="stable")
+    return Masks(runs[order].astype(np.uint64), shares[order])
 
 
 def _flat(pixels: pd.DataFrame, shape: tuple[int, ...]) -> Ints:

@@ -10,6 +10,8 @@ from olfdata.core.kernels import kernel
 # Matching ignores detail finer than the first, which is noise, and shading broader than the
 # second, which belongs to the optics and does not move.
 _FINEST_PX, _BROADEST_PX = 1.0, 8.0
+# The band passes little above this many radians per pixel, so those waves are never transformed.
+_HIGHEST_WAVE = 2.0
 _TAPERED_SHARE = 0.3
 _NEWTON_STEPS = 2
 _REFINEMENTS = 3
@@ -27,11 +29,16 @@ class Matcher:
         detail = image - ndimage.gaussian_filter(image, _BROADEST_PX)
         # Only the reference fades towards its edges, since a fade on both would favour no shift.
         detail *= np.outer(*(signal.windows.tukey(size, _TAPERED_SHARE) for size in self._shape))
-        self._along_y = 2 * np.pi * fft.fftfreq(height)
-        self._along_x = 2 * np.pi * fft.rfftfreq(width)
-        squared = self._along_y[:, None] ** 2 + self._along_x**2
+        along_y, along_x = 2 * np.pi * fft.fftfreq(height), 2 * np.pi * fft.rfftfreq(width)
+        self._waves = along_y, along_x = along_y, along_x[along_x <= _HIGHEST_WAVE]
+        # What turns each wave into its zeroth, first and second derivative. The half spectrum
+        # stands for its mirror image too, apart from its first column.
+        in_y, in_x = ((1j * waves) ** np.arange(3)[:, None] for waves in self._waves)
+        self._derivatives = in_y, in_x * np.where(along_x > 0, 2, 1)
+        squared = along_y[:, None] ** 2 + along_x**2
         band = np.exp(-squared * _FINEST_PX**2 / 2) - np.exp(-squared * _BROADEST_PX**2 / 2)
-        self._filter = (np.conj(fft.rfft2(detail)) * band).astype(np.complex64)
+        band[np.abs(along_y) > _HIGHEST_WAVE] = 0
+        self._filter = (np.conj(self._spectrum(detail)) * band).astype(np.complex64)
         self._filter /= np.abs(self._filter).max() or 1
         self._lags = [
             np.arange(-reach, reach + 1)
@@ -43,9 +50,9 @@ class Matcher:
 
     def shift(self, frame: np.ndarray) -> Floats:
         """Return how far (y, x) the frame's content lies from the reference's; NaN if blank."""
-        spectrum = fft.rfft2(frame.astype(np.float32, copy=False))
+        spectrum = self._spectrum(frame)
         if not np.isfinite(spectrum[0, 0]):
-            spectrum = fft.rfft2(_filled(frame))
+            spectrum = self._spectrum(_filled(frame))
         total = abs(spectrum[0, 0])
         spectrum *= self._filter
         # Only the rows within reach need their second transform.
@@ -57,17 +64,19 @@ class Matcher:
         peak = np.array([self._lags[0][y], self._lags[1][x]], dtype=float)
         return self._refined(spectrum, peak) - self._origin
 
+    def _spectrum(self, image: np.ndarray) -> np.ndarray:
+        rows = fft.rfft(image.astype(np.float32, copy=False))[:, : len(self._waves[1])]
+        return np.asarray(fft.fft(rows, axis=0))
+
     def _refined(self, spectrum: np.ndarray, peak: Floats) -> Floats:
         """Climb the correlation between pixels, using its exact derivatives."""
-        position, orders = peak, np.arange(3)[:, None]
-        # The half spectrum stands for its mirror image too, apart from its first column.
-        mirrored = np.where(self._along_x > 0, 2, 1)
+        position = peak
         for _ in range(_NEWTON_STEPS):
             in_y, in_x = (
-                (1j * waves) ** orders * np.exp(1j * waves * offset)
-                for waves, offset in zip((self._along_y, self._along_x), position, strict=True)
+                (factors * np.exp(1j * waves * at)).astype(np.complex64)
+                for factors, waves, at in zip(self._derivatives, self._waves, position, strict=True)
             )
-            d = (in_y.astype(np.complex64) @ spectrum @ (in_x * mirrored).T).real
+            d = (in_y @ spectrum @ in_x.T).real.astype(float)
             determinant = d[2, 0] * d[0, 2] - d[1, 1] ** 2
             if d[2, 0] >= 0 or determinant <= 0:
                 break

@@ -19,7 +19,7 @@ _SOMA_RADIUS_PX, _GRID_PX = 3.0, 10
 _PROBE_CHANNELS, _PROBE_PITCH_UM = 4, 25.0
 
 
-def write_tiff(movie: xr.Dataset, path: PathLike) -> None:
+def write_tiff(movie: xr.Dataset, path: PathLike, *, compress: bool = False) -> None:
     """Write a movie as an ImageJ hyperstack, with its frame interval and scale where known.
 
     Parameters
@@ -28,6 +28,8 @@ def write_tiff(movie: xr.Dataset, path: PathLike) -> None:
         A movie of 8- or 16-bit unsigned integers, or of 32-bit floats.
     path
         The file to write or replace.
+    compress
+        Compress the frames without loss, which makes them slower to read.
     """
     import tifffile
 
@@ -44,7 +46,12 @@ def write_tiff(movie: xr.Dataset, path: PathLike) -> None:
     resolution = (1 / scale, 1 / scale) if scale else None
     with atomic_file(path) as partial:
         tifffile.imwrite(
-            partial, movie["movie"].values, imagej=True, resolution=resolution, metadata=metadata
+            partial,
+            movie["movie"].values,
+            imagej=True,
+            resolution=resolution,
+            metadata=metadata,
+            compression="zlib" if compress else None,
         )
 
 
