@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from olfdata.core.checks import check_positive
 from olfdata.core.columns import as_labels, column_key, parse_ratios
 from olfdata.core.errors import InputError, listing, warn
-from olfdata.core.kinds import KINDS, make, time_axis
+from olfdata.core.kinds import KINDS, as_kind, time_axis
 from olfdata.core.responses import as_responses
 from olfdata.core.tables import make_table
 
+from ._movie import Sampling, make_movie, rate_of
 from ._spike_times import checked_spikes, in_seconds
 
 # For each meaning, the axes that it needs and those that it may have besides.
-_MEANINGS = (
+_MEANINGS: tuple[tuple[str, set[str], set[str]], ...] = (
     ("traces", {"time"}, {"cell"}),
     ("responses", {"trial", "cell"}, {"time", "stimulus", "ratio"}),
     ("responses", {"stimulus", "cell"}, {"time"}),
@@ -110,14 +110,15 @@ def as_meant(data: xr.Dataset, path: Path, scales: Scales) -> xr.Dataset:
     data = data.rename(values=name)
     if meaning == "responses":
         return _responses(data)
-    data[name] = data[name].expand_dims([dim for dim in layout if dim not in dims])
+    array = data[name].expand_dims([dim for dim in layout if dim not in dims]).transpose(*layout)
     if meaning == "movie":
-        data = _with_pixel_size(data, scales.pixel_size_um)
-    else:
-        data[name] = data[name] if data[name].dtype.kind == "f" else data[name].astype(float)
-        numbered = [dim for dim in layout if dim != "time" and dim not in data.coords]
-        data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in numbered})
-    return make(meaning, data.data_vars, data.coords, **data.attrs)  # type: ignore[arg-type]
+        stated = Sampling(data.attrs.get("rate_hz"))
+        labels = {str(n): c.variable for n, c in data.coords.items()}
+        return make_movie(array.data, stated, pixel_size_um=scales.pixel_size_um, coords=labels)
+    data[name] = array if array.dtype.kind == "f" else array.astype(float)
+    numbered = [dim for dim in layout if dim != "time" and dim not in data.coords]
+    data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in numbered})
+    return as_kind(data, meaning)
 
 
 def _with_time(data: xr.Dataset, path: Path, scales: Scales) -> xr.Dataset:
@@ -132,7 +133,7 @@ def _with_time(data: xr.Dataset, path: Path, scales: Scales) -> xr.Dataset:
 
 
 def with_timestamps(data: xr.Dataset, times_s: np.ndarray, path: Path) -> xr.Dataset:
-    """Use measured times as they are. The rate is their mean one, and uneven steps are reported."""
+    """Use measured times as they are, and report uneven steps."""
     steps = np.diff(times_s)
     if not np.isfinite(times_s).all() or (steps <= 0).any():
         raise InputError(f"The times for {path} do not rise from each sample to the next.")
@@ -142,17 +143,9 @@ def with_timestamps(data: xr.Dataset, times_s: np.ndarray, path: Path) -> xr.Dat
     if np.abs(steps / np.median(steps) - 1).max() > 0.5:
         warn(
             f"{path} is sampled unevenly, in steps of {steps.min():g} to {steps.max():g} s. The "
-            "times are kept as they are, and the rate is only their average."
+            "times are kept as they are, and the rate is only that of the usual step."
         )
-    return data.assign_attrs(rate_hz=float(1 / steps.mean()))
-
-
-def _with_pixel_size(data: xr.Dataset, size_um: float | None) -> xr.Dataset:
-    if size_um is None:
-        return data
-    check_positive(pixel_size_um=size_um)
-    scale = {f"{d}_um": (d, np.arange(data.sizes[d]) * size_um, {"units": "um"}) for d in "yx"}
-    return data.assign_coords(scale).assign_attrs(pixel_size_um=float(size_um))
+    return data.assign_attrs(rate_hz=rate_of(times_s))
 
 
 def _responses(data: xr.Dataset) -> xr.Dataset:

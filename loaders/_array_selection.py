@@ -21,7 +21,18 @@ from ._unsettled import UnsettledError, choose, matching_names, unknown_column
 
 Arrays = Mapping[str, StoredArray]
 _PER_TRIAL = ("stimulus", "ratio", "animal")
-_PER_CELL = ("x_um", "y_um", "z_um", "x_px", "y_px", "cell_type", "is_cell", "plane", "quality")
+_PER_CELL = (
+    "x_um",
+    "y_um",
+    "z_um",
+    "x_px",
+    "y_px",
+    "cell_type",
+    "is_cell",
+    "redcell",
+    "plane",
+    "quality",
+)
 
 
 def read_arrays(
@@ -38,6 +49,8 @@ def read_arrays(
     """Read one array with its labels, or several parallel ones as the columns of a table."""
     if not arrays:
         raise FormatError(f"{path} holds no arrays of numbers or text.")
+    if kind == "table":
+        scales = Scales()  # a table beside a recording is given that recording's options too
     named = {ours: _find(path, arrays, ours, theirs) for ours, theirs in (columns or {}).items()}
     if named and variable is None and dims is None:
         return _from_columns(path, {ours: arrays[n] for ours, n in named.items()}, kind, scales)
@@ -83,14 +96,14 @@ def _main_array(path: Path, arrays: Arrays, variable: str | None) -> str:
     if variable is not None:
         return choose(path, _described(arrays), _spelling(arrays, variable), "arrays")
     # Settings, names and the parts of a cell array are no rivals to the data.
-    data = {
-        name: array
+    likely = {
+        name
         for name, array in arrays.items()
         if np.prod(array.shape, dtype=float) > 1
         and array.dtype.kind not in "US"
         and name.rpartition("/")[0] not in arrays
     }
-    return choose(path, _described(data or arrays), None, "arrays")
+    return choose(path, _described(arrays), None, "arrays", likely)
 
 
 def _usual_axes(where: str, name: str, arrays: Arrays, kind: str | None) -> tuple[str, ...]:
@@ -101,14 +114,12 @@ def _usual_axes(where: str, name: str, arrays: Arrays, kind: str | None) -> tupl
     if is_vector and kind in ("traces", "spikes"):
         return ("time",) if kind == "traces" else ("spike",)
     if kind == "connectivity":
-        warn(
-            f"The rows of {where} are taken as postsynaptic. If they are not, give `dims=` pre,post."
-        )
+        warn(f"The rows of {where} are taken as postsynaptic. If not, give `dims=` pre,post.")
         return ("post", "pre")
     raise UnsettledError(
         f"{where} has the shape {shape}, and the file does not say what its axes are. Name them "
         f"in order with `dims=`: {DIMS_HELP}.",
-        {name: arrays[name].describe()},
+        _described(arrays),
     )
 
 
@@ -129,33 +140,36 @@ def _attach(
 ) -> xr.Dataset:
     """Add an array of the main one's shape as a variable, and a vector as a coordinate."""
     main, name = data["values"], column_key(ours)
-    if name in ("p_value", "neuropil", "deconvolved") and values.shape == main.shape:
-        return data.assign({name: (main.dims, values.astype(float))})
+    if name in ("p_value", "neuropil", "deconvolved"):
+        like = main.isel(time=0, missing_dims="ignore") if name == "p_value" else main
+        if values.squeeze().shape != like.squeeze().shape:
+            raise InputError(f"{path}: '{ours}' has the shape {values.shape}, not {like.shape}.")
+        return data.assign({name: (like.dims, values.reshape(like.shape).astype(float))})
+    values = values.ravel()
     if columns_for("time", [ours]):
-        name, values = (
-            "time",
-            in_seconds(values, path, stated_unit(ours, scales.time_unit, path), None),
-        )
-    elif name in (*_PER_TRIAL, "cell", "cell_type", "post", "pre"):
-        values = as_labels(values.ravel())
-        values = integers_if_exact(values) if name in main.dims else values
-    homes = [name] if name in (*main.dims, "time") else ["cell"] if name in _PER_CELL else main.dims
-    if name in _PER_TRIAL and name not in main.dims:
-        homes = [dim for dim in ("stimulus", "trial") if dim in main.dims][:1]
-    fitting = [dim for dim in main.dims if dim in homes and main.sizes[dim] == values.size]
-    if (
-        name == "p_value"
-        and values.size > 1
-        and values.shape == main.isel(time=0, missing_dims="ignore").shape
-    ):
-        return data.assign(p_value=([d for d in main.dims if d != "time"], values.astype(float)))
+        unit = stated_unit(ours, scales.time_unit, path)
+        name, values = "time", in_seconds(values, path, unit, None)
+    elif name in (*_PER_TRIAL, "cell_type"):
+        values = as_labels(values)
+    elif name in main.dims:
+        values = integers_if_exact(as_labels(values))
+    homes = _axes_labelled_by(name, [str(dim) for dim in main.dims])
+    fitting = [dim for dim in homes if main.sizes.get(dim) == values.size]
     if len(fitting) != 1:
         raise InputError(
             f"'{ours}' has {values.size:,} values, which fit {'several' if fitting else 'none'} of "
             f"the axes it could label in {path}: {dict(main.sizes)}. Check `dims=` and `columns=`."
         )
-    flat = values.ravel().astype(bool) if name == "is_cell" else values.ravel()
-    return data.assign_coords({name: (fitting[0], flat)})
+    labels = values.astype(bool) if name in ("is_cell", "redcell") else values
+    return data.assign_coords({name: (fitting[0], labels)})
+
+
+def _axes_labelled_by(name: str, dims: list[str]) -> list[str]:
+    if name in (*dims, "time"):
+        return [name]
+    if name in _PER_TRIAL:
+        return [dim for dim in dims if dim in ("stimulus", "ratio")] or ["trial"]
+    return ["cell"] if name in _PER_CELL else dims
 
 
 def _from_columns(path: Path, arrays: Arrays, kind: str | None, scales: Scales) -> xr.Dataset:

@@ -46,8 +46,8 @@ def required_column(frame: pd.DataFrame, role: str) -> Any:
     column = optional_column(frame, role)
     if column is None:
         raise InputError(
-            f"{frame.attrs['source']} lacks a column '{role}'. It has {listing(frame.columns, 12)}. "
-            f"Rename one, or map it with `columns=` {role}=NAME."
+            f"{frame.attrs['source']} lacks a column '{role}'. It has "
+            f"{listing(frame.columns, 12)}. Rename one, or map it with `columns=` {role}=NAME."
         )
     return column
 

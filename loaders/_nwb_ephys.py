@@ -11,21 +11,20 @@ from olfdata.core.errors import FormatError, listing, suggestion, warn
 from olfdata.core.kinds import make
 from olfdata.core.tables import make_table
 
+from ._movie import positive
 from ._nwb_series import (
     Session,
     is_a,
     plain_columns,
     ragged_rows,
     scaled,
-    stated_rate,
     whole,
     with_time,
 )
-from ._recording import Signal, as_sweeps
+from ._recording import Signal, as_sweeps, unit_symbol
 from ._spike_times import checked_spikes
 from ._unsettled import unknown_column
 
-_SYMBOLS = {"volts": "V", "volt": "V", "amperes": "A", "amps": "A"}
 _QUALITY_COLUMNS = ("quality", "label", "kslabel", "ks_label")
 
 
@@ -59,7 +58,8 @@ def _extent(table: Any, session: Session, times: np.ndarray) -> tuple[float | No
             if observed.min() < 0.999 * np.ptp(spans):
                 warn(
                     f"{session.path}: some units were observed for only {observed.min():g} of "
-                    f"{np.ptp(spans):g} s (obs_intervals). Their silence at other times means nothing."
+                    f"{np.ptp(spans):g} s (obs_intervals). Their silence at other times "
+                    "means nothing."
                 )
             return spans.min(), spans.max()
     epochs = session.file.epochs
@@ -104,7 +104,7 @@ def _numbered_in_order(responses: list[Any]) -> dict[tuple[str, int], Any]:
 def sweep_rate(series: Any) -> float | None:
     """Return the rate of an evenly sampled series."""
     if series.timestamps is None or len(series.timestamps) < 2:
-        return stated_rate(series.rate)
+        return positive(series.rate)
     steps = np.diff(series.timestamps[:])
     is_even = steps.min() > 0 and np.ptp(steps) < 0.5 * steps.mean()
     return float(f"{1 / steps.mean():.9g}") if is_even else None
@@ -120,7 +120,7 @@ def _signal(sweeps: list[Any], session: Session) -> Signal:
         for s in sweeps
     ]
     return Signal(
-        _SYMBOLS.get(first.unit.lower(), first.unit),
+        first.unit,
         rate_hz,
         session.since_start(starts).tolist(),
         [0 if series is None else len(series.data) for series in sweeps],
@@ -129,7 +129,7 @@ def _signal(sweeps: list[Any], session: Session) -> Signal:
 
 
 def _command(grid: list[list[Any]], session: Session, length: int) -> xr.Variable | None:
-    """Find each response's stimulus, in the table of recordings or by electrode and sweep number."""
+    """Find each stimulus, in the table of recordings or by electrode and sweep number."""
     stimuli = [
         s
         for s in session.file.objects.values()
@@ -158,7 +158,7 @@ def _command(grid: list[list[Any]], session: Session, length: int) -> xr.Variabl
                 unit = found[0].unit
     if unit is None:
         return None
-    command = xr.Variable(("sweep", "channel", "time"), values, {"units": _SYMBOLS.get(unit, unit)})
+    command = xr.Variable(("sweep", "channel", "time"), values, {"units": unit_symbol(unit)})
     return command.isel(channel=0) if len(grid) == 1 else command
 
 
@@ -176,7 +176,7 @@ def sampled_series(series: Any, session: Session) -> xr.Dataset:
         {
             "sweep": [0],
             "channel": names,
-            "units": ("channel", [_SYMBOLS.get(series.unit, series.unit)] * count),
+            "units": ("channel", [unit_symbol(series.unit)] * count),
         },
     )
     data = with_time(data, series, session, None)

@@ -13,6 +13,7 @@ from olfdata.core.progress import track
 from olfdata.core.tables import make_table
 
 from ._hdf5_arrays import stored_dataset
+from ._movie import Sampling, make_movie
 from ._nwb_series import Session, is_a, plain_columns, ragged_rows, scaled, whole, with_time
 
 _MICROMETRES = {"m": 1e6, "meter": 1e6, "metre": 1e6, "mm": 1e3, "millimeter": 1e3, "um": 1.0}
@@ -20,7 +21,7 @@ _COMPANIONS = ("neuropil", "deconvolved")
 
 
 def companion_role(series: Any) -> str | None:
-    """Say whether a series is the neuropil or deconvolved form of another, as Suite2p exports them."""
+    """Say whether a series is another's neuropil or deconvolved form, as Suite2p exports."""
     names = f"{series.name} {series.parent.name}".lower().split()
     return next((role for role in _COMPANIONS if role in names), None)
 
@@ -136,7 +137,7 @@ def _centres(
     weights = np.abs(pixels["weight"])
     totals = np.bincount(pixels["row"], weights, count)
     totals[totals == 0] = np.nan
-    centres = {
+    centres: dict[str, np.ndarray] = {
         name: np.bincount(pixels["row"], weights * pixels[name], count) / totals
         for name in ("x_px", "y_px", "plane")
         if name in pixels
@@ -160,8 +161,8 @@ def _pixel_size(imaging_plane: Any, session: Session) -> dict[str, float]:
     is_placeholder = list(spacing[:]) in ([2, 2], [2, 2, 30]) and unit == "um"
     if is_placeholder or not ((sizes > 1e-3) & (sizes < 1e3)).all():
         warn(
-            f"{session.path} gives pixels of {spacing[0]:g} {imaging_plane.grid_spacing_unit}, which "
-            "looks like a placeholder and is not used. Give `pixel_size_um=`."
+            f"{session.path} gives pixels of {spacing[0]:g} {imaging_plane.grid_spacing_unit}, "
+            "which looks like a placeholder and is not used. Give `pixel_size_um=`."
         )
         return {}
     return {
@@ -198,9 +199,6 @@ def movie(series: Any, session: Session) -> xr.Dataset:
         warn(f"{where} is returned as stored, without its offset of {series.offset:g}.")
     plane = getattr(series, "imaging_plane", None)
     size_um = _pixel_size(plane, session)
-    coords = {
-        f"{a}_um": (a, np.arange(frames.sizes[a]) * s, {"units": "um"}) for a, s in size_um.items()
-    }
-    return with_time(
-        make("movie", {"movie": frames}, coords, **_square(size_um)), series, session, plane
-    )
+    stated = Sampling(pixel_um=(size_um["y"], size_um["x"]) if size_um else None)
+    pixels = frames.transpose(*KINDS["movie"]["movie"]).data
+    return with_time(make_movie(pixels, stated), series, session, plane)

@@ -14,6 +14,7 @@ from olfdata.core.kinds import time_axis
 
 from ._array_kinds import with_timestamps
 from ._format import check_size
+from ._movie import positive
 from ._stored_array import ARRAY_LIMIT_MB
 
 _YEAR_S = 365 * 86400
@@ -31,14 +32,15 @@ class Session:
 
     def since_start(self, times_s: Any) -> Floats:
         """Count times from the session's start, as NWB demands, if they were stored as dates."""
-        times = np.asarray(times_s, dtype=float)
+        times: Floats = np.asarray(times_s, dtype=float)
         known = times[np.isfinite(times)]
         if known.size == 0 or known.min() < 3 * _YEAR_S:
             return times
         start: float = self.file.timestamps_reference_time.timestamp()
         if abs(known.min() - start) > _YEAR_S:
             warn(
-                f"{self.path} has times that look like Unix dates, far from its session's. They are kept."
+                f"{self.path} has times that look like Unix dates, far from its session's. "
+                "They are kept."
             )
             return times
         warn(f"{self.path} has Unix dates for times. They now count from the session's start.")
@@ -48,11 +50,6 @@ class Session:
 def is_a(item: Any, *types: str) -> bool:
     """Say whether an object is of one of these NWB types, or extends one."""
     return any(kind.__name__ in types for kind in type(item).__mro__)
-
-
-def stated_rate(value: Any) -> float | None:
-    """Return a rate, unless it is a placeholder such as 0 or NaN."""
-    return float(value) if value is not None and 0 < value < np.inf else None
 
 
 def whole(data: Any, path: Path) -> np.ndarray:
@@ -65,7 +62,8 @@ def whole(data: Any, path: Path) -> np.ndarray:
 
 def scaled(series: Any, stored: np.ndarray) -> Floats:
     """Bring stored values to the series' unit."""
-    return stored.astype(float) * float(series.conversion) + float(series.offset or 0.0)
+    values: Floats = stored.astype(float)
+    return values * float(series.conversion) + float(series.offset or 0.0)
 
 
 def with_time(data: xr.Dataset, series: Any, session: Session, imaging_plane: Any) -> xr.Dataset:
@@ -79,9 +77,9 @@ def with_time(data: xr.Dataset, series: Any, session: Session, imaging_plane: An
                 "evenly instead, give `rate_hz=`."
             )
         return with_timestamps(data, session.since_start(stamps), session.path)
-    rate_hz = stated_rate(series.rate) if session.rate_hz is None else session.rate_hz
+    rate_hz = positive(series.rate) if session.rate_hz is None else session.rate_hz
     if rate_hz is None:
-        rate_hz = stated_rate(getattr(imaging_plane, "imaging_rate", None))
+        rate_hz = positive(getattr(imaging_plane, "imaging_rate", None))
         if rate_hz is None:
             return data
         warn(
@@ -104,7 +102,7 @@ def ragged_rows(column: Any, path: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 def plain_columns(table: Any, path: Path) -> dict[str, np.ndarray]:
-    """Return the columns with a number or text in each row. Lists of words, like tags, are joined."""
+    """Return the columns with a number or text in each row. Lists of tags are joined."""
     columns = {}
     for name in table.colnames:
         column = table[name]

@@ -1,5 +1,6 @@
 """An electrophysiology file's signals, units and events, and the kinds that they become."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +21,8 @@ from ._spike_times import checked_spikes
 from ._stored_array import ARRAY_LIMIT_MB
 from ._unsettled import UnsettledError
 
+_SYMBOLS = {"volt": "V", "mvolt": "mV", "uvolt": "uV", "ampere": "A", "amp": "A"}
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -33,7 +36,8 @@ class Signal:
 
     def describe(self) -> str:
         """Give its size, rate and units in a few words."""
-        return f"signal, {sum(self.lengths):,} samples at {self.rate_hz:g} Hz, {self.units or 'no unit'}"
+        units = self.units or "no unit"
+        return f"signal, {sum(self.lengths):,} samples at {self.rate_hz:g} Hz, {units}"
 
 
 class Events(NamedTuple):
@@ -62,6 +66,11 @@ class Recording:
         )
 
 
+def unit_symbol(units: str) -> str:
+    """Write the units that files spell out as their symbols."""
+    return _SYMBOLS.get(units.lower().removesuffix("s"), units)
+
+
 def distinct_names(names: Sequence[str], ids: Sequence[object]) -> list[str]:
     """Keep channels' names, adding the id to those that are shared or empty."""
     names = [str(name).strip() for name in names]
@@ -78,10 +87,10 @@ def as_wanted(
 ) -> xr.Dataset:
     """Return the named channels; by default the signals, or else the units, or else the events."""
     holds = recording.holds()
-    as_trains = {name: [events.times_s] for name, events in recording.events.items()}
+    trains = {name: [e.times_s] for name, e in recording.events.items()} | recording.units
     groups: dict[str, Mapping[str, object]] = {
         "sweeps": recording.signals,
-        "spikes": recording.units | (as_trains if kind == "spikes" and variable else {}),
+        "spikes": trains if kind == "spikes" and variable else recording.units,
         "table": recording.events,
     }
     names = channel_names(path, holds, variable)
@@ -99,7 +108,6 @@ def as_wanted(
     elif fitting[0] == "table":
         data = _event_table({name: recording.events[name] for name in names})
     else:
-        trains = as_trains | recording.units
         data = _spikes({name: trains[name] for name in names}, recording.extents_s, path)
     data.encoding["others"] = {name: text for name, text in holds.items() if name not in names}
     return data
@@ -134,12 +142,12 @@ def as_sweeps(
     shape = (*lengths.shape, int(lengths.max(initial=0)))
     if shape[-1] == 0:
         raise FormatError(f"{path} holds no samples. The recording may have been aborted.")
-    check_size(
-        path,
-        8 * shape[0] * shape[1] * shape[2],
-        ARRAY_LIMIT_MB,
-        "Name fewer channels with `variable=`.",
-    )
+    try:
+        check_size(
+            path, 8 * math.prod(shape), ARRAY_LIMIT_MB, "Name fewer channels with `variable=`."
+        )
+    except FormatError as error:
+        raise UnsettledError(str(error), holds) from None
     values = np.full(shape, np.nan)
     channels = list(signals.values())
     for sweep, channel in track(np.argwhere(lengths > 0).tolist(), f"Reading {path.name}"):
@@ -153,7 +161,7 @@ def as_sweeps(
         "sweep": np.arange(shape[0]),
         "channel": list(signals),
         "time": time_axis(shape[-1], first.rate_hz),
-        "units": ("channel", [signal.units for signal in channels]),
+        "units": ("channel", [unit_symbol(signal.units) for signal in channels]),
         **_start_times(np.array([signal.starts_s for signal in channels], dtype=float).T),
     }
     variables = {"signal": (("sweep", "channel", "time"), values)}

@@ -52,7 +52,8 @@ def spikes_from_rows(
 
 def stated_unit(column: object, time_unit: str | None, path: Path) -> str | None:
     """Return the unit of time that a column's name or the option states; they must agree."""
-    named = column_key(column).rpartition("_")[2].replace("sample", "samples").replace("ss", "s")
+    named = column_key(column).rpartition("_")[2]
+    named = "samples" if named == "sample" else named
     if named not in (*PER_SECOND, "samples"):
         return time_unit
     if time_unit not in (None, named):

@@ -23,7 +23,7 @@ def in_seconds(
     times: ArrayLike, path: Path, time_unit: str | None, sample_rate_hz: float | None
 ) -> Floats:
     """Convert times from a named unit, or from samples."""
-    values = np.asarray(times, dtype=float)
+    values: Floats = np.asarray(times, dtype=float)
     check_choice("time_unit", time_unit, (None, *PER_SECOND, "samples"))
     if time_unit in PER_SECOND:
         if sample_rate_hz is not None:

@@ -1,6 +1,6 @@
 """The error for a sound file that cannot be read until the user makes a choice."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from olfdata.core.errors import InputError, UnknownColumnError, suggestion
@@ -16,25 +16,27 @@ class UnsettledError(InputError):
         self.holds = dict(holds or {})
 
 
-def choose(path: Path, holds: Mapping[str, str], wanted: str | None, what: str) -> str:
-    """Return the name that `variable=` means, or the only one there is.
+def choose(
+    path: Path,
+    holds: Mapping[str, str],
+    wanted: str | None,
+    what: str,
+    likely: Collection[str] = (),
+) -> str:
+    """Return the name that `variable=` means; without it, the only one, or the only `likely` one.
 
     A name may be shortened to its last parts, where that leaves one candidate.
     """
     if wanted is None:
-        matches = list(holds)
-    else:
-        matches = matching_names(holds, str(wanted))
-        if not matches:
-            raise InputError(
-                f"{path} has no '{wanted}' among its {what}. {suggestion(wanted, holds)}"
-            )
+        matches = [name for name in holds if name in likely] or list(holds)
+    elif not (matches := matching_names(holds, str(wanted))):
+        offer = suggestion(wanted, holds)
+        raise InputError(f"{path} has no '{wanted}' among its {what}. {offer}")
     if len(matches) > 1:
         shown = "; ".join(f"'{name}' ({holds[name]})" for name in matches[:_LISTED])
         more = f" and {len(matches) - _LISTED} more" if len(matches) > _LISTED else ""
         raise UnsettledError(
-            f"{path} holds several {what}: {shown}{more}. Choose one with `variable=`.",
-            {name: holds[name] for name in matches},
+            f"{path} holds several {what}: {shown}{more}. Choose one with `variable=`.", holds
         )
     return matches[0]
 

@@ -29,13 +29,13 @@ from ._recording import Recording, as_wanted
 # Each system, with the endings that give it away. Those without any are named with `system=`.
 _FILES = {
     "Axograph": (".axgd", ".axgx"),
-    "Axona": (".set",),
+    "Axona": (),
     "Biocam": (".brw",),
     "Blackrock": (".nev", ".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"),
     "BrainVision": (".vhdr",),
     "Ced": (".smrx",),
     "EDF": (".edf",),
-    "Elan": (".eeg",),
+    "Elan": (),
     "Intan": (".rhd", ".rhs"),
     "Maxwell": (),
     "MEArec": (),

@@ -88,8 +88,8 @@ def _check_readable(path: Path, follow_links: bool) -> None:
     with open_hdf5(path) as file:
         if "nwb_version" not in file.attrs:
             raise FormatError(
-                f"{path} is not NWB 2, though it may be NWB 1. Read its arrays with `format=` hdf5, "
-                "`variable=` and `dims=`."
+                f"{path} is not NWB 2, though it may be NWB 1. Read its arrays with `format=` "
+                "hdf5, `variable=` and `dims=`."
             )
         if not follow_links and (elsewhere := survey(file)[1]):
             raise FormatError(
@@ -103,18 +103,16 @@ def _chosen(path: Path, parts: Mapping[str, _Part], variable: str | None, kind: 
     fitting = {name: part for name, part in parts.items() if kind in (None, part.kind)}
     if variable is not None:
         # A container's name will do for the one series in it.
-        inside = {n: holds[n] for n in fitting if f"/{variable.strip('/')}/" in f"/{n}"}
-        if inside and not matching_names(holds, variable):
-            return choose(path, inside, None, "parts")
-        return choose(path, holds, variable, "parts")
+        inside = [name for name in fitting if f"/{variable.strip('/')}/" in f"/{name}"]
+        is_container = inside and not matching_names(holds, variable)
+        return choose(path, holds, None if is_container else variable, "parts", inside)
     if not fitting:
         raise FormatError(
             f"{path} holds no {kind or 'data'}. It has {listing(holds) or 'only metadata'}."
         )
     rank = min(part.rank for part in fitting.values())
-    return choose(
-        path, {n: holds[n] for n, part in fitting.items() if part.rank == rank}, None, "parts"
-    )
+    likely = [name for name, part in fitting.items() if part.rank == rank]
+    return choose(path, holds, None, "parts", likely)
 
 
 def _parts(session: Session, manager: Any, columns: Mapping[str, str]) -> dict[str, _Part]:
@@ -126,10 +124,18 @@ def _parts(session: Session, manager: Any, columns: Mapping[str, str]) -> dict[s
             parts[manager.get_builder(item).path.removeprefix("root/")] = part
     for (mode, rate_hz), group in clamped.items():
         is_alone = sum(other == mode for other, _ in clamped) == 1
-        read_group = functools.partial(ephys.patch_sweeps, group, session)
         name = mode if is_alone else f"{mode}_{rate_hz or 0:g}_hz"
-        parts[name] = _Part("sweeps", 0, f"sweeps, {len(group)} series", read_group)
+        parts[name] = _clamp_part(group, 0, session)
+        electrodes = {series.electrode.name for series in group}
+        for electrode in electrodes if len(electrodes) > 1 else ():
+            own = [series for series in group if series.electrode.name == electrode]
+            parts[f"{name}/{electrode}"] = _clamp_part(own, 1, session)
     return dict(sorted(parts.items()))
+
+
+def _clamp_part(group: list[Any], rank: int, session: Session) -> _Part:
+    read_group = functools.partial(ephys.patch_sweeps, group, session)
+    return _Part("sweeps", rank, f"sweeps, {len(group)} series", read_group)
 
 
 def _part(item: Any, session: Session, columns: Mapping[str, str]) -> _Part | None:

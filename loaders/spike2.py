@@ -35,8 +35,8 @@ def read(
     """
     if first_bytes(path, 3) == b"S64" or (path.suffix.lower() == ".smrx" and not _is_smr(path)):
         raise FormatError(
-            f"{path} is a 64-bit Spike2 file (smrx), which only CED's own library reads. In Spike2, "
-            "export it as a 32-bit smr file; or pip install sonpy, and give `format=` neo_formats."
+            f"{path} is a 64-bit Spike2 file (smrx), which only CED's own library reads. In "
+            "Spike2, export it as a 32-bit smr file; or pip install sonpy, and give `system=` Ced."
         )
     rawio = optional_import("neo.rawio", "Reading Spike2 files")
     with neo_messages(path):

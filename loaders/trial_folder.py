@@ -29,8 +29,15 @@ _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)")
 _TRIALS = Schema(
     "trials",
     {},
-    {"stimulus": "label", "ratio": "ratio", "animal": "label", "trial": "label"}
-    | {"onset_s": "number", "duration_s": "number", "frame_period_s": "number"},
+    {
+        "stimulus": "label",
+        "ratio": "ratio",
+        "animal": "label",
+        "trial": "label",
+        "onset_s": "number",
+        "duration_s": "number",
+        "frame_period_s": "number",
+    },
 )
 # The names in the files of Campbell et al. (2013).
 _OTHER_NAMES = {"stimlat": "onset_s", "stimdur": "duration_s", "fp": "frame_period_s"}
@@ -152,8 +159,8 @@ def _stack(
         for dim, expected in (("cell", longest["cell"]), ("time", longest["time"][:length])):
             if not np.array_equal(trial[dim], expected):
                 raise FormatError(
-                    f"{file} differs from the other trials in its {dim}s: it is {trial.sizes['cell']} "
-                    f"cells × {length} frames. All must list the same ones in the same order."
+                    f"{file} differs from the other trials in its {dim}s: it has "
+                    f"{len(trial)} cells and {length} frames. All must list the same ones in order."
                 )
         target[:, :length] = trial.values
     if any(trial.shape != longest.shape for trial in trials):
@@ -178,6 +185,8 @@ def _p_values(others: list[Path], trials: int) -> np.ndarray | None:
             f"{file} is {values.shape}, where p-values from 0 to 1 for each of {trials} trials are "
             "needed. Check that no trial is missing, or move the file away."
         )
+    if values.shape == (trials, trials):
+        warn(f"{file} is square. Its rows are taken as trials; if they are cells, transpose it.")
     return values if len(values) == trials else values.T
 
 
@@ -235,7 +244,8 @@ def _with_time(
     if "time" not in data.coords or np.ptp(onsets) > 0:
         if np.ptp(onsets) > 0:
             warn(
-                f"{path}: the stimulus starts at different times, so time counts from each trial's start."
+                f"{path}: the stimulus starts at different times, so time counts from each "
+                "trial's start."
             )
         return data.assign_coords(onset_s=("trial", onsets, {"units": "s"}))
     data = data.assign_coords(time=("time", data["time"].values - onsets[0], {"units": "s"}))

@@ -1,0 +1,181 @@
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+
+import olfdata as od
+
+pytestmark = pytest.mark.filterwarnings("error::olfdata.OlfdataWarning")
+
+
+MATRIX = np.arange(6.0).reshape(2, 3)
+MOVIE = np.arange(60 * 70 * 80, dtype=np.float32).reshape(60, 70, 80)
+
+
+def cells(*items):
+    array = np.empty((1, len(items)), object)
+    for position, item in enumerate(items):
+        array[0, position] = item
+    return array
+
+
+CONTENT = {
+    "one": np.arange(12.0).reshape(1, 3, 4),
+    "s": {
+        "dff": MATRIX,
+        "movie": MOVIE,
+        "trials": cells(MATRIX, MATRIX + 10),
+        "units": cells(np.array([[1.0, 3.0]]), np.empty((0, 0)), np.array([[2.0]])),
+        "names": cells("oil", "pinene"),
+    },
+}
+
+
+def write_hdf5(group, name, value):
+    """Store a value as MATLAB 7.3 does: axes reversed, text as codes, cells as references."""
+    if isinstance(value, dict):
+        item, kind = group.create_group(name), "struct"
+        for field, member in value.items():
+            write_hdf5(item, field, member)
+    elif isinstance(value, str):
+        item, kind = (
+            group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")),
+            "char",
+        )
+    elif value.dtype == object:
+        pool = group.file.require_group("#refs#")
+        references = [[write_hdf5(pool, str(len(pool)), member).ref] for member in value.flat]
+        item, kind = group.create_dataset(name, data=references, dtype=h5py.ref_dtype), "cell"
+    else:
+        item = group.create_dataset(name, data=value.T if value.size else np.zeros(2, "u8"))
+        kind = "single" if value.dtype == np.float32 else "double"
+        if not value.size:
+            item.attrs["MATLAB_empty"] = 1
+    item.attrs["MATLAB_class"] = np.bytes_(kind)
+    return item
+
+
+@pytest.fixture(params=["5", "7", "7.3"])
+def path(request, tmp_path):
+    path = tmp_path / "data.mat"
+    if request.param != "7.3":
+        scipy.io.savemat(path, CONTENT, do_compression=request.param == "7")
+        return path
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in CONTENT.items():
+            write_hdf5(file, name, value)
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
+    return path
+
+
+def test_axes_are_matlabs_in_every_version(path, load):
+    np.testing.assert_array_equal(load(path, variable="s.dff", dims="cell,time").trace, MATRIX)
+    assert od.load(path, variable="one", dims="cell,time,trial").response.shape == (4, 1, 3)
+    movie = od.load(path, variable="movie", dims="y,x,time").movie
+    assert movie.chunks is not None
+    np.testing.assert_array_equal(movie[-1, 0, 0], MOVIE[:, :, -1])
+
+
+def test_cells_are_reached_singly_or_stacked(path, load):
+    for name in ("s/trials/1", "s.trials[1]", "s.trials{2}"):
+        assert od.load(path, variable=name, dims="cell,time").trace[0, 0] == 10
+    data = load(path, variable="s.trials", dims="trial,cell,time", columns={"stimulus": "s.names"})
+    assert data.stimulus.values.tolist() == ["oil", "pinene"]
+    np.testing.assert_array_equal(data.response[1], MATRIX + 10)
+
+
+def test_a_cell_array_of_spike_times_keeps_silent_units(path, load):
+    spikes = load(path, variable="units", dims="cell,spike", time_unit="s")
+    assert (spikes.spike_cell.values.tolist(), spikes.cell.size) == ([0, 2, 0], 3)
+
+
+def test_several_arrays_are_listed(path):
+    with pytest.raises(od.OlfdataError, match=r"'s/dff' \(2 × 3, float64\).*variable="):
+        od.load(path)
+
+
+def test_trials_of_unequal_length_end_in_nan(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"trials": cells(MATRIX, MATRIX[:, :2])})
+    with pytest.warns(od.OlfdataWarning, match="NaN"):
+        data = od.load(tmp_path / "a.mat", dims="trial,cell,time")
+    np.testing.assert_array_equal(data.response[1], [[0, 1, np.nan], [3, 4, np.nan]])
+
+
+def test_a_sparse_matrix_is_connectivity(tmp_path, load):
+    scipy.io.savemat(tmp_path / "a.mat", {"w": scipy.sparse.csc_array(MATRIX), "gain": 2.0})
+    np.testing.assert_array_equal(load(tmp_path / "a.mat", dims="pre,post").weight, MATRIX.T)
+
+
+def test_a_damaged_file_is_named(path):
+    path.write_bytes(path.read_bytes()[:2000])
+    with pytest.raises(od.OlfdataError, match=r"data\.mat could not be read"):
+        od.load(path, variable="s.dff", dims="cell,time")
+
+
+def test_real_trace_with_uneven_times_in_another_file(shared, load):
+    folder = shared("formats/mat-v7-caimdecoding")
+    with pytest.warns(od.OlfdataWarning, match="0.001 to 0.479 s"):
+        data = load(folder / "ca_trace.mat", dims="time", times_s=folder / "ca_time.mat")
+    trace = data.trace.values
+    assert trace.shape == (1, 26771)
+    assert [trace.mean(), trace.min(), trace.max()] == pytest.approx(
+        [0.02633228, -0.133824, 1.921037], abs=1e-6
+    )
+    assert [data.time.values[-1], np.median(np.diff(data.time))] == pytest.approx([900.006, 0.033])
+
+
+def test_real_struct_of_cells(shared, load):
+    path = shared("formats/mat-v7-cnmf/cNMFdata.mat")
+    response = load(path, variable="dat.F_df", dims="trial,cell,time").response
+    assert response.shape == (3, 5, 288)
+    assert response[:, 0].mean("time").values == pytest.approx(
+        [0.124764, 0.096254, 0.086519], abs=1e-6
+    )
+    footprints = od.load(path, variable="A", kind="table").to_dataframe()
+    assert (footprints.shape, footprints.sum().sum()) == ((27456, 5), pytest.approx(9956.752137))
+    assert od.load(path, variable="Coor{1}", dims="column,row").sizes["row"] == 38
+
+
+def test_real_version_7_3(shared, load):
+    [path] = shared("formats/mat-v73-extract").glob("*.mat")
+    trace = load(path, variable="traces", dims="cell,time").trace
+    assert (trace.shape, trace.dtype, "time" in trace.coords) == ((55, 750), np.float32, False)
+    assert [trace.values[0].mean(), trace.values.mean(), trace.values.max()] == pytest.approx(
+        [0.03461306, 0.00557456, 0.525307], rel=1e-5
+    )
+    first = od.load(path, variable="filters", dims="y,x,cell").to_dataframe().query("cell == 0")
+    assert first.weight.sum() == pytest.approx(172.886233)
+    assert first.loc[first.weight.idxmax(), ["y_px", "x_px"]].tolist() == [173, 78]
+
+
+def test_real_trials_with_gaps_and_their_synapses(shared):
+    folder = shared("data/kuan2024_ppc_ei")
+    data = od.load(
+        folder / "Act_combined_GB.mat",
+        variable="Act_combined_GB",
+        dims="cell,time,trial",
+        columns={"stimulus": "Cue_combined_GB"},
+    )
+    assert data.response.shape == (572, 143, 76)
+    assert data.response.isnull().mean() == pytest.approx(0.42, abs=0.005)
+    assert set(data.stimulus.values) == {"2", "3", "4", ""}
+    wiring = od.load(folder / "connections.mat", columns={"pre": "source_EI", "post": "target_EI"})
+    assert wiring.weight.sum() == 113
+
+
+def test_real_odour_responses(shared, load):
+    folder = shared("data/chae2019_glom_mitral")
+    mitral = load(
+        folder / "MT_cell/tufted_cells/th_field_of_view_3.mat",
+        variable="R",
+        dims="odour,cell",
+        columns={"p_value": "P"},
+    )
+    assert mitral.response.shape == mitral.p_value.shape == (55, 45)
+    glomeruli = [
+        od.load(p, dims="odour,cell").response for p in folder.rglob("*_ROI_responses.mat")
+    ]
+    assert {len(g) for g in glomeruli} == {57}
+    assert (min(g.shape[1] for g in glomeruli), max(g.shape[1] for g in glomeruli)) == (65, 116)

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import olfdata as od
+
+pytestmark = pytest.mark.filterwarnings("error::olfdata.OlfdataWarning")
+
+
+def test_a_bare_matrix_is_read_either_way_round(tmp_path, load):
+    path = tmp_path / "traces.csv"
+    path.write_text("0.5,2,3\n4,,6\n")
+    np.testing.assert_array_equal(load(path, dims="cell,time").trace, [[0.5, 2, 3], [4, np.nan, 6]])
+    turned = load(path, dims="time,cell", rate_hz=4)
+    assert (turned.trace.shape, turned.time.values.tolist()) == ((3, 2), [0, 0.25])
+
+
+def test_the_header_names_cells_and_a_first_column_gives_times(tmp_path, load):
+    path = tmp_path / "traces.csv"
+    path.write_text("Time (ms),m1,m2\n100,1,2\n200,3,4\n")
+    traces = load(path, dims=("time", "cell"))
+    assert traces.trace.sel(cell="m2").values.tolist() == [2, 4]
+    assert traces.time.values.tolist() == [0.1, 0.2]
+    path.write_text("time,m1\n100,1\n200,3\n")
+    with pytest.raises(od.OlfdataError, match="time_unit="):
+        od.load(path, dims="time,cell")
+
+
+def test_a_column_for_each_unit_gives_spikes(tmp_path, load):
+    path = tmp_path / "units.csv"
+    path.write_text("a,b\n10,30\n20,\n")
+    spikes = load(path, dims="spike,cell", time_unit="ms")
+    assert spikes.spike_cell.values.tolist() == ["a", "a", "b"]
+
+
+def test_a_cell_listed_twice_is_refused(tmp_path):
+    (tmp_path / "r.csv").write_text("cell,a,b\n1,0.5,2\n1,3,4\n")
+    with pytest.raises(od.OlfdataError, match="twice"):
+        od.load(tmp_path / "r.csv", dims="cell,stimulus")

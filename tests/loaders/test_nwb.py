@@ -1,0 +1,320 @@
+import datetime
+import sys
+import warnings
+
+import h5py
+import numpy as np
+import pytest
+
+import olfdata as od
+
+pytestmark = pytest.mark.filterwarnings("error::olfdata.OlfdataWarning")
+
+
+pynwb = pytest.importorskip("pynwb")
+
+START = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
+TRACES = np.arange(10.0).reshape(5, 2)
+FRAMES = np.arange(5 * 4 * 6, dtype=np.int16).reshape(5, 4, 6)
+
+
+@pytest.fixture
+def file():
+    return pynwb.NWBFile("a test", "id", START)
+
+
+@pytest.fixture
+def write(file, tmp_path):
+    def write_file():
+        with (
+            warnings.catch_warnings(action="ignore"),
+            pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as io,
+        ):
+            io.write(file)
+        return tmp_path / "a.nwb"
+
+    return write_file
+
+
+def add_imaging(file, *, pixel_masks=False, spacing=(0.5, 0.5), unit="micrometers"):
+    """A movie and three ROIs, of which ROI k is the one pixel [k, 5 - k] as stored."""
+    plane = file.create_imaging_plane(
+        name="plane",
+        optical_channel=pynwb.ophys.OpticalChannel(name="g", description="", emission_lambda=520.0),
+        description="",
+        device=file.create_device("scope"),
+        excitation_lambda=920.0,
+        indicator="GCaMP",
+        location="bulb",
+        grid_spacing=spacing,
+        grid_spacing_unit=unit,
+    )
+    file.add_acquisition(
+        pynwb.ophys.TwoPhotonSeries(
+            name="movie", imaging_plane=plane, data=FRAMES, unit="n", rate=4.0
+        )
+    )
+    module = file.create_processing_module("ophys", "")
+    masks = module.add(pynwb.ophys.ImageSegmentation()).create_plane_segmentation(
+        description="", imaging_plane=plane, name="masks"
+    )
+    masks.add_column("iscell", "")
+    for k in range(3):
+        image = np.zeros((4, 6))
+        image[k, 5 - k] = 1
+        mask = {"pixel_mask": [(k, 5 - k, 1.0)]} if pixel_masks else {"image_mask": image}
+        masks.add_roi(id=10 + k, iscell=[k > 0, 0.4], **mask)
+    return masks
+
+
+def add_traces(file, masks, data=TRACES, name="DfOverF", **timing):
+    kind = pynwb.ophys.DfOverF if name == "DfOverF" else pynwb.ophys.Fluorescence
+    rois = masks.create_roi_table_region("", region=[2, 0])
+    file.processing["ophys"].add(kind(name=name)).create_roi_response_series(
+        name="plane0", data=data, rois=rois, unit="n", **(timing or {"rate": 4.0})
+    )
+
+
+def test_units_keep_their_ids_and_silent_ones_stay(file, write, load):
+    file.add_unit_column("KSLabel", "")
+    for unit, times in ((40, [3.0, 1.0]), (7, []), (9, [2.0])):
+        file.add_unit(id=unit, spike_times=times, obs_intervals=[[0.0, 5.0]], KSLabel="good")
+    spikes = load(write())
+    assert (spikes.cell.values.tolist(), spikes.spike_cell.values.tolist()) == (
+        [40, 7, 9],
+        [40, 9, 40],
+    )
+    assert (spikes.start_s, spikes.stop_s, spikes.quality[1]) == (0, 5, "good")
+
+
+def test_units_not_observed_throughout_are_reported(file, write):
+    file.add_unit(spike_times=[1.0], obs_intervals=[[0.0, 2.0], [8.0, 10.0]])
+    with pytest.warns(od.OlfdataWarning, match="only 4 of 10 s"):
+        od.load(write())
+
+
+@pytest.mark.parametrize("in_table", [False, True])
+def test_sweeps_are_scaled_and_paired_with_their_stimuli(file, write, load, in_table):
+    electrode = file.create_icephys_electrode(
+        name="pipette", device=file.create_device("amp"), description=""
+    )
+    for number, length in ((10, 2), (9, 4)):
+        shared = {
+            "electrode": electrode,
+            "gain": 1.0,
+            "rate": 100.0,
+            "starting_time": float(number),
+        }
+        shared |= {} if in_table else {"sweep_number": np.uint64(number)}
+        response = pynwb.icephys.CurrentClampSeries(
+            name=f"r{number}", data=np.full(length, number), conversion=1e-3, **shared
+        )
+        stimulus = pynwb.icephys.CurrentClampStimulusSeries(
+            name=f"s{19 - number}", data=np.full(length, -number), **shared
+        )
+        if in_table:
+            file.add_intracellular_recording(
+                electrode=electrode, stimulus=stimulus, response=response
+            )
+        else:
+            file.add_acquisition(response)
+            file.add_stimulus(stimulus)
+    with pytest.warns(od.OlfdataWarning, match="NaN"):
+        data = load(write())
+    np.testing.assert_allclose(data.signal[:, 0], [[0.009] * 4, [0.01, 0.01, np.nan, np.nan]])
+    assert (data.command[:, 0].values.tolist(), data.sweep_start_s.values.tolist()) == (
+        [-9, -10],
+        [9, 10],
+    )
+
+
+def test_electrodes_recorded_at_different_times_are_read_apart(file, write):
+    amplifier = file.create_device("amp")
+    for start_s, name in enumerate(["first", "second"]):
+        electrode = file.create_icephys_electrode(name=name, device=amplifier, description="")
+        file.add_acquisition(
+            pynwb.icephys.VoltageClampSeries(
+                name=name,
+                data=np.ones(3),
+                electrode=electrode,
+                gain=1.0,
+                rate=100.0,
+                starting_time=float(start_s),
+            )
+        )
+    path = write()
+    with pytest.raises(od.OlfdataError, match=r"no time axis.*second.*variable="):
+        od.load(path)
+    data = od.load(path, variable="second")
+    assert (data.sweep_start_s.item(), data.units.item()) == (1, "A")
+
+
+def test_traces_cover_only_the_rois_that_they_name(file, write, load):
+    add_traces(file, add_imaging(file), timestamps=[1.0, 1.5, 2.0, 2.5, 3.0])
+    path = write()
+    with pytest.raises(od.OlfdataError, match=r"several parts.*variable="):
+        od.load(path)
+    data = load(path, kind="traces")
+    np.testing.assert_array_equal(data.trace, TRACES.T)
+    assert (data.cell.values.tolist(), data.is_cell.values.tolist()) == ([12, 10], [True, False])
+    assert (data.time[0], data.rate_hz, data.trace.attrs["signal"]) == (1, 2, "dff")
+    assert od.load(path, variable="DfOverF").identical(data)
+
+
+def test_suite2ps_neuropil_joins_its_traces_and_its_fixed_scale_is_not_believed(file, write, load):
+    masks = add_imaging(file, spacing=(2.0, 2.0), unit="microns")
+    add_traces(file, masks, name="Fluorescence")
+    add_traces(file, masks, TRACES / 2, name="Neuropil")
+    with pytest.warns(od.OlfdataWarning, match="placeholder"):
+        data = load(write(), kind="traces")
+    np.testing.assert_array_equal(data.neuropil, TRACES.T / 2)
+    assert "x_um" not in data.coords
+
+
+@pytest.mark.parametrize("pixel_masks", [False, True])
+@pytest.mark.parametrize("dims", ["x,y", "y,x"])
+def test_movie_masks_and_positions_share_one_convention(file, write, load, dims, pixel_masks):
+    add_traces(file, add_imaging(file, pixel_masks=pixel_masks))
+    path = write()
+    movie, rois, traces = (load(path, kind=k, dims=dims) for k in ("movie", "table", "traces"))
+    assert (movie.movie.chunks is not None, movie.movie.dtype) == (True, np.int16)
+    assert (movie.sizes["x"], movie.x_um[1]) == (4 if dims == "x,y" else 6, 0.5)
+    at_rois = movie.movie.values[-1, 0, 0][rois.y_px, rois.x_px]
+    assert at_rois.tolist() == [FRAMES[-1, k, 5 - k] for k in range(3)]
+    assert traces.x_um.values.tolist() == (rois.x_px.values[[2, 0]] * 0.5).tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*(dimension of data|Length of data)")
+@pytest.mark.parametrize("shape", [(2, 5), (5, 3)])
+def test_traces_are_transposed_only_where_that_alone_fits(file, write, shape):
+    add_traces(file, add_imaging(file), np.ones(shape))
+    if shape == (2, 5):
+        with pytest.warns(od.OlfdataWarning, match="transposed"):
+            assert od.load(write(), kind="traces").trace.shape == (2, 5)
+    else:
+        with pytest.raises(od.OlfdataError, match="does not fit its 2 ROIs"):
+            od.load(write(), kind="traces")
+
+
+@pytest.mark.filterwarnings("ignore:.*rate of 0")
+def test_a_rate_of_zero_leaves_time_unknown(file, write):
+    add_traces(file, add_imaging(file), rate=0.0)
+    path = write()
+    assert "time" not in od.load(path, kind="traces").coords
+    assert od.load(path, kind="traces", rate_hz=8).time[1] == 0.125
+
+
+def test_a_unix_start_time_counts_from_the_session(file, write, load):
+    file.add_acquisition(
+        pynwb.TimeSeries(
+            name="sniff",
+            data=np.arange(4),
+            unit="volts",
+            rate=2.0,
+            starting_time=START.timestamp() + 3,
+        )
+    )
+    with pytest.warns(od.OlfdataWarning, match="Unix"):
+        data = load(write())
+    assert (data.sweep_start_s.item(), data.time[1], data.units.item()) == (3, 0.5, "V")
+
+
+def test_trials_in_a_custom_table_become_stimuli(file, write, load):
+    table = file.create_time_intervals("odour_presentations", "")
+    table.add_column("odor", "")
+    table.add_column("valve_time", "")
+    table.add_interval(
+        start_time=1.0, stop_time=4.0, odor="pinene", valve_time=2.0, tags=["a", "b"]
+    )
+    path = write()
+    with pytest.warns(od.OlfdataWarning, match=r"'valve_time'.*onset_s=NAME"):
+        trials = load(path, kind="table")
+    assert [trials[n].item() for n in ("onset_s", "duration_s", "odor", "tags")] == [
+        1,
+        3,
+        "pinene",
+        "a, b",
+    ]
+    mapped = od.load(path, columns={"onset_s": "valve_time"})
+    assert (mapped.onset_s.item(), "duration_s" in mapped) == (2, False)
+
+
+def test_links_to_other_files_are_followed_only_on_request(file, write, tmp_path):
+    file.add_acquisition(pynwb.TimeSeries(name="sniff", data=np.zeros(3), unit="V", rate=2.0))
+    path = write()
+    with h5py.File(path, "r+") as main, h5py.File(tmp_path / "raw.h5", "w") as other:
+        main.copy("acquisition/sniff/data", other, "data")
+        other["data"][:] = 7
+        del main["acquisition/sniff/data"]
+        main["acquisition/sniff/data"] = h5py.ExternalLink("raw.h5", "data")
+    with pytest.raises(od.OlfdataError, match="follow_links="):
+        od.load(path)
+    assert od.load(path, follow_links=True).signal.mean() == 7
+
+
+def test_without_pynwb_the_message_says_how_to_install_it(write, monkeypatch):
+    path = write()
+    monkeypatch.setitem(sys.modules, "pynwb", None)
+    with pytest.raises(od.OlfdataError, match="pip install pynwb"):
+        od.load(path)
+
+
+def test_real_units(shared, load):
+    path = shared("formats/nwb-units-pynapple/A8604-211122.nwb")
+    spikes = load(path)
+    assert {int(c): (spikes.spike_cell == c).sum() for c in spikes.cell} == {
+        6: 11020,
+        191: 4690,
+        206: 5644,
+    }
+    assert spikes.spike_time.values[[0, -1]] == pytest.approx([0.028133, 1087.352833], abs=1e-6)
+    epoch = load(path, kind="table")
+    assert (epoch.tags.item(), epoch.stop_time.item(), spikes.stop_s) == (
+        "wake",
+        1087.5289,
+        1087.5289,
+    )
+
+
+def test_real_current_clamp(shared, load):
+    data = load(shared("formats/nwb-icephys-lantyer/LantyerEtAl2018_180817_ME_9_CC.nwb"))
+    assert (data.signal.shape, data.rate_hz, data.units.item()) == ((10, 1, 23200), 20_000, "V")
+    assert data.signal.sel(sweep=[1, 2]).mean("time").values.ravel() == pytest.approx(
+        [-0.06612947, -0.06304759]
+    )
+    assert data.command.sel(sweep=1).mean().item() * 1e11 == pytest.approx(1.788256)
+    above = data.signal.values[:, 0] >= 0
+    assert (above[:, 1:] & ~above[:, :-1]).sum(axis=1).tolist() == [
+        0,
+        0,
+        0,
+        9,
+        21,
+        27,
+        33,
+        37,
+        42,
+        46,
+    ]
+
+
+def test_real_traces_stored_transposed_without_a_rate(shared, load):
+    path = shared("formats/nwb-ophys-optinist/test_nwb.nwb")
+    with pytest.warns(od.OlfdataWarning) as caught:
+        data = load(path)
+    assert ["transposed" in str(caught[0].message), "30 Hz" in str(caught[1].message)] == [True] * 2
+    assert (data.trace.shape, data.rate_hz, "x_um" in data.coords) == ((19, 1000), 30, False)
+    assert data.trace[0].mean() == pytest.approx(0.279920, abs=1e-6)
+    assert od.load(path, kind="table").to_dataframe().query("cell == 0").weight.sum() == 21
+    with pytest.raises(od.OlfdataError, match="holds no pixels"):
+        od.load(path, kind="movie")
+
+
+def test_real_traces_and_their_background(shared):
+    path = shared("formats/nwb-ophys-optinist/caiman_cnmf.nwb")
+    cells = od.load(path, variable="RoiResponseSeries", rate_hz=30)
+    assert (cells.trace.shape, cells.trace[0].mean()) == ((4, 1000), pytest.approx(19905.719184))
+    background = od.load(path, variable="Background_Fluorescence_Response", rate_hz=30)
+    assert (background.cell.values.tolist(), background.is_cell.any()) == ([4, 5], False)
+    rois = od.load(path, kind="table")
+    assert (rois.height_px, rois.weight[rois.cell == 0].sum()) == (128, pytest.approx(6.987864))
