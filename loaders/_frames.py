@@ -97,13 +97,12 @@ def _copy(path: Path, offsets: Ints, rows: Ints, pixels: np.ndarray, *, swap: bo
     starts = [0, *(np.flatnonzero(apart) + 1).tolist()]
     with path.open("rb") as stream:
         for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-            run = pixels[rows[start] : rows[stop - 1] + 1]
+            run = pixels[rows[start] : rows[stop - 1] + 1].reshape(-1)
             stream.seek(offsets[start])
             if stream.readinto(run.data) != run.nbytes:
                 raise EOFError("the file ends early")
-            if swap:
-                flat = run.reshape(-1)  # casting in place is several times faster than byteswap
-                flat[:] = flat.view(flat.dtype.newbyteorder())
+            if swap:  # casting in place is faster than byteswap
+                run[:] = run.view(run.dtype.newbyteorder())
 
 
 def _decode(path: Path, places: np.ndarray, rows: Ints, pixels: np.ndarray) -> None:

@@ -14,7 +14,7 @@ from olfdata.core.kinds import KINDS, make, time_axis
 # Given slices of time, plane and channel, returns those frames as (time, plane, channel, y, x).
 ReadFrames: TypeAlias = Callable[[slice, slice, slice], np.ndarray]
 
-# Just under the size above which malloc maps fresh pages, which would double the cost of a read.
+# Below 32 MB the allocator reuses its memory, instead of mapping fresh pages for every read.
 _CHUNK_BYTES = 16 << 20
 
 
@@ -27,13 +27,23 @@ class _Frames:
     dtype: np.dtype
     ndim = 5
 
-    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
+    def __getitem__(self, key: tuple[Any, ...]) -> Any:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        time, plane, channel = (
-            k if isinstance(k, slice) else slice(k, k + 1 or None) for k in key[:3]
-        )
-        rest = (*(slice(None) if isinstance(k, slice) else 0 for k in key[:3]), *key[3:])
-        return self.read(time, plane, channel)[rest]
+        (time, plane, channel), within = zip(*map(_span, key[:3], self.shape), strict=True)
+        return self.read(time, plane, channel)[(*within, *key[3:])]
+
+
+def _span(index: Any, length: int) -> tuple[slice, Any]:
+    """Return the forward slice to read for an index, and the index into what is read."""
+    if isinstance(index, slice) and (index.step or 1) > 0:
+        return slice(*index.indices(length)), slice(None)
+    wanted = np.arange(length)[index]
+    if not wanted.size:
+        return slice(0, 0), index
+    start = int(wanted.min())
+    return slice(start, int(wanted.max()) + 1), slice(None, None, index.step) if isinstance(
+        index, slice
+    ) else wanted - start
 
 
 def lazy_movie(read: ReadFrames, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
@@ -49,7 +59,6 @@ def lazy_movie(read: ReadFrames, shape: tuple[int, ...], dtype: DTypeLike) -> An
         _Frames(read, shape, dtype),
         chunks=(max(1, frames // shape[1]), min(frames, shape[1]), -1, -1, -1),
         name=False,
-        fancy=False,
         meta=np.empty((0,) * 5, dtype),
     )
 

@@ -3,20 +3,33 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from olfdata.core.arrays import Ints
 from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.progress import track
 
-from ._frames import join_frames
+from ._frames import Frames, join_frames
+from ._listed_frames import complete_part
 from ._movie import Sampling, rate_of
-from ._tiff_pages import find_pages, open_tiff, warn_if_cut
+from ._tiff_pages import Pages, find_pages, open_tiff
 from ._tiff_stack import Stack, in_units, pixel_size
 from ._xml import parse_xml
 
 _MOST_FRAMES = 10**8
+
+
+class _Block(NamedTuple):
+    """A run of pages in one file, and the time, plane and channel at which it starts."""
+
+    file: str
+    uuid: str | None
+    page: int
+    length: int  # 0 for all of the file
+    first: dict[str, int]
 
 
 def find_ome(path: Path, description: str) -> Element | None:
@@ -40,53 +53,34 @@ def linked_files(root: Element) -> set[str]:
 def read_ome(root: Element, files: Sequence[Path], series: int | None) -> Stack:
     """Arrange the frames of `files`. The first holds the metadata; alone, it is read alone."""
     path, linked = files[0], linked_files(root)
-    pixels = _choose_series(root, path, series)
-    spread = len(linked) > 1
-    if spread and len(files) > 1 and (absent := linked - {file.name for file in files}):
+    pixels, alone = _choose_series(root, path, series), len(linked) > 1 and len(files) == 1
+    if alone:
+        warn(f"{path} is read alone. To read all {len(linked)} linked files, load its folder.")
+    elif len(linked) > 1 and (absent := linked - {file.name for file in files}):
         raise FormatError(
             f"{path.parent} lacks {len(absent)} of the {len(linked)} files that {path.name} lists: "
             f"{listing(sorted(absent), 3)}. Copy them in, or load the files one by one."
         )
-    if spread and len(files) == 1:
-        warn(f"{path} is read alone. To read all {len(linked)} linked files, load its folder.")
-    parts = []
-    for file in track(files, "Finding frames"):
-        with open_tiff(file) as tiff:
-            parts.append(find_pages(file, tiff))
-    starts = np.cumsum([0, *(len(part.frames) for part in parts)])
-    part_of = {file.name: number for number, file in enumerate(files)}
-    samples = parts[0].samples
-    sizes = {axis: int(pixels.get(f"Size{axis}", 1)) for axis in "TZC"}
-    sizes["C"] = max(1, sizes["C"] // samples)
-    if math.prod(sizes.values()) > _MOST_FRAMES:
-        raise FormatError(f"{path} declares over {_MOST_FRAMES:,} frames. Its header is damaged.")
-    order = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
-    stored = [sizes[axis] for axis in order]
-    numbers, expected = np.full(math.prod(stored), -1), [0] * len(files)
-    for name, uuid, page, slot, count in _blocks(pixels, order, stored):
-        part = 0 if not spread or (uuid and uuid == root.get("UUID")) else part_of.get(name)
-        if part is not None:
-            count = count or len(parts[part].frames) // samples
-            frames = (page + np.arange(min(count, numbers.size - slot))) * samples
-            expected[part] += len(frames) * samples
-            frames = frames[frames < len(parts[part].frames)]
-            numbers[slot : slot + len(frames)] = starts[part] + frames
-    for file, pages, count in zip(files, parts, expected, strict=True):
-        warn_if_cut(file, pages, count)
-    if len(files) > 1 or not spread:
-        missing = int(np.sum(numbers < 0))
-        if missing and sum(expected) < numbers.size * samples:
-            warn(
-                f"{path} declares {numbers.size} frames, of which {numbers.size - missing} were "
-                "found. If the others are in other files, load the folder."
-            )
-    else:
-        missing = 0
-    grid = numbers.reshape(stored).transpose([order.index(axis) for axis in "TZC"])
-    kept = _complete_part(grid >= 0, path)
+    blocks: dict[Path, list[_Block]] = {}
+    by_name = {file.name: file for file in files}
+    for block in _blocks(pixels):
+        # A file may have been renamed since it was written.
+        is_own = len(linked) < 2 or (block.uuid is not None and block.uuid == root.get("UUID"))
+        if file := path if is_own else by_name.get(block.file):
+            blocks.setdefault(file, []).append(block)
+    if not blocks:
+        raise FormatError(f"{path} holds none of this image's frames. Load its folder.")
+    frames, grid, samples = _locate(pixels, blocks, shared=len(root.findall("Image")) > 1)
+    missing = 0 if alone else int(np.sum(grid < 0))
+    if missing:
+        warn(
+            f"{path} is incomplete: expected {grid.size} frames and found {grid.size - missing} "
+            "intact, which are returned. If the others are in other files, load the folder."
+        )
+    kept = complete_part(grid >= 0, path)
     grid = grid[np.ix_(*kept)]
     return Stack(
-        join_frames([part.frames for part in parts]),
+        frames,
         (grid[..., None] + np.arange(samples)).reshape(*grid.shape[:2], -1),
         ("time", "plane", "channel"),
         _sampling(pixels, kept, samples),
@@ -94,6 +88,47 @@ def read_ome(root: Element, files: Sequence[Path], series: int | None) -> Stack:
         root.get("Creator"),
         missing=missing,
     )
+
+
+def _locate(
+    pixels: Element, blocks: dict[Path, list[_Block]], *, shared: bool
+) -> tuple[Frames, Ints, int]:
+    """Return the frames, their numbers as (time, plane, channel) or -1, and the samples in each."""
+    found = {
+        file: _pages(file, blocks[file], shared=shared) for file in track(blocks, "Finding frames")
+    }
+    path, samples = next((file, pages.samples) for file, (pages, _) in found.items())
+    sizes = {axis: int(pixels.get(f"Size{axis}", 1)) for axis in "TZC"}
+    sizes["C"] = max(1, sizes["C"] // samples)
+    if math.prod(sizes.values()) > _MOST_FRAMES:
+        raise FormatError(f"{path} declares over {_MOST_FRAMES:,} frames. Its header is damaged.")
+    order = pixels.get("DimensionOrder", "XYCZT")[:1:-1]
+    stored = [sizes[axis] for axis in order]
+    numbers, start = np.full(math.prod(stored), -1), 0
+    for file, (pages, skipped) in found.items():
+        available = len(pages.frames) // samples
+        for block in blocks[file]:
+            slot = int(np.ravel_multi_index([block.first[axis] for axis in order], stored))
+            page = block.page - skipped
+            count = max(0, min(block.length or available, available - page, numbers.size - slot))
+            numbers[slot : slot + count] = start + (page + np.arange(count)) * samples
+        start += len(pages.frames)
+    if not shared and start > numbers.size * samples:
+        warn(
+            f"{path} declares {numbers.size} frames but holds {start // samples}. To read them "
+            "all, give `planes=` and `channels=`."
+        )
+    grid = numbers.reshape(stored).transpose([order.index(axis) for axis in "TZC"])
+    return join_frames([pages.frames for pages, _ in found.values()]), grid, samples
+
+
+def _pages(file: Path, blocks: list[_Block], *, shared: bool) -> tuple[Pages, int]:
+    """Return a file's pages, and how many before them belong to other series."""
+    span = None
+    if shared and all(block.length for block in blocks):
+        span = range(min(b.page for b in blocks), max(b.page + b.length for b in blocks))
+    with open_tiff(file) as tiff:
+        return find_pages(file, tiff, span=span), span.start if span else 0
 
 
 def _choose_series(root: Element, path: Path, series: int | None) -> Element:
@@ -106,35 +141,16 @@ def _choose_series(root: Element, path: Path, series: int | None) -> Element:
     return images[series].findall("Pixels")[0]
 
 
-def _blocks(
-    pixels: Element, order: str, stored: list[int]
-) -> Iterator[tuple[str, str | None, int, int, int]]:
-    """Yield each run of frames: its file's name and UUID, first page, first slot and length.
-
-    A length of 0 stands for the whole file.
-    """
+def _blocks(pixels: Element) -> Iterator[_Block]:
     for block in pixels.findall("TiffData") or [Element("TiffData")]:
-        first = [int(block.get(f"First{axis}", 0)) for axis in order]
-        count = block.get("PlaneCount", block.get("NumPlanes", int("IFD" in block.attrib)))
         link = block.find("UUID")
-        yield (
+        yield _Block(
             "" if link is None else link.get("FileName", ""),
             None if link is None else link.text,
             int(block.get("IFD", 0)),
-            int(np.ravel_multi_index(first, stored)),
-            int(count),
+            int(block.get("PlaneCount", block.get("NumPlanes", int("IFD" in block.attrib)))),
+            {axis: int(block.get(f"First{axis}", 0)) for axis in "TZC"},
         )
-
-
-def _complete_part(present: np.ndarray, path: Path) -> list[np.ndarray]:
-    """Return the times, planes and channels that make a block without holes."""
-    planes, channels = (np.flatnonzero(present.any(axis=axes)) for axes in ((0, 2), (0, 1)))
-    times = np.flatnonzero(present[:, planes][:, :, channels].all(axis=(1, 2)))
-    if not times.size or not planes.size:
-        raise FormatError(f"{path} holds no complete volume. Check that it was copied whole.")
-    if spare := present.sum() - times.size * planes.size * channels.size:
-        warn(f"{path}: left out {spare} frame(s), which make no complete volume.")
-    return [times, planes, channels]
 
 
 def _sampling(pixels: Element, kept: list[np.ndarray], samples: int) -> Sampling:

@@ -13,6 +13,7 @@ AREA_TYPES = ("rect", "oval", "polygon", "freehand", "traced")
 # The number of coordinates after each of Java's path commands: move, line, two curves, close.
 _PATH_COMMANDS = {0: 2, 1: 2, 2: 4, 3: 6, 4: 0}
 _CURVE_POINTS = 32
+MOST_PIXELS = 50_000_000
 
 
 def roi_pixels(roi: "ImagejRoi") -> tuple[Ints, Ints]:
@@ -51,6 +52,8 @@ def _fill(outlines: list[Floats]) -> tuple[Ints, Ints]:
     start = np.concatenate(outlines)
     end = np.concatenate([np.roll(outline, -1, axis=0) for outline in outlines])
     low, high = np.floor(start.min(axis=0)).astype(int), np.ceil(start.max(axis=0)).astype(int)
+    if float(high[1] - low[1]) * max(float(high[0] - low[0]), len(start)) > MOST_PIXELS:
+        raise ValueError(f"an outline spans over {MOST_PIXELS:,} pixels")
     centres = np.arange(low[1], high[1])[:, None] + 0.5
     row, edge = np.nonzero((start[:, 1] < centres) != (end[:, 1] < centres))
     (x0, y0), (x1, y1) = start[edge].T, end[edge].T
@@ -69,7 +72,7 @@ def _spline(knots: Floats) -> Floats:
     closed = np.vstack([knots, knots[:1]])
     steps = np.sqrt(np.hypot(*np.diff(closed, axis=0).T))
     along = np.concatenate([[0], np.cumsum(np.maximum(steps, 1e-3))])
-    points = np.linspace(0, along[-1], max(100, int(np.sum(steps**2) / 2)))
+    points = np.linspace(0, along[-1], np.clip(int(np.sum(steps**2) / 2), 100, 10_000))
     return np.asarray(CubicSpline(along, closed, bc_type="periodic")(points))
 
 

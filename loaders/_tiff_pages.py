@@ -1,17 +1,15 @@
-"""Finding every intact page of a TIFF file.
-
-tifffile interprets and decodes the pages. The chain of directories is followed here, because
-tifffile only logs a break in it, and takes evenly spaced pages on trust in some ScanImage files.
-"""
+"""Finding TIFF files, and every intact page in one."""
 
 import logging
 import re
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,20 +17,14 @@ from olfdata.core.errors import FormatError, optional_import, warn
 
 from ._format import first_bytes
 from ._frames import PLACE, Frames, plain_frames
+from ._tiff_chain import Chain, Storage
 
 if TYPE_CHECKING:
-    from tifffile import TiffFile, TiffFormat, TiffPage
+    from tifffile import TiffFile, TiffPage
 
-# A directory: by tag number, the number again, the type, the count, and the value or its offset.
-_Tags: TypeAlias = dict[int, tuple[int, int, int, bytes]]
 
 _MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
-_DESCRIPTION, _STRIP_OFFSETS, _STRIP_BYTES, _TILE_OFFSETS, _TILE_BYTES = 270, 273, 279, 324, 325
-# Pages that agree in these tags are alike: role, size, depth, compression, samples and strips.
-_LAYOUT_TAGS = (254, 256, 257, 258, 259, 266, 277, 278, 284, 317, 322, 323, 339)
-_INTEGER_CODES = {2: "B", 3: "H", 4: "I", 16: "Q"}
-_MOST_TAGS = 4096
 
 
 @dataclass(frozen=True)
@@ -114,53 +106,41 @@ def page_at(tiff: "TiffFile", offset: int) -> "TiffPage":
     return TiffPage(tiff, index=1)
 
 
-def find_pages(path: Path, tiff: "TiffFile", *, description_bytes: int = 0) -> Pages:
-    """List the pages up to the first damaged one, leaving out thumbnails."""
-    first = tiff.pages.first
-    stored, size = _stored_type(path, first), tiff.filehandle.size
-    known: dict[object, TiffPage] = {}
-    places: list[tuple[int, int, bool, int]] = []
-    descriptions, damaged, limits = [], False, [size]
+def find_pages(
+    path: Path, tiff: "TiffFile", *, span: range | None = None, description_bytes: int = 0
+) -> Pages:
+    """List the pages, or those in `span`, up to the first damaged one, without thumbnails."""
+    span = span or range(sys.maxsize)
+    first = tiff.pages[span.start].aspage()
+    stored, samples = _stored_type(path, first), first.samplesperpixel
+    known: dict[object, Storage | None] = {}
+    starts: list[int] = []
+    offsets, descriptions, damaged = [], [], False
     with path.open("rb", buffering=0) as stream:
-        chain = _Chain(stream, tiff.tiff)
+        chain = Chain(stream, tiff.tiff, tiff.filehandle.size)
         try:
-            for offset, tags, following in chain.directories(first.offset):
-                limits += [offset, following] if offset == first.offset else []
-                layout = tuple(map(tags.get, _LAYOUT_TAGS))
-                starts = chain.integers(tags.get(_TILE_OFFSETS) or tags[_STRIP_OFFSETS])
-                page = known.get(layout) or known.setdefault(layout, page_at(tiff, offset))
-                if page.is_reduced and not first.is_reduced:
-                    continue
-                if page.shaped != first.shaped or page.dtype != first.dtype:
-                    raise _unlike_pages(path, len(places) // first.samplesperpixel, page, first)
-                plain = page.is_final and page.samplesperpixel == 1
-                if plain and len(starts) == 1:
-                    lengths: tuple[int, ...] = (page.nbytes,)
-                else:
-                    lengths = chain.integers(tags.get(_TILE_BYTES) or tags[_STRIP_BYTES])
-                ends = [start + length for start, length in zip(starts, lengths, strict=True)]
-                if max(ends) > size or 0 in starts or 0 in lengths:
-                    raise EOFError
-                plain = plain and ends[:-1] == list(starts[1:])
-                place = starts[0] if plain else offset
-                places += [(0, place, plain, sample) for sample in range(page.samplesperpixel)]
-                if description_bytes:
-                    descriptions.append(chain.text(tags.get(_DESCRIPTION), description_bytes))
+            for offset, layout, tags in islice(chain.directories(first.offset), len(span)):
+                if layout not in known:
+                    known[layout] = _storage(path, len(starts), page_at(tiff, offset), first)
+                if (storage := known[layout]) is not None:
+                    start = chain.plain_start(tags, storage)
+                    if description_bytes:
+                        descriptions.append(chain.description(tags, description_bytes))
+                    starts.append(start)
+                    offsets.append(start or offset)
         except FormatError:
             raise
-        except (EOFError, KeyError, OSError, OverflowError, ValueError, struct.error):
+        except (EOFError, KeyError, OSError, OverflowError, TypeError, ValueError, struct.error):
             damaged = True
-    if not places:
+    if not starts:
         raise FormatError(f"{path} holds no intact frame. Check that it was copied whole.")
+    places = np.zeros((len(starts), samples), PLACE)
+    places["offset"], places["plain"] = np.c_[offsets], np.c_[starts] > 0
+    places["sample"] = np.arange(samples)
     frames = plain_frames(path, 0, 0, (first.imagelength, first.imagewidth), stored)
-    _, start, plain, _ = places[0]
-    room = (
-        min(limit - start for limit in limits if limit > start) // frames.frame_bytes
-        if plain
-        else 0
-    )
-    frames = replace(frames, places=np.array(places, PLACE))
-    return Pages(frames, first.samplesperpixel, descriptions, damaged, room)
+    limit = min(end for end in (first.offset, chain.second, chain.size) if end > starts[0])
+    room = (limit - starts[0]) // frames.frame_bytes if starts[0] else 0
+    return Pages(replace(frames, places=places.ravel()), samples, descriptions, damaged, room)
 
 
 def warn_if_cut(path: Path, pages: Pages, expected: int | None) -> None:
@@ -189,51 +169,13 @@ def _stored_type(path: Path, page: "TiffPage") -> np.dtype:
     return page.dtype.newbyteorder(page.parent.byteorder)
 
 
-def _unlike_pages(path: Path, number: int, page: "TiffPage", first: "TiffPage") -> FormatError:
-    return FormatError(
-        f"{path}: page {number + 1} holds {page.dtype} {page.shape}, but the first holds "
-        f"{first.dtype} {first.shape}, so they are not one movie. Save them as separate files."
-    )
-
-
-@dataclass(frozen=True)
-class _Chain:
-    """Reads the linked list of a file's directories."""
-
-    stream: BinaryIO
-    form: "TiffFormat"
-
-    def directories(self, offset: int) -> Iterator[tuple[int, _Tags, int]]:
-        """Yield each directory's offset, its tags and the offset of the next."""
-        form, seen = self.form, set()
-        while offset:
-            (count,) = struct.unpack(form.tagnoformat, self._bytes(offset, form.tagnosize))
-            if offset in seen or count > _MOST_TAGS:
-                raise EOFError
-            seen.add(offset)
-            length = count * form.tagsize
-            block = self._bytes(offset + form.tagnosize, length + form.offsetsize)
-            entries = struct.iter_unpack(form.tagheaderformat, block[:length])
-            (following,) = struct.unpack(form.offsetformat, block[length:])
-            yield offset, {entry[0]: entry for entry in entries}, following
-            offset = following
-
-    def integers(self, tag: tuple[int, int, int, bytes]) -> tuple[int, ...]:
-        """Return the values of a tag that holds whole numbers."""
-        if tag[2] > 1 << 24:
-            raise EOFError
-        layout = f"{self.form.byteorder}{tag[2]}{_INTEGER_CODES[tag[1]]}"
-        return struct.unpack_from(layout, self._value(tag[3], struct.calcsize(layout)))
-
-    def text(self, tag: tuple[int, int, int, bytes] | None, limit: int) -> bytes:
-        """Return the start of a tag that holds text."""
-        return b"" if tag is None else self._value(tag[3], min(tag[2], limit))
-
-    def _value(self, field: bytes, length: int) -> bytes:
-        if length <= len(field):
-            return field
-        return self._bytes(struct.unpack(self.form.offsetformat, field)[0], length)
-
-    def _bytes(self, offset: int, length: int) -> bytes:
-        self.stream.seek(offset)
-        return self.stream.read(length)
+def _storage(path: Path, number: int, page: "TiffPage", first: "TiffPage") -> Storage | None:
+    """Return how pages like this one are stored, or None for a thumbnail."""
+    if page.is_reduced and not first.is_reduced:
+        return None
+    if page.shaped != first.shaped or page.dtype != first.dtype:
+        raise FormatError(
+            f"{path}: page {number + 1} holds {page.dtype} {page.shape}, but the first holds "
+            f"{first.dtype} {first.shape}, so they are not one movie. Save them as separate files."
+        )
+    return Storage(page.is_final and page.samplesperpixel == 1, page.nbytes)

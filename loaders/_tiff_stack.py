@@ -14,6 +14,7 @@ from olfdata.core.columns import UNIT_FACTORS, column_key
 from olfdata.core.errors import warn
 
 from ._frames import Frames
+from ._listed_frames import warn_of_spare
 from ._movie import Sampling, positive
 from ._tiff_pages import Pages, find_pages, warn_if_cut
 
@@ -133,7 +134,6 @@ def _fill(path: Path, pages: Pages, sizes: list[int]) -> tuple[Frames, Ints, int
         slowest += 1
     inner = sizes[slowest + 1 :]
     whole, spare = divmod(found, math.prod(inner))
-    if spare:
-        warn(f"{path}: left out the last {spare} frame(s), which make no complete volume.")
+    warn_of_spare(path, spare)
     numbers = np.arange(found - spare).reshape(*[1] * slowest, whole, *inner)
     return pages.frames, numbers, max(expected - found, int(pages.damaged))

@@ -13,13 +13,12 @@ from olfdata.core.errors import FormatError, listing, warn
 
 from ._cells import make_rois
 from ._format import Claim, Format, check_size, first_bytes, reader
-from ._roi_masks import AREA_TYPES, roi_pixels
+from ._roi_masks import AREA_TYPES, MOST_PIXELS, roi_pixels
 
 if TYPE_CHECKING:
     from roifile import ImagejRoi
 
 _LIMIT_MB = 200
-_MOST_PIXELS = 10**8
 _REMEDY = "Save the ROIs again from ImageJ's ROI Manager, in several sets if need be."
 
 
@@ -38,12 +37,12 @@ def read(path: Path, *, ignore_planes: bool = False) -> xr.Dataset:
         Leave out the column `plane`, which ROIs drawn on a hyperstack otherwise get.
     """
     rois = _read_rois(path)
-    if sum(map(_box_pixels, rois.values())) > _MOST_PIXELS:
-        raise FormatError(f"{path}: the ROIs span over {_MOST_PIXELS:,} pixels. {_REMEDY}")
+    areas = {name: roi for name, roi in rois.items() if roi.roitype.name.lower() in AREA_TYPES}
+    if sum(abs((r.bottom - r.top) * (r.right - r.left)) for r in areas.values()) > MOST_PIXELS:
+        raise FormatError(f"{path}: the ROIs span over {MOST_PIXELS:,} pixels. {_REMEDY}")
     footprints, empty, clipped = {}, [], []
     for name, roi in rois.items():
-        is_area = roi.roitype.name.lower() in AREA_TYPES
-        y, x = roi_pixels(roi) if is_area else (np.zeros(0, int), np.zeros(0, int))
+        y, x = roi_pixels(roi) if name in areas else (np.zeros(0, int), np.zeros(0, int))
         inside = (y >= 0) & (x >= 0)
         if inside.any():
             footprints[name] = (y[inside], x[inside], np.ones(inside.sum()))
@@ -101,18 +100,6 @@ def _contents(path: Path) -> list[tuple[str, bytes]]:
     files = _roi_files(path) if path.is_dir() else [path]
     check_size(path, sum(file.stat().st_size for file in files), _LIMIT_MB, _REMEDY)
     return [(file.name, file.read_bytes()) for file in files]
-
-
-def _box_pixels(roi: "ImagejRoi") -> float:
-    """Return the size of the box that filling the ROI would need."""
-    stored = abs((roi.bottom - roi.top) * (roi.right - roi.left))
-    if roi.composite:
-        return max(stored, float(np.ptp(np.asarray(roi.multi_coordinates))) ** 2 / 1e4)
-    return (
-        max(stored, float(np.ptp(roi.coordinates(), axis=0).astype(float).prod()))
-        if roi.n_coordinates
-        else stored
-    )
 
 
 def _roi_files(folder: Path) -> list[Path]:

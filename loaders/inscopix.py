@@ -1,0 +1,195 @@
+"""CSV files exported by Inscopix's software: cell traces, and events."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.columns import as_labels, column_key, matching_columns
+from olfdata.core.errors import FormatError, InputError, listing, warn
+from olfdata.core.files import PathLike
+from olfdata.core.kinds import make_spikes
+from olfdata.core.tables import Schema, as_frame, as_table, column_values, make_table, place
+
+from . import table
+from ._cells import make_traces
+from ._format import Claim, Format, check_size, first_bytes, reader
+from ._table_layout import find_layout
+from ._table_values import typed_columns
+from ._text_grid import unicode_encoding
+
+_LIMIT_MB = 4000
+_EDITED_LIMIT_MB = 500
+_STATUS_MARK = "cell status"
+_EVENT_COLUMNS = ["time_s", "cell_name", "value"]
+_EVENTS = Schema("events", {"time_s": "number", "cell_name": "label", "value": "measurement"})
+_PROPERTIES = {
+    "centroidx": "x_px",
+    "centroidy": "y_px",
+    "size": "size_px",
+    "snr": "snr",
+    "eventrate_hz": "event_rate_hz",
+}
+
+
+@reader
+def read(
+    path: Path,
+    *,
+    properties: PathLike | None = None,
+    rate_hz: float | None = None,
+    pixel_size_um: float | None = None,
+    decimal: str | None = None,
+) -> xr.Dataset:
+    """Read cell traces as `traces`, or an event list as `spikes` with `event_value`.
+
+    `is_cell` is false for the cells marked as rejected, and `status` keeps the mark itself.
+
+    Parameters
+    ----------
+    path
+        The exported traces or events.
+    properties
+        The exported cell properties. By default NAME-props.csv, if it lies beside NAME.csv.
+    rate_hz
+        Replaces the times of the traces.
+    pixel_size_um
+        The side of a pixel, to give the centroids in micrometres.
+    decimal
+        The decimal mark, where a file saved again by a spreadsheet leaves it ambiguous.
+    """
+    beside = path.with_name(f"{path.stem}-props.csv")
+    properties = properties or (beside if beside.is_file() else None)
+    described = None if properties is None else _read_properties(properties)
+    if _is_events(table.peek_columns(path, {})):
+        if rate_hz is not None:
+            raise InputError(f"{path} lists events by their times. Leave out `rate_hz=`.")
+        return _read_events(path, described, decimal)
+    check_size(path, path.stat().st_size, _LIMIT_MB, "Export fewer cells at a time.")
+    names, status, values = _read_as_exported(path) or _read_as_table(path, decimal)
+    times_s = values[:, 0] * matching_columns("time_s", names[:1]).get(names[0], 1)
+    if rate_hz is None and not np.all(rising := np.diff(times_s) > 0):
+        raise FormatError(
+            f"{path}: time does not advance after {times_s[np.argmin(rising)]:g} s. Correct the "
+            "first column, or replace it by giving `rate_hz=`."
+        )
+    return make_traces(
+        {"trace": (np.ascontiguousarray(values[:, 1:].T), {})},
+        _describe_cells(path, np.array(names[1:]), status, described),
+        rate_hz=rate_hz,
+        times_s=times_s,
+        pixel_size_um=pixel_size_um,
+        software="Inscopix",
+    )
+
+
+def _read_as_exported(path: Path) -> tuple[list[str], list[str] | None, np.ndarray] | None:
+    """Read an untouched export quickly; return None for anything less regular."""
+    try:
+        with path.open(encoding="utf-8-sig") as stream:
+            names, second = ([c.strip() for c in stream.readline().split(",")] for _ in range(2))
+        has_status = _STATUS_MARK in second[0].casefold()
+        values = np.loadtxt(
+            path, delimiter=",", skiprows=1 + has_status, ndmin=2, comments=None, encoding="utf-8"
+        )
+    except ValueError:
+        return None
+    if not values.shape[1] == len(second) == len(set(names)) > 1 or '"' in "".join(names):
+        return None
+    return names, second[1:] if has_status else None, values
+
+
+def _read_as_table(
+    path: Path, decimal: str | None
+) -> tuple[list[str], list[str] | None, np.ndarray]:
+    check_size(path, path.stat().st_size, _EDITED_LIMIT_MB, "Use the file as it was exported.")
+    grid = table.read_grid(path)
+    line = next((n for n, row in grid.items() if _STATUS_MARK in row[0].casefold()), None)
+    status = None if line is None else [cell for cell in grid.pop(line)[1:] if cell]
+    header = max((n for n in grid if n < line), default=None) if line else None
+    layout = find_layout(grid, path, header)
+    columns = make_table(typed_columns(layout, path, decimal=decimal, text_columns=()))
+    columns.encoding.update(source=str(path), lines=layout.lines)
+    frame, names = as_frame(columns, "traces"), list(layout.columns)
+    values = [
+        column_values(frame, n, "measurement" if k else "number") for k, n in enumerate(names)
+    ]
+    return names, status, np.column_stack(values)
+
+
+def _read_events(path: Path, described: pd.DataFrame | None, decimal: str | None) -> xr.Dataset:
+    rows = as_table(table.read(path, decimal=decimal), _EVENTS).sort_values("time_s", kind="stable")
+    active = as_labels(rows["cell_name"])
+    names = np.unique(active if described is None else [*active, *described.index])
+    cells = _describe_cells(path, names, None, described)
+    events = make_spikes(
+        rows["time_s"],
+        active,
+        all_cells=names,
+        coords={name: ("cell", values) for name, values in cells.items() if name != "cell"},
+        software="Inscopix",
+        events="calcium events, not action potentials",
+    )
+    return events.assign(event_value=("spike", rows["value"].to_numpy()))
+
+
+def _read_properties(path: PathLike) -> pd.DataFrame:
+    frame = as_frame(table.read(path), "properties")
+    keys = {column_key(name): name for name in frame.columns}
+    if "name" not in keys:
+        raise InputError(f"{path} has no column 'Name'. Give `properties=` as Inscopix exports it.")
+    names = pd.Index(column_values(frame, keys["name"], "label"))
+    if names.has_duplicates:
+        row = frame.index[np.argmax(names.duplicated())]
+        raise InputError(f"{place(frame, row)} repeats a cell's name. Remove the row.")
+    columns = {
+        ours: column_values(frame, keys[theirs], "measurement")
+        for theirs, ours in _PROPERTIES.items()
+        if theirs in keys
+    }
+    if "status" in keys:
+        columns["status"] = column_values(frame, keys["status"], "note")
+    return pd.DataFrame(columns, index=names)
+
+
+def _describe_cells(
+    path: Path, names: np.ndarray, status: list[str] | None, described: pd.DataFrame | None
+) -> dict[str, np.ndarray]:
+    cells = {"cell": names}
+    if described is not None:
+        if unknown := [name for name in names if name not in described.index]:
+            warn(f"{path}: the cell properties do not list {listing(unknown)}.")
+        cells |= {name: column.to_numpy() for name, column in described.reindex(names).items()}
+    if status is not None and len(status) != len(names):
+        raise FormatError(f"{path}: {len(names)} cells have {len(status)} statuses. Correct them.")
+    if status is not None or "status" in cells:
+        cells["status"] = np.char.lower(as_labels(status or cells["status"]))
+        cells["is_cell"] = cells["status"] != "rejected"
+    return cells
+
+
+def _is_events(names: list[str]) -> bool:
+    return [column_key(name) for name in names] == _EVENT_COLUMNS
+
+
+def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
+    other_use = options.get("dims") or options.get("cells_in_rows") or options.get("columns")
+    if other_use or options.get("kind") not in (None, "traces", "spikes"):
+        return Claim.NONE
+    if table.FORMAT.claims(path, options) == Claim.NONE:
+        return Claim.NONE
+    start = first_bytes(path, 1 << 16)
+    lines = start.decode(unicode_encoding(start[:256]) or "utf-8", errors="ignore").splitlines()
+    if any(re.match(r"\W*time\W*s\W*cell status", line.casefold()) for line in lines[:5]):
+        return Claim.EXACT
+    names = table.peek_columns(path, options)
+    timed = len(names) > 1 and column_key(names[0]) in ("time", "time_s")
+    is_traces = timed and all(re.fullmatch(r"C\d{2,}", name, re.IGNORECASE) for name in names[1:])
+    return Claim.EXACT if is_traces or _is_events(names) else Claim.NONE
+
+
+FORMAT = Format("Inscopix CSV", _claims, read)

@@ -1,0 +1,180 @@
+import datetime
+import os
+import pickle
+from pathlib import PureWindowsPath
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
+
+import olfdata as od
+from olfdata.core.errors import FormatError, OlfdataWarning
+from olfdata.loaders import _safe_pickle
+
+pytestmark = pytest.mark.filterwarnings("error::olfdata.core.errors.OlfdataWarning")
+
+
+def results(cells=3, frames=8, seed=0, fs=7.5):
+    generator = np.random.default_rng(seed)
+    arrays = {n: generator.normal(size=(cells, frames)).astype("f4") for n in ("F", "Fneu", "spks")}
+    stat = [
+        {"ypix": np.array([k, k]), "xpix": np.array([10, 11]), "lam": np.array([1, 3], "f4")}
+        | {"med": [np.int32(k), np.float64(10.5)]}
+        for k in range(cells)
+    ]
+    return arrays | {
+        "iscell": np.column_stack([np.arange(cells) % 2, np.full(cells, 0.6)]),
+        "redcell": np.column_stack([np.arange(cells) == 0, np.full(cells, 0.9)]),
+        "stat": np.array(stat, dtype=object),
+        "ops": {"fs": fs, "Ly": 20, "Lx": 30},
+    }
+
+
+def write(folder, content):
+    folder.mkdir(parents=True)
+    for name, value in content.items():
+        np.save(folder / f"{name}.npy", value)
+    return folder
+
+
+def write_pickle(path, payload):
+    with path.open("wb") as stream:
+        np.lib.format.write_array_header_1_0(
+            stream, {"descr": "|O", "fortran_order": False, "shape": ()}
+        )
+        stream.write(payload)
+    return path
+
+
+@pytest.mark.parametrize("named", ["", "suite2p", "suite2p/plane0", "suite2p/plane0/F.npy"])
+def test_one_plane_by_any_of_its_paths(tmp_path, named, load):
+    content = results()
+    write(tmp_path / "suite2p/plane0", content)
+    data = load(tmp_path / named, pixel_size_um=2)
+    for ours, theirs in {"trace": "F", "neuropil": "Fneu", "deconvolved": "spks"}.items():
+        assert_array_equal(data[ours], content[theirs])
+    assert (data["trace"].signal, data["deconvolved"].units) == ("raw", "a.u.")
+    assert list(data["is_cell"]) == [False, True, False] and list(data["redcell"]) == [1, 0, 0]
+    assert list(data["y_um"]) == [0, 2, 4] and list(data["x_px"]) == [10.5] * 3
+    assert {"rate_hz": 7.5, "height_px": 20, "width_px": 30}.items() <= data.attrs.items()
+
+
+@pytest.mark.parametrize("cells", [1, 3])
+def test_the_matlab_export_reads_like_the_folder(tmp_path, cells):
+    folder = write(tmp_path / "plane0", results(cells))
+    savemat(tmp_path / "Fall.mat", results(cells))
+    for kind in ("traces", "table"):
+        matlab = od.load(tmp_path / "Fall.mat", kind=kind)
+        xr.testing.assert_identical(matlab, od.load(folder, kind=kind))
+
+
+def test_planes_keep_their_numbers_without_flyback_or_the_combined_view(tmp_path):
+    first, last = results(2), results(3, frames=7, seed=1)
+    write(tmp_path / "plane2", first)
+    write(tmp_path / "plane10", last)
+    write(tmp_path / "plane0", {"ops": first["ops"]})
+    write(tmp_path / "combined", results(5) | {"iscell": np.ones((5, 2))})
+    with pytest.warns(OlfdataWarning) as caught:
+        data = od.load(tmp_path, z_step_um=10)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert all(part in messages for part in ("skipped 'plane0'", "end in NaN", "If you curated"))
+    assert list(data["plane"]) == [2, 2, 10, 10, 10] and list(data["roi"]) == [0, 1, 0, 1, 2]
+    assert data["z_um"][-1] == 100 and data.attrs["rate_hz"] == 7.5
+    assert_array_equal(data["trace"][:2], first["F"])
+    assert_array_equal(data["trace"][2:], np.column_stack([last["F"], [np.nan] * 3]))
+
+
+def test_the_combined_view_loses_its_zero_padding(tmp_path):
+    content = results()
+    for roi, plane in zip(content["stat"], (0, 1, 1), strict=True):
+        roi["iplane"] = plane
+    content["F"][1:, -1] = 0
+    with pytest.warns(OlfdataWarning, match="side by side"):
+        data = od.load(write(tmp_path / "combined", content))
+    assert np.argwhere(np.isnan(data["trace"].values)).tolist() == [[1, 7], [2, 7]]
+
+
+def test_the_default_rate_is_doubted(tmp_path):
+    folder = write(tmp_path / "plane0", results(fs=10.0))
+    with pytest.warns(OlfdataWarning, match=r"default.*`rate_hz=`"):
+        od.load(folder)
+    assert od.load(folder, rate_hz=4)["time"][1] == 0.25
+
+
+def test_files_from_different_runs_or_cut_short(tmp_path):
+    folder = write(tmp_path / "plane0", results() | {"iscell": results(4)["iscell"]})
+    with pytest.raises(FormatError, match=r"iscell.*different runs"):
+        od.load(folder)
+    (folder / "F.npy").write_bytes((folder / "F.npy").read_bytes()[:-9])
+    with pytest.raises(FormatError, match=r"F\.npy is cut short"):
+        od.load(folder)
+
+
+@pytest.mark.parametrize("name", ["stat", "ops", "F", "iscell"])
+def test_a_pickle_is_never_run(tmp_path, name):
+    class MakesFolder:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    folder = write(tmp_path / "plane0", results() | {name: np.array([MakesFolder()])})
+    with pytest.raises(FormatError, match=f"{name}.npy"):
+        od.load(folder)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("protocol", [2, 3, 4, 5])
+def test_pickles_of_arrays_dates_and_paths(tmp_path, protocol):
+    image = np.asfortranarray(np.arange(6, dtype=">i2").reshape(2, 3))
+    plain = {"date": datetime.datetime.now(datetime.UTC), "n": np.int64(3), "s": np.str_("ab")}
+    stored = np.array(plain | {"image": image, "path": PureWindowsPath("D:/data")})
+    payload = pickle.dumps(stored, protocol)
+    if protocol < 4:  # names are then plain text: respell them as NumPy 1 on Windows would
+        payload = payload.replace(b"numpy._core", b"numpy.core").replace(b"PureWin", b"Win")
+    loaded = _safe_pickle.load_pickled_npy(write_pickle(tmp_path / "a.npy", payload), "").item()
+    assert plain.items() <= loaded.items() and loaded["path"].endswith("data")
+    assert_array_equal(loaded["image"], image)
+
+
+def test_pickles_cannot_build_arrays_of_raw_pointers_or_be_huge(tmp_path, monkeypatch):
+    class FromBytes:
+        def __reduce__(self):
+            return np.ndarray, ((1,), np.dtype(object), bytes(8))
+
+    path = write_pickle(tmp_path / "a.npy", pickle.dumps(FromBytes()))
+    with pytest.raises(FormatError, match="was not loaded"):
+        _safe_pickle.load_pickled_npy(path, "")
+    monkeypatch.setattr(_safe_pickle, "_LIMIT_MB", 0)
+    with pytest.raises(FormatError, match="over the limit"):
+        _safe_pickle.load_pickled_npy(path, "")
+
+
+def test_real_complete_plane(shared, load):
+    data = load(shared("formats/suite2p-fissa"))
+    assert (data["trace"].shape, data["trace"].dtype) == ((23, 864), np.float32)
+    means = [data[name][0].mean() for name in ("trace", "neuropil", "deconvolved")]
+    assert_allclose(
+        [*means, data["trace"].mean()], [63.16466, 39.212694, 7.938699, 42.091324], 1e-6
+    )
+    assert data["is_cell"].sum() == 21 and (data["y_px"][0], data["x_px"][0]) == (144, 62)
+    assert data["cell_probability"][0] == pytest.approx(0.9780659)
+    stated = {"rate_hz": 1, "height_px": 176, "width_px": 156, "frames_per_file": [288] * 3}
+    stated |= {"suite2p_tau_s": 0.7, "suite2p_neucoeff": 0.7}
+    assert stated.items() <= data.attrs.items() and "x_um" not in data.coords
+    rois = od.load(shared("formats/suite2p-fissa"), kind="table")
+    weights = rois["weight"].values[rois["cell"] == 0]
+    assert len(weights) == 63 and weights.sum() == pytest.approx(66.66019)
+
+
+def test_real_traces_with_empty_rois_and_no_settings(shared):
+    with pytest.warns(OlfdataWarning, match="47 ROI"):
+        data = od.load(shared("formats/suite2p-pynapple-partial"))
+    assert data["trace"].shape == (219, 2000) and "time" not in data.coords
+    found = [data["trace"].mean(), data["neuropil"].mean(), data["neuropil"][0].mean()]
+    assert_allclose(
+        [*found, data["trace"].min()], [26.857413, 28.601438, 1.346018, -35.15577], 1e-6
+    )
+    assert data["is_cell"].sum() == 20 and not data["is_cell"][0]
+    corrected = data["trace"].values - 0.7 * data["neuropil"].values
+    assert np.sum(np.percentile(corrected, 8, axis=1) <= 0) == 133
