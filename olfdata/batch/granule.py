@@ -1,0 +1,37 @@
+"""From files of spikes and inhalations to the test for transient responses."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from olfdata.batch.reader import Reader
+from olfdata.batch.reduction import accepted_cells
+from olfdata.core.errors import InputError
+from olfdata.granule import transients
+
+
+def analyse(
+    path: Path,
+    reader: Reader,
+    *,
+    inhalations: Path | None = None,
+    stimulus_table: Path | None = None,
+    all_cells: bool = False,
+    seed: int | None = None,
+    **options: Any,
+) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
+    """Test the spikes in a file for transients, with the options of `transients`.
+
+    `stimulus_table` holds the onsets in a continuous recording. Clusters labelled as noise or
+    multi-unit are left out unless `all_cells` is set.
+    """
+    if inhalations is None:
+        raise InputError("The test needs the onsets of inhalation. Give a table as `inhalations=`.")
+    spikes = reader.load(path, kind="spikes")
+    breaths = reader.load_companion(inhalations, kind="table")
+    stimuli = (
+        None if stimulus_table is None else reader.load_companion(stimulus_table, kind="table")
+    )
+    spikes = spikes if all_cells else accepted_cells(spikes)
+    return transients(spikes, breaths, stimuli, seed=seed, **options), {}

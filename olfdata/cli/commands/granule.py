@@ -1,0 +1,146 @@
+"""The commands for the balance of mitral and granule cells."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from olfdata.cli.options import Level, Output, Reading
+
+Mitral = Annotated[int, Option(help="Mitral cells, M.")]
+Granule = Annotated[int, Option(help="Granule cells, N.")]
+Synapses = Annotated[int, Option(help="Synapses of each granule cell, K.")]
+InputFraction = Annotated[float, Option(help="Chance that an odour reaches a mitral cell.")]
+Tau = Annotated[float, Option(help="Time constant of the granule cells.")]
+
+
+def granule(
+    path: Annotated[Path, Argument(metavar="SPIKES", help="Spikes of mitral cells.")],
+    inhalations: Annotated[Path, Option(metavar="TABLE", help="Onsets of inhalation.")],
+    reading: Reading,
+    output: Output,
+    stimulus_table: Annotated[
+        Path | None,
+        Option("--stimuli", metavar="TABLE", help="Odour onsets, for a continuous recording."),
+    ] = None,
+    early_s: Annotated[
+        tuple[float, float], Option(metavar="A B", help="Early window, from inhalation.")
+    ] = (0.0, 0.1),
+    late_s: Annotated[
+        tuple[float, float], Option(metavar="A B", help="Late window, from inhalation.")
+    ] = (0.1, 0.2),
+    baseline: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="A B", help="Seconds from odour onset; by default just before inhalation."),
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Drop this stimulus; may be repeated.")
+    ] = None,
+    all_cells: Annotated[
+        bool, Option("--all-cells", help="Keep noise and multi-unit clusters.")
+    ] = False,
+    bin_s: Annotated[float, Option(help="Bins in which sharpness is measured.")] = 0.01,
+    fdr: Annotated[float, Option(help="False discovery rate.")] = 0.05,
+    draws: Annotated[int, Option(help="Shuffles of the inhalations.")] = 999,
+    level: Level = 0.95,
+) -> None:
+    """Test for transient and sustained responses after inhalation."""
+    from olfdata.batch.granule import analyse
+
+    result, _ = analyse(
+        path,
+        reading.reader,
+        inhalations=inhalations,
+        stimulus_table=stimulus_table,
+        all_cells=all_cells,
+        early_s=early_s,
+        late_s=late_s,
+        baseline_s=baseline,
+        exclude=exclude or None,
+        bin_s=bin_s,
+        fdr=fdr,
+        draws=draws,
+        level=level,
+        seed=output.seed,
+    )
+    output.show(result)
+
+
+def simulate(
+    output: Output,
+    n_mitral: Mitral = 60,
+    n_granule: Granule = 600,
+    synapses: Synapses = 10,
+    threshold: Annotated[float, Option(help="Low when awake; from K on, no inhibition.")] = 3.0,
+    gain: Annotated[float, Option(help="Gain of the granule cells.")] = 1.0,
+    tau_s: Tau = 0.1,
+    input_fraction: InputFraction = 0.5,
+    n_trials: Annotated[int, Option(help="Presentations of the odour.")] = 40,
+) -> None:
+    """Mitral spikes from a rate model of the bulb, with inhalations."""
+    from olfdata.granule import simulate_sniffs
+
+    simulation = simulate_sniffs(
+        n_mitral=n_mitral,
+        n_granule=n_granule,
+        synapses=synapses,
+        threshold=threshold,
+        gain=gain,
+        tau_s=tau_s,
+        input_fraction=input_fraction,
+        n_trials=n_trials,
+        seed=output.seed,
+    )
+    output.save_simulation(
+        simulation, "granule {spikes} --inhalations {inhalations} --stimuli {stimuli}"
+    )
+
+
+def predict(
+    output: Output,
+    result: Annotated[
+        Path | None,
+        Argument(metavar="[RESULT.nc]", help="A result of 'olfdata granule' or 'sparseness'."),
+    ] = None,
+    fraction_responding: Annotated[
+        float | None, Option(help="Instead, a measured fraction with sustained excitation.")
+    ] = None,
+    n_recorded: Annotated[int | None, Option(help="Cells behind that fraction.")] = None,
+    threshold: Annotated[
+        float | None, Option(help="By default fitted to the measurement, or else K/4.")
+    ] = None,
+    gain: Annotated[float, Option(help="Gain of the granule cells.")] = math.inf,
+    tau_s: Tau = 0.1,
+    n_mitral: Mitral = 200,
+    n_granule: Granule = 2000,
+    synapses: Synapses = 20,
+    input_fraction: InputFraction = 0.5,
+    input_correlation: Annotated[float, Option(help="Correlation of two similar odours.")] = 0.7,
+    criterion: Annotated[float, Option(help="Share of its input that a responder keeps.")] = 0.5,
+    level: Level = 0.95,
+) -> None:
+    """Sparseness, transients and overlap removal by granule cells."""
+    from olfdata import granule
+    from olfdata.loaders import load
+
+    prediction = granule.predict(
+        None if result is None else load(result, kind="result"),
+        fraction_responding=fraction_responding,
+        n_recorded=n_recorded,
+        threshold=threshold,
+        gain=gain,
+        tau_s=tau_s,
+        n_mitral=n_mitral,
+        n_granule=n_granule,
+        synapses=synapses,
+        input_fraction=input_fraction,
+        input_correlation=input_correlation,
+        criterion=criterion,
+        level=level,
+        seed=output.seed,
+    )
+    output.show(prediction)
+
+
+COMMANDS = {"granule": granule, "simulate granule": simulate, "predict granule": predict}

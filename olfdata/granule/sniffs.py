@@ -1,0 +1,112 @@
+"""The first inhalation of each trial, and the spikes around it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.arrays import Bools, Floats, Ints, Strings
+from olfdata.core.columns import as_labels
+from olfdata.core.errors import InputError, suggestion, warn
+from olfdata.core.kinds import source_of
+from olfdata.core.tables import TableLike, make_table
+from olfdata.signals import align_to_inhalation
+from olfdata.signals.binning import Bins, spike_rates
+from olfdata.signals.windows import EDGE_TOLERANCE_S
+
+
+@dataclass(frozen=True)
+class Sniffs:
+    """For each trial: its stimulus, when that began and was inhaled, and its place in the data.
+
+    Times are on the clock of the trial `cut`, for spikes that are cut into trials.
+    """
+
+    stimulus: Strings
+    onset_s: Floats
+    inhalation_s: Floats
+    cut: Ints
+
+    def select(self, chosen: Bools) -> "Sniffs":
+        """Keep some of the trials."""
+        return Sniffs(*(values[chosen] for values in vars(self).values()))
+
+    def counts(self, spikes: xr.Dataset, start_s: Floats, stop_s: Floats) -> Floats:
+        """Count spikes (trial, cell) in a span of each trial, which may be empty."""
+        width = np.maximum(stop_s - start_s, EDGE_TOLERANCE_S / 10)
+        rates = spike_rates(spikes, Bins(start_s, width, 1, self.cut))[..., 0]
+        return np.asarray(np.rint(rates * width[:, np.newaxis]))
+
+
+def recorded_span(spikes: xr.Dataset) -> tuple[float, Floats]:
+    """Return when recording began and when each cut ended, or else the extent of the spikes."""
+    times = spikes["spike_time"].values
+    if not len(times):
+        raise InputError(f"{source_of(spikes)} holds no spikes.")
+    start = spikes.attrs.get(
+        "start_s", min(times.min(), 0.0) if "spike_trial" in spikes else times.min()
+    )
+    stop = (
+        spikes["trial_stop_s"].values
+        if "trial_stop_s" in spikes
+        else spikes.attrs.get("stop_s", times.max())
+    )
+    return float(start), np.broadcast_to(stop, spikes.sizes.get("trial", 1)).astype(float)
+
+
+def first_sniffs(
+    spikes: xr.Dataset,
+    inhalations: TableLike,
+    stimuli: "TableLike | None",
+    exclude: Sequence[str],
+) -> Sniffs:
+    """Find the first inhalation of each stimulus. Trial-cut spikes have their onsets at 0."""
+    if "spike_trial" in spikes:
+        spikes = spikes.assign_coords(cut=("trial", np.arange(spikes.sizes["trial"])))
+        if stimuli is None:
+            stimuli = make_table({"onset_s": np.zeros(spikes.sizes["trial"])})
+    elif stimuli is None:
+        raise InputError(
+            f"{source_of(spikes)} is a continuous recording. Say when each odour came, with "
+            "`stimulus_table=`: a table with the column onset_s."
+        )
+    trials = align_to_inhalation(
+        spikes, inhalations, stimuli=stimuli, window_s=(0, 0.001), bin_s=0.001
+    )
+    count = trials.sizes["trial"]
+    label = next(
+        (trials[n].values for n in ("stimulus", "ratio") if n in trials.coords), [""] * count
+    )
+    cut = trials["cut"].values if "cut" in trials.coords else np.zeros(count, dtype=np.int64)
+    sniffs = Sniffs(as_labels(label), trials["onset_s"].values, trials["inhalation_s"].values, cut)
+    for name in set(exclude) - set(sniffs.stimulus):
+        offer = suggestion(name, filter(None, pd.unique(sniffs.stimulus)))
+        raise InputError(f"There is no stimulus '{name}' to exclude. {offer}")
+    return sniffs.select(~np.isin(sniffs.stimulus, list(exclude)))
+
+
+def within_recording(
+    sniffs: Sniffs, spikes: xr.Dataset, reach_s: float, baseline_s: tuple[float, float] | None
+) -> Sniffs:
+    """Keep the trials that were recorded for `reach_s` after their own or any shuffled latency."""
+    start, stops = recorded_span(spikes)
+    left_s = stops[sniffs.cut] + EDGE_TOLERANCE_S - reach_s - sniffs.onset_s
+    latency = sniffs.inhalation_s - sniffs.onset_s
+    kept = latency <= left_s
+    kept &= latency[kept].max(initial=0) <= left_s
+    if baseline_s is not None:
+        began = sniffs.onset_s + baseline_s[0] >= start - EDGE_TOLERANCE_S
+        if not began.any():
+            raise InputError(
+                f"`baseline_s=` starts before {source_of(spikes)} does, at {start:g} s. Choose a "
+                "later one, or leave it out to use the time before each inhalation."
+            )
+        kept &= began & (baseline_s[1] <= left_s + reach_s)
+    if not kept.all():
+        warn(
+            f"{np.sum(~kept)} of {len(kept)} trials do not cover the windows and are left out. "
+            "An earlier end of `late_s=` may keep them."
+        )
+    return sniffs.select(kept)

@@ -1,0 +1,154 @@
+"""Recovery studies and published values for the mitral–granule model."""
+
+import math
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Floats
+from olfdata.core.results import warnings_of
+from olfdata.core.seeds import spawn_seeds
+from olfdata.core.studies import (
+    Case,
+    Outcomes,
+    PublishedValue,
+    Recovery,
+    at_least,
+    at_most,
+    covers,
+    unbiased,
+)
+from olfdata.granule.balance import steady_state
+from olfdata.granule.network import random_weights
+from olfdata.granule.simulate import simulate_sniffs
+from olfdata.granule.threshold import fraction_curve, invert_curve, measured_fraction
+from olfdata.granule.transience import transients
+
+_SMALL_BULB = {"n_mitral": 20, "n_granule": 200, "synapses": 5}
+_MITRAL, _GRANULE, _SYNAPSES = 100, 1000, 10
+_CLEAR_DROP_HZ = 25
+
+
+def _detect(seed: int, **conditions: Any) -> Outcomes:
+    for_data, for_test = spawn_seeds(seed, 2)
+    data, truth = simulate_sniffs(seed=for_data, **_SMALL_BULB, **conditions)
+    result = transients(
+        data["spikes"], data["inhalations"], data["stimuli"], draws=199, seed=for_test
+    )
+    outcomes = {}
+    for kind in ("transient", "sustained"):
+        found, real = result[kind].values == 1, truth[kind].values == 1
+        outcomes[f"false discoveries, {kind}"] = np.sum(found & ~real) / max(found.sum(), 1)
+    drop = (truth["early_hz"] - truth["late_hz"]).values
+    if (clear := (truth["transient"].values == 1) & (drop > _CLEAR_DROP_HZ)).any():
+        outcomes["recall of drops over 25 Hz"] = result["transient"].values[clear].mean()
+    return outcomes
+
+
+def _fixed_latency(seed: int) -> Outcomes:
+    data, _ = simulate_sniffs(
+        seed=seed, n_trials=10, threshold=5, locked=False, n_mitral=10, n_granule=10, synapses=5
+    )
+    result = transients(data["spikes"], data["stimuli"], data["stimuli"], draws=19, seed=seed)
+    warned = any("same latency" in message for message in warnings_of(result))
+    return {"warns and gives no fraction": warned and bool(result["fraction_transient"].isnull())}
+
+
+def _odours(count: int, n_mitral: int, seed: int) -> Floats:
+    return np.random.default_rng(seed).integers(0, 2, (count, n_mitral)).astype(float)
+
+
+@cache
+def _model_curve() -> xr.DataArray:
+    """The analyst's own network, wired independently of every simulated animal's."""
+    weights = random_weights(_MITRAL, _GRANULE, synapses=_SYNAPSES, seed=0)
+    return fraction_curve(_odours(200, _MITRAL, 0), weights, 0.5, np.inf, 1.0)
+
+
+def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
+    """Record 100 cells, each with one of ten odours, and fit the threshold to their responses."""
+    for_wiring, for_odours = spawn_seeds(seed, 2)
+    weights = random_weights(_MITRAL, _GRANULE, synapses=synapses, seed=for_wiring)
+    state = steady_state(
+        _odours(10, _MITRAL, for_odours), weights, threshold=threshold, tolerance=1e-5
+    )
+    cells = np.arange(_MITRAL)
+    fraction = np.mean(state["mitral"].values[cells % 10, cells] > 0.5)
+    result = invert_curve(_model_curve(), measured_fraction(fraction, _MITRAL, 0.95))
+    return {"threshold": Recovery.of(result, "threshold", threshold)}
+
+
+_FEW_FALSE = [at_most(f"false discoveries, {kind}", 0.05) for kind in ("transient", "sustained")]
+
+CASES = [
+    Case(
+        "awake: balanced cells, 40 trials",
+        partial(_detect, threshold=1),
+        [*_FEW_FALSE, at_least("recall of drops over 25 Hz", 0.9)],
+        quick=15,
+    ),
+    Case("anaesthetised: sustained responses only", partial(_detect, threshold=5), _FEW_FALSE, 15),
+    Case(
+        "transients locked to the stimulus, not to inhalation",
+        partial(_detect, threshold=1, locked=False),
+        _FEW_FALSE[:1],
+        quick=15,
+    ),
+    Case(
+        "no response, 8 trials at 5 Hz",
+        partial(_detect, input_fraction=0, n_trials=8, baseline_hz=5),
+        _FEW_FALSE,
+        quick=15,
+    ),
+    Case(
+        "inhalation at a fixed latency",
+        _fixed_latency,
+        [at_least("warns and gives no fraction", 1)],
+        3,
+    ),
+    Case(
+        "threshold from 100 recorded cells",
+        partial(_fit, threshold=3.5),
+        [covers("threshold"), unbiased("threshold")],
+    ),
+    Case(
+        "threshold, with 15 synapses taken for 10 (wrong model)",
+        partial(_fit, threshold=3.5, synapses=15),
+        quick=5,
+    ),
+]
+
+
+def _one_granule_cell() -> float:
+    inputs, weights = np.ones(3), np.ones((3, 1))
+    return float(steady_state(inputs, weights, threshold=0.6)["mitral"].mean())
+
+
+@cache
+def _active_cells(n_mitral: int) -> float:
+    weights = _odours(n_mitral, 10 * n_mitral, 0)
+    return float(steady_state(_odours(20, n_mitral, 1), weights)["n_active"].mean())
+
+
+def _growth_exponent() -> float:
+    return math.log(_active_cells(400) / _active_cells(100), 4)
+
+
+PUBLISHED = [
+    PublishedValue(
+        "Koulakov and Rinberg 2011",
+        "response θ/K left by one granule cell, θ = 0.6, K = 3",
+        0.2,
+        _one_granule_cell,
+        1e-8,
+    ),
+    PublishedValue(
+        "Koulakov and Rinberg 2011",
+        "exponent with which active granule cells grow with M, from 100 to 400",
+        0.5,
+        _growth_exponent,
+        0.1,
+    ),
+]

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import olfdata as od
+from olfdata.granule import fit_threshold, predict, random_weights, steady_state
+from olfdata.report.text import as_text
+
+SMALL = {"n_mitral": 60, "n_granule": 600, "synapses": 8, "n_pairs": 6, "seed": 0}
+
+
+def bulb(seed):
+    inputs = np.random.default_rng(seed).integers(0, 2, (20, 80)).astype(float)
+    return inputs, random_weights(80, 800, synapses=10, seed=seed)
+
+
+def test_the_threshold_of_another_bulb_is_recovered():
+    fraction = (steady_state(*bulb(1), threshold=3.5)["mitral"] > 0.5).mean().item()
+    result = fit_threshold(*bulb(2), fraction_responding=fraction, n_recorded=100)
+    assert result["threshold"] == pytest.approx(3.5, rel=0.1)
+    assert result["threshold_ci"][0] < 3.5 < result["threshold_ci"][1] < np.inf
+    assert "needs a granule threshold" in as_text(result)
+
+
+def test_a_fraction_near_that_of_the_inputs_gives_an_open_interval():
+    with pytest.warns(od.OlfdataWarning, match="no upper limit"):
+        result = fit_threshold(*bulb(2), fraction_responding=0.45, n_recorded=30)
+    assert result["threshold_ci"][1] == np.inf
+
+
+def test_a_fraction_beyond_the_model_is_refused():
+    with pytest.raises(od.OlfdataError, match="even without inhibition"):
+        fit_threshold(*bulb(2), fraction_responding=0.8)
+    with pytest.raises(od.OlfdataError, match="even at threshold 0"):
+        fit_threshold(np.ones(4), np.eye(4, 1), fraction_responding=0.1)
+
+
+def test_waking_makes_the_code_sparse_transient_and_less_overlapping():
+    awake, anaesthetised = (predict(threshold=t, **SMALL)["predicted"].to_series() for t in (1, 8))
+    assert awake["fraction_responding"] < 0.05 < 0.4 < anaesthetised["fraction_responding"]
+    assert anaesthetised["fraction_transient"] == anaesthetised["n_active"] == 0
+    assert awake["fraction_transient"] > 0.4
+    assert awake["mitral_correlation"] < awake["input_correlation"] - 0.1
+    assert awake.filter(like="class").sum() == pytest.approx(1)
+
+
+def test_a_stated_threshold_is_tested_and_a_fitted_one_is_not(tmp_path):
+    measured = {"fraction_responding": 0.2, "n_recorded": 200, **SMALL}
+    fitted = predict(**measured)
+    assert fitted["predicted"][0] == pytest.approx(0.2, abs=0.02)
+    assert fitted["verdict"][0] == "not measured"
+    assert predict(threshold=fitted["threshold"].item(), **measured)["verdict"][0] == "consistent"
+    assert predict(threshold=0.5, **measured)["verdict"][0] == "inconsistent"
+    od.save(fitted, tmp_path / "result.nc")
+    xr.testing.assert_identical(od.load(tmp_path / "result.nc"), fitted)
