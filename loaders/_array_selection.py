@@ -77,7 +77,10 @@ def slashed(name: str) -> str:
 
 
 def _spelling(arrays: Arrays, name: str) -> str:
-    return name if matching_names(arrays, str(name)) else slashed(name)
+    # An array of structs is held field by field: "cells(2).trace" is "cells/trace/1".
+    by_field = re.sub(r"/(\d+)/([^/]+)", r"/\2/\1", slashed(name))
+    spellings = (str(name), slashed(name), by_field)
+    return next((found for found in spellings if matching_names(arrays, found)), slashed(name))
 
 
 def _described(arrays: Arrays) -> dict[str, str]:

@@ -197,7 +197,7 @@ def trial_table(table: Any, session: Session, mapping: Mapping[str, str]) -> xr.
     ]
     columns |= {name: session.since_start(columns[name]) for name in times}
     if left := [name for name in table.colnames if name not in columns and name != "timeseries"]:
-        warn(f"{session.path}: left out {listing(left)}, with more than one value in a row.")
+        warn(f"{session.path}: left out {listing(left)}, whose rows hold lists or references.")
     for ours, theirs in mapping.items():
         if theirs not in columns:
             offer = suggestion(theirs, columns)

@@ -39,7 +39,7 @@ def _from_classic(path: Path, roots: set[str]) -> Arrays:
         for shape, kind in plain.values()
     )
     check_size(path, max(declared, path.stat().st_size), ARRAY_LIMIT_MB, _TOO_LARGE)
-    arrays = _read(path, names, set())
+    arrays = _gathered(_read(path, names, set()))
     for name, (shape, kind) in plain.items():
         # pymatreader drops axes of length 1, and MATLAB packs whole doubles as small integers.
         values = arrays[name].fetch().reshape(shape)
@@ -63,8 +63,24 @@ def _from_hdf5(path: Path, roots: set[str]) -> Arrays:
         large = {_field(name) for name in plain if datasets[name].nbytes > _LEFT_ON_DISK_BYTES}
         large -= {_field(name) for name in datasets.keys() - plain.keys()}
         rest = sum(d.nbytes for name, d in datasets.items() if _field(name) not in large)
+        objects = {name for name, d in datasets.items() if "MATLAB_object_decode" in d.attrs}
+        grids = {n: d.shape[::-1] for n, d in datasets.items() if d.dtype == object and n[0] != "#"}
     check_size(path, rest, ARRAY_LIMIT_MB, _TOO_LARGE)
-    return _read(path, names, large) | plain
+    content = _read(path, names, large)
+    for name, shape in grids.items():
+        _restore_grid(content, name, [size for size in shape if size > 1])
+    # The numbers stored for an object are handles, not its data.
+    return {n: array for n, array in _gathered(content).items() if n not in objects} | plain
+
+
+def _restore_grid(content: dict[str, Any], name: str, shape: list[int]) -> None:
+    """Nest the cells of a cell matrix, which pymatreader lists column by column."""
+    *parents, field = name.split("/")
+    for parent in parents:
+        content = content.get(parent, {})
+    if len(shape) > 1 and isinstance(content.get(field), list):
+        cells = np.fromiter(content[field], object, math.prod(shape))
+        content[field] = cells.reshape(shape, order="F").tolist()
 
 
 def _field(name: str) -> str:
@@ -87,7 +103,7 @@ def _plain_array(name: str, dataset: Any) -> StoredArray | None:
     )
 
 
-def _read(path: Path, names: set[str], ignored: set[str]) -> dict[str, StoredArray]:
+def _read(path: Path, names: set[str], ignored: set[str]) -> dict[str, Any]:
     from pymatreader import read_mat
 
     with warnings.catch_warnings(record=True) as complaints:
@@ -98,9 +114,13 @@ def _read(path: Path, names: set[str], ignored: set[str]) -> dict[str, StoredArr
             f"{path} holds MATLAB objects, such as tables or strings, which cannot be read. If you "
             "need them, save them as plain arrays (table2array, cellstr)."
         )
+    return {name: content[name] for name in sorted(names) if name in content and name[0] != "_"}
+
+
+def _gathered(content: Mapping[str, Any]) -> dict[str, StoredArray]:
     arrays: dict[str, StoredArray] = {}
-    for name in sorted(names & content.keys() - {"__function_workspace__"}):
-        _gather(name, content[name], arrays)
+    for name, value in content.items():
+        _gather(name, value, arrays)
     return arrays
 
 

@@ -28,6 +28,7 @@ CONTENT = {
         "trials": cells(MATRIX, MATRIX + 10),
         "units": cells(np.array([[1.0, 3.0]]), np.empty((0, 0)), np.array([[2.0]])),
         "names": cells("oil", "pinene"),
+        "grid": cells(*(MATRIX + k for k in range(6))).reshape(2, 3),
     },
 }
 
@@ -45,7 +46,7 @@ def write_hdf5(group, name, value):
         )
     elif value.dtype == object:
         pool = group.file.require_group("#refs#")
-        references = [[write_hdf5(pool, str(len(pool)), member).ref] for member in value.flat]
+        references = [[write_hdf5(pool, str(len(pool)), m).ref for m in row] for row in value.T]
         item, kind = group.create_dataset(name, data=references, dtype=h5py.ref_dtype), "cell"
     else:
         item = group.create_dataset(name, data=value.T if value.size else np.zeros(2, "u8"))
@@ -84,6 +85,31 @@ def test_cells_are_reached_singly_or_stacked(path, load):
     data = load(path, variable="s.trials", dims="trial,cell,time", columns={"stimulus": "s.names"})
     assert data.stimulus.values.tolist() == ["oil", "pinene"]
     np.testing.assert_array_equal(data.response[1], MATRIX + 10)
+
+
+def test_a_matrix_of_cells_keeps_its_rows_and_columns(path):
+    data = od.load(path, variable="grid", dims="stimulus,trial,cell,time")
+    assert data.response[:, 0, 0].values.tolist() == list(range(6))
+    assert data.stimulus.values.tolist() == ["0"] * 3 + ["1"] * 3
+
+
+def test_an_array_of_structs_is_read_by_field(tmp_path):
+    structs = np.zeros((1, 2), [("trace", object), ("name", object)])
+    structs[0] = [(MATRIX[0], "a"), (MATRIX[1], "b")]
+    scipy.io.savemat(tmp_path / "a.mat", {"rois": structs})
+    data = od.load(tmp_path / "a.mat", dims="cell,time", columns={"cell": "rois.name"})
+    assert data.trace.sel(cell="b").values.tolist() == [3, 4, 5]
+    assert od.load(tmp_path / "a.mat", variable="rois(2).trace", dims="time").trace[0, 0] == 3
+
+
+@pytest.mark.parametrize("path", ["7.3"], indirect=True)
+def test_the_handles_of_an_object_are_not_taken_for_data(path):
+    with h5py.File(path, "r+") as file:
+        file["t"] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], "u4")
+        file["t"].attrs.update(MATLAB_class=np.bytes_("table"), MATLAB_object_decode=3)
+    warned = pytest.warns(od.OlfdataWarning, match="table2array")
+    with warned, pytest.raises(od.OlfdataError, match="no arrays"):
+        od.load(path, variable="t", dims="time")
 
 
 def test_a_cell_array_of_spike_times_keeps_silent_units(path, load):

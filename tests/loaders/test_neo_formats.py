@@ -1,4 +1,5 @@
 import importlib.util
+import json
 import pickle
 
 import numpy as np
@@ -41,6 +42,21 @@ def test_channels_in_separate_streams_are_told_apart(tmp_path, load):
         header += f"YCF{k}=1\r\nYAG{k}={k + 1}\r\nYZ{k}=0\r\nYO{k}={k}\r\n"
     (tmp_path / "a.EDR").write_bytes(header.encode().ljust(2048) + SAMPLES.tobytes())
     assert load(tmp_path / "a.EDR").signal.sel(channel="Im").values.tolist() == [[5, 10, 15]]
+
+
+def test_a_recording_is_found_within_nested_folders(tmp_path, load):
+    recording = tmp_path / "Record Node 1/experiment1/recording1"
+    stream = recording / "continuous/board"
+    stream.mkdir(parents=True)
+    (stream / "continuous.dat").write_bytes(SAMPLES.tobytes())
+    np.save(stream / "sample_numbers.npy", np.arange(500, 503))
+    channels = [{"channel_name": f"CH{k}", "bit_volts": 0.5, "units": "uV"} for k in (1, 2)]
+    board = {"folder_name": "board/", "sample_rate": 1000, "channels": channels}
+    header = {"continuous": [board], "events": [], "spikes": []}
+    (recording / "structure.oebin").write_text(json.dumps(header))
+    data = load(tmp_path)
+    assert data.signal.sel(channel="CH2").values.tolist() == [[5, 10, 15]]
+    assert data.sweep_start_s.item() == 0.5
 
 
 def test_segments_on_their_own_clocks_are_trials(tmp_path, load):
