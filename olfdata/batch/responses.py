@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.batch.reader import Reader
-from olfdata.batch.reduction import Reduction, reduce_recording
 from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, suggestion
 from olfdata.core.files import PathLike
@@ -18,6 +17,7 @@ from olfdata.core.progress import track
 from olfdata.core.responses import as_responses, combine_animals
 from olfdata.core.tables import as_frame, find_column
 from olfdata.signals.presentations import cut_dimension
+from olfdata.signals.reduction import Reduction, reduce_recording
 
 
 def load_responses(
@@ -70,7 +70,11 @@ def load_responses(
     for file, table, name in track(list(zip(files, tables, names, strict=True)), "Reading"):
         data = reader.load(file, **({"cells_in_rows": True} if cells_in_rows else {}))
         if _is_recording(data) and (how is not None or data.attrs["kind"] != "responses"):
-            onsets = None if table is None else _rows_of(reader.load_companion(table), name)
+            onsets = (
+                None
+                if table is None
+                else _rows_of(reader.load_companion(table, kind="table"), name)
+            )
             data, reduced = _reduced(data, onsets, how), True
         columns = [n for n in exclude if len(files) == 1 or _has_column(data, n)]
         unused = [n for n in unused if n not in columns]

@@ -39,7 +39,7 @@ def align(
     stimuli
         A table with `onset_s`, and optionally `stimulus`, `ratio` and `duration_s`. For a
         recording that is already cut into trials or sweeps, onsets are on each one's own clock,
-        rows match them in order or by a column `trial`, and without a table every onset is at 0.
+        rows match them in order or by a column `trial`, and an onset that is not given is at 0.
     window_s
         Start and stop in seconds from onset, such as ``(-2, 5)``.
     bin_s
@@ -86,7 +86,7 @@ def cut_trials(
     bins = Bins(trials.onset_s + times[0], np.full(len(trials.cut), width), len(times), trials.cut)
     aligned = binned(recording, bins, trials.labels)
     aligned = aligned.assign_coords(time=("time", times, {"units": "s"}))
-    aligned = aligned.assign_attrs(bin_s=width, rate_hz=1 / width)
+    aligned = aligned.assign_attrs(bin_s=width, rate_hz=1 / width, time_zero=event)
     subject = "Spikes" if recording.attrs["kind"] == "spikes" else "Signals"
     return with_step(aligned, recording, f"{subject} were aligned to {event}.")
 

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.columns import as_labels
-from olfdata.core.errors import InputError, listing
+from olfdata.core.columns import as_labels, column_key
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import source_of
-from olfdata.core.tables import Schema, TableLike, as_table, place
+from olfdata.core.tables import Schema, TableLike, as_frame, as_table, place
 from olfdata.signals.steps import coords_along
 
 STIMULI = Schema(
@@ -38,22 +38,39 @@ def cut_dimension(recording: xr.Dataset) -> str | None:
 
 
 def presentations(recording: xr.Dataset, stimuli: "TableLike | None") -> Presentations:
-    """Read a stimulus table. A recording that is already cut needs none: its onsets are at 0."""
+    """Read a stimulus table. A recording that is already cut needs no onsets, nor any table."""
     dim = cut_dimension(recording)
-    if stimuli is not None:
-        return from_table(recording, as_table(stimuli, STIMULI))
-    if dim is None:
+    if dim is None and stimuli is None:
         raise InputError(
             f"{source_of(recording)} is a continuous recording. Say when each stimulus came with "
             "`stimulus_table=`: a table with the columns onset_s and stimulus (or ratio)."
         )
-    cut = np.arange(recording.sizes[dim])
-    return Presentations(np.zeros(len(cut)), cut, _inherited_labels(recording, cut))
+    if stimuli is None:
+        cut = np.arange(recording.sizes[dim])
+        return Presentations(_own_onsets(recording)[cut], cut, _inherited_labels(recording, cut))
+    frame = as_frame(stimuli, "stimuli")
+    # A column that only lacks its unit must not pass for no column at all.
+    timed = dim is None or any("onset" in column_key(name) for name in frame.columns)
+    table = as_table(frame, STIMULI if timed else Schema("stimuli", {}, STIMULI.optional))
+    if timed and "time_zero" in recording.attrs and table["onset_s"].any():
+        warn(
+            f"The times of {source_of(recording)} count from {recording.attrs['time_zero']} "
+            f"already, so only the labels of {table.attrs['source']} are used, and not its onsets."
+        )
+        table = table.drop(columns="onset_s")
+    return from_table(recording, table)
+
+
+def relabelled(responses: xr.Dataset, stimuli: TableLike) -> xr.Dataset:
+    """Give responses that are aligned already the trials and labels of a stimulus table."""
+    trials = presentations(responses, stimuli)
+    chosen = responses.isel(trial=trials.cut).drop_vars("trial", errors="ignore")
+    return chosen.assign_coords(trials.labels)
 
 
 def from_table(recording: xr.Dataset, table: pd.DataFrame) -> Presentations:
     """Take one trial from each row of a checked table of onsets."""
-    if table.empty:
+    if not len(table):
         raise InputError(f"{table.attrs['source']} lists no onsets. Give it one row for each.")
     cut = match_cuts(recording, table)
     labels = _inherited_labels(recording, cut)
@@ -62,13 +79,14 @@ def from_table(recording: xr.Dataset, table: pd.DataFrame) -> Presentations:
             labels[name] = xr.Variable("trial", table[name].to_numpy(), {"units": _UNITS[name]})
         else:
             labels[name] = xr.Variable("trial", as_labels(table[name]))
-    return Presentations(table["onset_s"].to_numpy(), cut, labels)
+    onsets = table["onset_s"].to_numpy() if "onset_s" in table else _own_onsets(recording)[cut]
+    return Presentations(onsets, cut, labels)
 
 
 def match_cuts(recording: xr.Dataset, table: pd.DataFrame) -> Ints:
     """Return the sweep or trial of each row: by the column `trial`, or else in order."""
     dim = cut_dimension(recording)
-    if dim is None or (recording.sizes[dim] == 1 and "trial" not in table):
+    if dim is None or recording.sizes[dim] == 1:
         return np.zeros(len(table), dtype=np.int64)
     names = as_labels(recording[dim].values)
     if "trial" not in table:
@@ -86,6 +104,14 @@ def match_cuts(recording: xr.Dataset, table: pd.DataFrame) -> Ints:
             f"Number them as it does: {listing(names, 4)}."
         )
     return cut
+
+
+def _own_onsets(recording: xr.Dataset) -> Floats:
+    """Return each cut's onset on its own clock, which is 0 unless the recording gives another."""
+    dim = str(cut_dimension(recording))
+    if "time_zero" not in recording.attrs and "onset_s" in coords_along(recording, dim):
+        return np.asarray(recording["onset_s"], dtype=float)
+    return np.zeros(recording.sizes[dim])
 
 
 def _inherited_labels(recording: xr.Dataset, cut: Ints) -> dict[str, xr.Variable]:

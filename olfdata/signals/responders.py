@@ -63,8 +63,8 @@ def responsiveness(
     q_value = adjust_fdr(np.where(testable, p_value, np.nan))
     found = q_value <= fdr
     _report_few_trials(stimuli, trials, needed)
-    powerless = testable.any() and not found.any() and _lacks_power(trials[testable], fdr, method)
-    if powerless:
+    one_tail = fdr / (2 if direction == "both" else 1)
+    if testable.any() and not found.any() and _lacks_power(trials[testable], one_tail, method):
         testable = np.zeros_like(testable)
     mean = np.array([np.nansum(g, axis=0) for g in groups]) / np.where(trials, trials, np.nan)
     lower, upper = np.moveaxis([mean_interval(group, level) for group in groups], 1, 0)
@@ -142,7 +142,7 @@ def _lacks_power(trials: np.ndarray, fdr: float, method: str) -> bool:
     if method == "sign":
         weak = 0.5**most > threshold
     else:
-        weak = method == "t" and stats.t.isf(threshold, most - 1) / most**0.5 > _LARGE_EFFECT_SD
+        weak = stats.t.isf(threshold, most - 1) / most**0.5 > _LARGE_EFFECT_SD
     if weak:
         warn(
             f"Nothing was discovered, but {most} trials are too few for a clear response to stand "

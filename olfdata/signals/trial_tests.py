@@ -7,6 +7,8 @@ from scipy import special
 from olfdata.core.arrays import Floats, Ints
 
 DIRECTIONS = ("increase", "decrease", "both")
+# Bursts make the dispersion uncertain and skewed, so its upper limit at this level is used.
+_DISPERSION_CONFIDENCE = 0.8
 
 
 def t_test(differences: ArrayLike, direction: str = "increase") -> Floats:
@@ -44,6 +46,7 @@ def count_test(
     Without a response, a share `window_share` of each trial's spikes falls in the window,
     whatever that trial's rate. Bursts and rate changes scatter that share more than chance
     would, so counts are divided by the cell's dispersion between trials (a quasi-binomial test).
+    The p-value is the larger of the binomial tail of those counts and Student's tail of the score.
     """
     measured = np.isfinite(count + baseline_count)
     inside, total = np.where(measured, count, 0), np.where(measured, count + baseline_count, 0)
@@ -51,18 +54,24 @@ def count_test(
     hits, spikes, active = member @ inside, member @ total, member @ (total > 0)
     variance = window_share * (1 - window_share)
     residuals = inside - total * (hits / np.maximum(spikes, 1))[groups]
-    scatter = member @ (residuals**2 / (np.maximum(total, 1) * variance))
-    freedom = np.maximum(active - 1, 0)
-    cell_freedom = np.maximum(freedom.sum(axis=0), 1)
-    dispersion = np.maximum(scatter.sum(axis=0) / cell_freedom, 1)
+    scatter = (residuals**2).sum(axis=0) / variance
+    expected = (spikes - member @ total**2 / np.maximum(spikes, 1)).sum(axis=0)
+    freedom = np.maximum(np.maximum(active - 1, 0).sum(axis=0), 1)
+    dispersion = np.maximum(scatter / np.maximum(expected, 1), 1)
     score = (hits - window_share * spikes) / np.sqrt(np.maximum(spikes, 1) * variance * dispersion)
+    # Rare bursts that all fell on one side leave no scatter, so the largest trial that may have
+    # been one burst is counted as if it were.
+    burst = np.where((inside == 0) | (inside == total), total, 0).max(axis=0)
+    cautious = (scatter + burst**2) / np.maximum(expected + burst, 1)
+    cautious *= (freedom + 1) / special.chdtri(freedom + 1, _DISPERSION_CONFIDENCE)
+    cautious = np.maximum(cautious, 1)
 
     def tail(wanted: Floats, share: float, signed_score: Floats) -> Floats:
-        exact = _binomial_tail(wanted / dispersion, (spikes - wanted) / dispersion, share)
-        allowing_for_estimate = special.stdtr(cell_freedom, -signed_score)
-        # Spikes in a single trial may be a single burst.
+        binomial = _binomial_tail(wanted / cautious, (spikes - wanted) / cautious, share)
+        student = special.stdtr(freedom, -signed_score)
+        # Spikes in a single trial can say no more than a single spike.
         floor = np.where(active > 1, 0, share)
-        return np.maximum(np.maximum(exact, allowing_for_estimate), floor)
+        return np.asarray(np.maximum(np.maximum(binomial, student), floor))
 
     tails = tail(hits, window_share, score), tail(spikes - hits, 1 - window_share, -score)
     return np.where(member @ measured > 1, _directed(*tails, direction), np.nan)

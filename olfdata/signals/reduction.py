@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from olfdata import signals
 from olfdata.core.errors import InputError, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.tables import TableLike
-from olfdata.signals.action_potentials import voltage_channels
-from olfdata.signals.amplitude import spike_amplitudes
-from olfdata.signals.steps import with_step
+from olfdata.signals.action_potentials import detect_action_potentials, voltage_channels
+from olfdata.signals.alignment import align
+from olfdata.signals.amplitude import amplitudes, spike_amplitudes
+from olfdata.signals.fluorescence import dff, subtract_neuropil
+from olfdata.signals.presentations import relabelled
+from olfdata.signals.selection import accepted_cells
 from olfdata.signals.windows import Window, as_window
-
-_NOT_SINGLE_CELLS = ("noise", "mua")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def reduce_recording(
 ) -> xr.Dataset:
     """Turn traces, spikes, sweeps or time courses into responses (trial, cell)."""
     if recording.attrs["kind"] == "sweeps" and voltage_channels(recording):
-        recording = signals.detect_action_potentials(recording)
+        recording = detect_action_potentials(recording)
         if not recording.sizes["spike"]:
             warn(f"{source_of(recording)} has no action potential that reaches 0 mV.")
     if not how.all_cells:
@@ -45,38 +45,21 @@ def reduce_recording(
         if how.dff:
             raise InputError(f"`dff=` is for traces, and {source_of(recording)} holds spikes.")
         return spike_amplitudes(recording, stimuli, how.baseline_s, how.window_s)
+    if stimuli is not None and kind == "responses" and "time_zero" in recording.attrs:
+        recording, stimuli = relabelled(recording, stimuli), None
     convert = _needs_dff(recording, how)
     if how.neuropil:
-        recording = signals.subtract_neuropil(recording, coefficient=how.neuropil)
+        recording = subtract_neuropil(recording, coefficient=how.neuropil)
     elif how.neuropil is None and "neuropil" in recording and _signal(recording) == "raw":
-        recording = signals.subtract_neuropil(recording)
-    if stimuli is not None or kind != "responses":
+        recording = subtract_neuropil(recording)
+    unaligned = "onset_s" in recording.coords and "time_zero" not in recording.attrs
+    if stimuli is not None or kind != "responses" or unaligned:
         spans = [as_window("window_s", how.window_s)]
         spans += [] if how.baseline_s is None else [as_window("baseline_s", how.baseline_s)]
-        recording = signals.align(recording, stimuli, window_s=(np.min(spans), np.max(spans)))
+        recording = align(recording, stimuli, window_s=(np.min(spans), np.max(spans)))
     if convert:
-        recording = signals.dff(recording, baseline_s=how.baseline_s)
-    return signals.amplitudes(recording, baseline_s=how.baseline_s, window_s=how.window_s)
-
-
-def accepted_cells(recording: xr.Dataset) -> xr.Dataset:
-    """Drop the ROIs and clusters that the recording's own labels reject, and record how many."""
-    if "is_cell" in recording:
-        keep, rejected = recording["is_cell"].values != 0, "ROIs not classified as cells"
-    elif "quality" in recording and recording["quality"].dtype.kind in "OUT":
-        quality = np.char.lower(recording["quality"].values.astype(str))
-        keep = ~np.isin(quality, _NOT_SINGLE_CELLS)
-        rejected = "clusters labelled as noise or multi-unit"
-    else:
-        return recording
-    if keep.all():
-        return recording
-    if not keep.any():
-        raise InputError(
-            f"{source_of(recording)} holds only {rejected}. To use them, give `all_cells=`."
-        )
-    sentence = f"The {rejected} ({np.sum(~keep)} of {len(keep)}) were left out."
-    return with_step(signals.select_cells(recording, keep), recording, sentence)
+        recording = dff(recording, baseline_s=how.baseline_s)
+    return amplitudes(recording, baseline_s=how.baseline_s, window_s=how.window_s)
 
 
 def _signal(recording: xr.Dataset) -> str | None:
