@@ -12,6 +12,7 @@ from olfdata.core.arrays import Ints
 from olfdata.core.errors import FormatError
 
 from ._movie import lazy_movie
+from ._tiff_decoder import Decoder
 
 # `offset` is that of the pixels if they are `plain` (uncompressed and in one piece), and else
 # that of the TIFF directory to decode, 0 standing for the first. `sample` picks one of its colours.
@@ -76,13 +77,14 @@ def _read(frames: Frames, time: slice, plane: slice, channel: slice) -> np.ndarr
     wanted = frames.places[time, plane, channel]
     places = wanted.ravel()
     pixels = np.empty((len(places), *frames.shape), frames.dtype)
+    decoder = Decoder()
     for file in np.unique(places["file"]):
         path, here = frames.files[file], places["file"] == file
         try:
             if (rows := np.flatnonzero(here & places["plain"])).size:
                 _copy(path, places["offset"][rows], rows, pixels, swap=frames.swapped[file])
             if (rows := np.flatnonzero(here & ~places["plain"])).size:
-                _decode(path, places[rows], rows, pixels)
+                decoder.decode(path, places[rows], [pixels[row] for row in rows])
         except Exception as error:  # codecs meet damaged data with errors of every type
             raise FormatError(
                 f"{path}: its frames cannot be read ({error}). Check that it is complete, and has "
@@ -103,18 +105,3 @@ def _copy(path: Path, offsets: Ints, rows: Ints, pixels: np.ndarray, *, swap: bo
                 raise EOFError("the file ends early")
             if swap:  # casting in place is faster than byteswap
                 run[:] = run.view(run.dtype.newbyteorder())
-
-
-def _decode(path: Path, places: np.ndarray, rows: Ints, pixels: np.ndarray) -> None:
-    from ._tiff_pages import open_tiff, page_at
-
-    with open_tiff(path) as tiff:
-        for row, place in zip(rows, places, strict=True):
-            page = page_at(tiff, int(place["offset"]))
-            if (page.imagelength, page.imagewidth) != pixels.shape[1:]:
-                raise ValueError(f"a page is {page.shape}, not {pixels.shape[1:]}")
-            if not all(page.databytecounts):
-                raise ValueError("part of a page was never written")
-            samples = np.moveaxis(page.asarray(squeeze=False, maxworkers=1), -1, 0)
-            samples = samples.reshape(-1, *pixels.shape[1:])
-            np.copyto(pixels[row], samples[place["sample"]], casting="safe")

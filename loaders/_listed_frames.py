@@ -11,7 +11,8 @@ from olfdata.core.progress import track
 
 from ._frames import PLACE, Frames, join_frames
 from ._movie import Sampling
-from ._tiff_pages import find_pages, open_tiff
+from ._tiff_decoder import open_tiff
+from ._tiff_pages import find_pages
 
 
 def find_listed(folder: Path, entries: Sequence[tuple[str, int]]) -> tuple[Frames | None, Ints]:

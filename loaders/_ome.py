@@ -15,8 +15,10 @@ from olfdata.core.progress import track
 from ._frames import Frames, join_frames
 from ._listed_frames import complete_part
 from ._movie import Sampling, rate_of
-from ._tiff_pages import Pages, find_pages, open_tiff
+from ._tiff_decoder import open_tiff
+from ._tiff_pages import Pages, find_pages
 from ._tiff_stack import Stack, in_units, pixel_size
+from ._unsettled import UnsettledError
 from ._xml import parse_xml
 
 _MOST_FRAMES = 10**8
@@ -36,7 +38,11 @@ def find_ome(path: Path, description: str) -> Element | None:
     """Return the OME metadata in a description, or in the companion file that it names."""
     if not description.rstrip().endswith("OME>"):
         return None
-    root = parse_xml(path, description.encode())
+    try:
+        root = parse_xml(path, description.encode())
+    except FormatError:
+        warn(f"{path}: its OME metadata is unreadable. If need be, give `planes=` and `channels=`.")
+        return None
     link = root.find("BinaryOnly")
     if link is not None:
         companion = path.with_name(Path(link.get("MetadataFile", "?")).name)
@@ -137,7 +143,8 @@ def _choose_series(root: Element, path: Path, series: int | None) -> Element:
         series = 0
     if series is None or not 0 <= series < len(images):
         names = listing(f"{k}: {image.get('Name', 'unnamed')}" for k, image in enumerate(images))
-        raise InputError(f"{path} holds the series {names}. Choose one by number with `series=`.")
+        error = UnsettledError if series is None else InputError
+        raise error(f"{path} holds the series {names}. Choose one by number with `series=`.")
     return images[series].findall("Pixels")[0]
 
 

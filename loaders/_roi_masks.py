@@ -51,9 +51,10 @@ def _fill(outlines: list[Floats]) -> tuple[Ints, Ints]:
     """Fill closed outlines of (x, y) by the even-odd rule, so that inner ones make holes."""
     start = np.concatenate(outlines)
     end = np.concatenate([np.roll(outline, -1, axis=0) for outline in outlines])
-    low, high = np.floor(start.min(axis=0)).astype(int), np.ceil(start.max(axis=0)).astype(int)
-    if float(high[1] - low[1]) * max(float(high[0] - low[0]), len(start)) > MOST_PIXELS:
+    width, height = np.ptp(start, axis=0) + 1
+    if not max(height * max(width, len(start)), np.abs(start).max()) < MOST_PIXELS:
         raise ValueError(f"an outline spans over {MOST_PIXELS:,} pixels")
+    low, high = np.floor(start.min(axis=0)).astype(int), np.ceil(start.max(axis=0)).astype(int)
     centres = np.arange(low[1], high[1])[:, None] + 0.5
     row, edge = np.nonzero((start[:, 1] < centres) != (end[:, 1] < centres))
     (x0, y0), (x1, y1) = start[edge].T, end[edge].T

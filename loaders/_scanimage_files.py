@@ -12,7 +12,8 @@ from olfdata.core.progress import track
 
 from ._frames import Frames, join_frames
 from ._scanimage_header import AS_PLAIN_TIFF, Cycle, read_settings
-from ._tiff_pages import find_pages, open_tiff, warn_if_cut
+from ._tiff_decoder import open_tiff
+from ._tiff_pages import find_pages, warn_if_cut
 
 _PER_FRAME_BYTES = 400
 # As in "mouse_00003_00002.tif": the second file of the third acquisition.

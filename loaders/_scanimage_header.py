@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from olfdata.core.arrays import Floats
-from olfdata.core.errors import FormatError, InputError, warn
+from olfdata.core.errors import FormatError, warn
 
 from ._format import first_bytes
 from ._movie import positive
+from ._unsettled import UnsettledError
 
 if TYPE_CHECKING:
     from tifffile import TiffPage
@@ -97,7 +98,7 @@ def find_cycle(
     fast, stated_planes, stated_flyback = _stack(settings, per_plane)
     planes = stated_planes if planes is None else planes
     if planes is None:
-        raise InputError(f"{path}: its header gives no number of planes. Give `planes=`.")
+        raise UnsettledError(f"{path}: its header gives no number of planes. Give `planes=`.")
     if flyback is None:
         flyback = stated_flyback if fast else 0
         if flyback and averaged > 1:
@@ -111,7 +112,7 @@ def find_cycle(
         if single or (planes == 1 and not flyback):
             frames_per_plane = 1
         elif np.isinf(per_plane) or stated_planes == 1:
-            raise InputError(
+            raise UnsettledError(
                 f"{path}: its header does not say how many frames were taken of each plane in "
                 "turn. Give `frames_per_plane=`; 1 if the planes alternate."
             )

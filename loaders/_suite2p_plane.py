@@ -9,12 +9,15 @@ import numpy as np
 
 from olfdata.core.errors import FormatError
 
+from ._format import check_size, first_bytes
 from ._safe_pickle import load_pickled_npy
 
 TRACES = ("F", "Fneu", "spks")
 _FLAGS = ("iscell", "redcell")
 # From version 1 on, the settings are split over the first two.
 _SETTINGS = ("settings", "db", "ops")
+_ROI_FIELDS = ("ypix", "xpix", "lam", "med", "iplane")
+_MATLAB_LIMIT_MB = 8000
 _REMEDY = "Move it out of the folder to read the traces without it."
 
 
@@ -55,12 +58,27 @@ def has_traces(folder: Path) -> bool:
     return (folder / "F.npy").is_file() or (folder / "Fall.mat").is_file()
 
 
+def is_matlab_export(file: Path) -> bool:
+    """Tell Fall.mat by its variables, since people rename it."""
+    if file.suffix.lower() != ".mat" or first_bytes(file, 6) != b"MATLAB":
+        return False
+    from scipy.io import whosmat
+
+    try:
+        names = {name for name, *_ in whosmat(file)}
+    except Exception:  # damaged, or saved again as version 7.3
+        return file.name == "Fall.mat"
+    return "F" in names and len(names & {"Fneu", "iscell", "stat", "ops"}) > 1
+
+
 def read_plane(source: Path) -> Plane:
     """Read a plane's folder or a MATLAB file, and check that its parts belong together."""
     if source.is_dir() and not (source / "F.npy").is_file():
         source = source / "Fall.mat"
     plane = _read_folder(source) if source.is_dir() else _read_matlab(source)
     shape = plane.arrays["F"].shape
+    if 0 in shape:
+        return Plane(source, {"F": np.zeros((0, 0))}, None, {})
     if len(shape) != 2:
         raise FormatError(f"{source}: F has the shape {shape}, not (ROI, time). Rerun Suite2p.")
     sizes = {n: a.shape if n in TRACES else (len(a), shape[1]) for n, a in plane.arrays.items()}
@@ -98,6 +116,7 @@ def _read_numbers(file: Path) -> np.ndarray:
 def _read_matlab(file: Path) -> Plane:
     from pymatreader import read_mat
 
+    check_size(file, file.stat().st_size, _MATLAB_LIMIT_MB, "Load the folder of .npy files.")
     content = read_mat(str(file), variable_names=[*TRACES, *_FLAGS, "stat", "ops"])
     if "F" not in content:
         raise FormatError(f"{file} has no variable F. Read its arrays with `variable=`.")
@@ -105,6 +124,7 @@ def _read_matlab(file: Path) -> Plane:
     arrays = {name: np.atleast_2d(content.get(name, [])) for name in (*TRACES, *_FLAGS)}
     stat = content.get("stat")
     if isinstance(stat, dict):
+        stat = {key: stat[key] for key in _ROI_FIELDS if key in stat}
         single = len(arrays["F"]) == 1
         rows = [stat.values()] if single else zip(*stat.values(), strict=True)
         stat = [dict(zip(stat, row, strict=True)) for row in rows]

@@ -12,6 +12,7 @@ from olfdata.core.errors import FormatError, InputError, listing, warn
 
 from ._listed_frames import warn_of_spare
 from ._tiff_stack import Stack
+from ._unsettled import UnsettledError
 
 _AXES = ("time", "plane", "channel")
 _MOST_CHANNELS = 8
@@ -54,7 +55,7 @@ def _name_axes(stack: Stack, path: Path, dims: Sequence[str] | None) -> Ints:
     if len(names) != numbers.ndim or "" in names or len(set(names)) < len(names):
         shape = (*numbers.shape, *stack.frames.shape)
         cause = "does not name its axes" if dims is None else "`dims=` does not fit"
-        raise InputError(
+        raise (UnsettledError if dims is None else InputError)(
             f"{path} has the shape {shape}, and {cause}. Give `dims=` with one name for each "
             "axis, such as time,plane,y,x; to split one axis, give `planes=` or `channels=`."
         )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 # A directory's entries for the pixels' offsets, their lengths and the description; empty if absent.
 Tags: TypeAlias = tuple[bytes, bytes, bytes]
 
+DAMAGE = (EOFError, KeyError, OSError, OverflowError, TypeError, ValueError, struct.error)
+
 _DESCRIPTION, _STRIP_OFFSETS, _STRIP_BYTES, _TILE_OFFSETS, _TILE_BYTES = 270, 273, 279, 324, 325
 # Pages that agree in these tags are alike: role, size, depth, compression, samples and strips.
 _LAYOUT_TAGS = (254, 256, 257, 258, 259, 266, 277, 278, 284, 317, 322, 323, 339)
@@ -32,7 +34,7 @@ class Storage(NamedTuple):
 
 
 class Chain:
-    """Reads directories. Damage raises whichever error it first runs into."""
+    """Reads directories. Damage raises one of the errors in `DAMAGE`."""
 
     def __init__(self, stream: BinaryIO, form: "TiffFormat", size: int) -> None:
         self.size, self.second = size, 0  # `second` is where the first directory points
@@ -40,6 +42,10 @@ class Chain:
         self._count = struct.Struct(form.tagnoformat)
         self._offset = struct.Struct(form.offsetformat)
         self._entry = struct.Struct(form.tagheaderformat)
+
+    def first_offset(self) -> int:
+        """Return where the first directory is."""
+        return int(self._offset.unpack(self._bytes(self._offset.size, self._offset.size))[0])
 
     def directories(self, offset: int) -> Iterator[tuple[int, object, Tags]]:
         """Yield each directory's offset, a key that is equal for pages alike, and its tags."""

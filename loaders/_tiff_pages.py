@@ -1,11 +1,7 @@
 """Finding TIFF files, and every intact page in one."""
 
-import logging
 import re
-import struct
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -17,7 +13,8 @@ from olfdata.core.errors import FormatError, optional_import, warn
 
 from ._format import first_bytes
 from ._frames import PLACE, Frames, plain_frames
-from ._tiff_chain import Chain, Storage
+from ._tiff_chain import DAMAGE, Chain, Storage
+from ._tiff_decoder import page_at, storage_of
 
 if TYPE_CHECKING:
     from tifffile import TiffFile, TiffPage
@@ -71,41 +68,6 @@ def _natural_key(path: Path) -> list[str | int]:
     return [int(part) if position % 2 else part for position, part in enumerate(parts)]
 
 
-@contextmanager
-def open_tiff(path: Path) -> Iterator["TiffFile"]:
-    """Open one file, following no links to others. Its faults are ours to report, not to log."""
-    import tifffile
-
-    def drop(record: logging.LogRecord) -> bool:
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(drop)
-    try:
-        try:
-            tiff = tifffile.TiffFile(path, is_scanimage=False, is_lsm=False, is_ome=False)
-        except (tifffile.TiffFileError, struct.error) as error:
-            raise FormatError(
-                f"{path} is not an intact TIFF file ({error}). Copy it again."
-            ) from None
-        with tiff:
-            if not tiff.pages:
-                raise FormatError(f"{path} holds no intact frame. Check that it was copied whole.")
-            yield tiff
-    finally:
-        logger.removeFilter(drop)
-
-
-def page_at(tiff: "TiffFile", offset: int) -> "TiffPage":
-    """Return the page whose directory is at this offset; the first for 0."""
-    from tifffile import TiffPage
-
-    if offset in (0, tiff.pages.first.offset):
-        return tiff.pages.first
-    tiff.filehandle.seek(offset)
-    return TiffPage(tiff, index=1)
-
-
 def find_pages(
     path: Path, tiff: "TiffFile", *, span: range | None = None, description_bytes: int = 0
 ) -> Pages:
@@ -130,7 +92,7 @@ def find_pages(
                     offsets.append(start or offset)
         except FormatError:
             raise
-        except (EOFError, KeyError, OSError, OverflowError, TypeError, ValueError, struct.error):
+        except DAMAGE:
             damaged = True
     if not starts:
         raise FormatError(f"{path} holds no intact frame. Check that it was copied whole.")
@@ -178,4 +140,4 @@ def _storage(path: Path, number: int, page: "TiffPage", first: "TiffPage") -> St
             f"{path}: page {number + 1} holds {page.dtype} {page.shape}, but the first holds "
             f"{first.dtype} {first.shape}, so they are not one movie. Save them as separate files."
         )
-    return Storage(page.is_final and page.samplesperpixel == 1, page.nbytes)
+    return storage_of(page)

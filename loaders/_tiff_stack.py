@@ -38,6 +38,7 @@ class Stack:
     software: str | None = None
     doubt: str | None = None  # why the axes may not be what they seem
     missing: int = 0
+    shifted: bool = False  # whether signed pixels were stored with 32768 added
 
 
 def read_stack(path: Path, tiff: "TiffFile") -> Stack:
@@ -118,7 +119,11 @@ def _imagej_stack(path: Path, pages: Pages, info: dict[str, Any], page: "TiffPag
     z_step_um = in_units(info.get("spacing"), info.get("zunit", unit), "um")
     software = f"ImageJ {info.get('ImageJ', '')}".strip()
     axes = ("time", "plane", "channel")
-    return Stack(found, numbers, axes, sampling, z_step_um, software, doubt, missing)
+    calibration = [info.get(key) for key in ("cf", "c0", "c1")]
+    shifted = calibration == [0, -32768, 1] and found.dtype == np.uint16
+    if "cf" in info and not shifted:
+        warn(f"{path}: ImageJ's calibration of its intensities is not applied to the pixels.")
+    return Stack(found, numbers, axes, sampling, z_step_um, software, doubt, missing, shifted)
 
 
 def _fill(path: Path, pages: Pages, sizes: list[int]) -> tuple[Frames, Ints, int]:

@@ -15,6 +15,7 @@ from ._format import Claim, Format, reader
 from ._listed_frames import complete_part, describe_movie, find_listed, warn_of_spare
 from ._movie import Sampling, make_movie, positive, rate_of
 from ._prairie_xml import Acquisition, Cycle, Frame, is_prairie_xml, read_acquisition
+from ._unsettled import UnsettledError
 
 # A stage that moves further than this between cycles has gone to another field.
 _SAME_FIELD_UM = 10
@@ -102,7 +103,7 @@ def _find_xml(path: Path) -> Path:
         raise FormatError(f"{path} is neither Prairie View's XML nor a folder with it. Name one.")
     if len(files) > 1:
         names = listing(file.name for file in files)
-        raise InputError(f"{path} holds several acquisitions: {names}. Name one XML file.")
+        raise UnsettledError(f"{path} holds several acquisitions: {names}. Name one XML file.")
     return files[0]
 
 
@@ -134,7 +135,7 @@ def _choose_cycles(
     for cycle in cycles:
         depth = len(cycle.frames) - len(first.frames) if cycle.is_volume else 0
         if outline(cycle) != outline(first) or depth > 0 or (depth and cycle is not cycles[-1]):
-            raise InputError(
+            raise UnsettledError(
                 f"{where}: cycle {cycle.number} ({cycle.type}) differs from cycle {first.number} "
                 f"({first.type}) in its planes, channels or field. Choose with `cycles=`."
             )

@@ -17,7 +17,8 @@ from ._listed_frames import warn_of_spare
 from ._movie import Sampling, make_movie, rate_of
 from ._scanimage_files import Scan, next_file, scan_files
 from ._scanimage_header import Cycle, depths_um, find_cycle, pixel_um, read_settings
-from ._tiff_pages import is_tiff, open_tiff, tiff_files
+from ._tiff_decoder import open_tiff
+from ._tiff_pages import is_tiff, tiff_files
 
 # Timestamps overrule a header whose rate is further off than this fraction.
 _RATE_TOLERANCE = 0.02

@@ -13,7 +13,7 @@ from olfdata.core.errors import FormatError, listing, warn
 from ._cells import make_rois, make_traces, typed_rate
 from ._format import Claim, Format, reader
 from ._movie import measured
-from ._suite2p_plane import Plane, has_traces, plane_number, read_plane
+from ._suite2p_plane import Plane, has_traces, is_matlab_export, plane_number, read_plane
 
 _DEFAULT_RATE_HZ = 10
 _COMPANIONS = ("Fneu.npy", "iscell.npy", "stat.npy", "ops.npy")
@@ -93,8 +93,9 @@ def _read_planes(path: Path) -> list[Plane]:
             )
     else:
         folders = _plane_folders(path) or _plane_folders(path / "suite2p")
-        planes = [read_plane(folder) for folder in folders if has_traces(folder)]
-        if planes and (skipped := [f.name for f in folders if not has_traces(f)]):
+        found = {folder: read_plane(folder) for folder in folders if has_traces(folder)}
+        planes = list(found.values())
+        if any(planes) and (skipped := [f.name for f in folders if not found.get(f)]):
             warn(f"{path}: skipped {listing(skipped)}, with no traces (a flyback plane, perhaps).")
     planes = [plane for plane in planes if len(plane)]
     if not planes:
@@ -216,8 +217,7 @@ def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
         return Claim.NONE
     if path.is_file():
         in_folder = path.name in ("F.npy", "stat.npy", "ops.npy") and _is_plane(path.parent)
-        is_export = path.suffix.lower() == ".mat" and "fall" in path.stem.lower().split("_")
-        return Claim.EXACT if in_folder or is_export else Claim.NONE
+        return Claim.EXACT if in_folder or is_matlab_export(path) else Claim.NONE
     if _is_plane(path) or any(map(_is_plane, _plane_folders(path))):
         return Claim.EXACT
     if _plane_folders(path / "suite2p"):  # the movie may lie beside it

@@ -17,7 +17,8 @@ from ._frames import Frames, plain_frames
 from ._listed_frames import complete_part, describe_movie, find_listed, warn_of_spare
 from ._movie import Sampling, make_movie
 from ._thorimage_xml import CHANNELS, Experiment, read_experiment
-from ._tiff_pages import find_pages, open_tiff, tiff_files
+from ._tiff_decoder import open_tiff
+from ._tiff_pages import find_pages, tiff_files
 
 _RAW_NAME = re.compile(r"Image[_\d]*\.raw", re.IGNORECASE)
 _FRAME_NAME = re.compile(r"(Chan[A-D])_(\d+_\d+)_(\d+)_(\d+)\.tiff?")

@@ -17,7 +17,8 @@ from ._frames import join_frames
 from ._movie import Sampling, make_movie
 from ._ome import find_ome, linked_files, read_ome
 from ._tiff_axes import arrange_stacks, deal_frames
-from ._tiff_pages import is_tiff, open_tiff, tiff_files
+from ._tiff_decoder import open_tiff
+from ._tiff_pages import is_tiff, tiff_files
 from ._tiff_stack import Stack, read_stack
 
 _MOST_NOTES = 5
@@ -80,8 +81,9 @@ def read(
         sampling = replace(sampling, z_um=np.arange(numbers.shape[1]) * first.z_step_um)
     names = np.array([file.name for file in frames.files])
     source = ("time", names[frames.places["file"][numbers[:, 0, 0]]])
+    pixels = frames.lazy(numbers)
     return make_movie(
-        frames.lazy(numbers),
+        (pixels ^ np.uint16(32768)).astype(np.int16) if first.shifted else pixels,
         sampling,
         rate_hz=rate_hz,
         pixel_size_um=pixel_size_um,
@@ -115,6 +117,7 @@ def _read_stacks(files: list[Path], series: int | None, *, chosen: bool) -> list
                 stack = read_stack(file, tiff) if ome is None else read_ome(ome, [file], series)
         stacks.append(stack)
         notes += messages
+    _check_alike(stacks)
     if len(stacks) > 1 and all(len(stack.frames) == 1 for stack in stacks):
         return [replace(s, missing=0) for s in stacks]  # frames cut from a stack keep its header
     for stack, file in zip(stacks[:-1], files, strict=False):
@@ -126,6 +129,22 @@ def _read_stacks(files: list[Path], series: int | None, *, chosen: bool) -> list
     for note in notes[:_MOST_NOTES]:
         warn(note)
     return stacks
+
+
+def _check_alike(stacks: list[Stack]) -> None:
+    """Refuse files whose numbers would mean different things."""
+
+    def scales(stack: Stack) -> list[float]:
+        sampling = stack.sampling
+        return [stack.shifted, sampling.rate_hz or np.nan, *(sampling.pixel_um or [np.nan] * 2)]
+
+    found = np.array([scales(stack) for stack in stacks])
+    unlike = np.flatnonzero(np.any(np.abs(found - found[0]) > 0.02 * found[0], axis=1))
+    if unlike.size:
+        raise FormatError(
+            f"{stacks[unlike[0]].frames.files[0]} and {stacks[0].frames.files[0].name} differ in "
+            "rate, pixel size or intensity offset. Choose the files of one movie with `pattern=`."
+        )
 
 
 def _check_names(files: list[Path]) -> None:

@@ -76,6 +76,17 @@ def test_time_series_follows_the_xml(tmp_path, version, paged, load):
     assert stated.items() <= data.attrs.items()
 
 
+def test_frames_need_not_be_stored_alike_but_must_be_of_one_size(tmp_path):
+    write(tmp_path, [series(5)])
+    for index, options in {2: {"byteorder": ">"}, 4: {"rowsperstrip": 3}}.items():
+        frame = np.full((20, 30), 10 * index - 8, "u2")
+        tifffile.imwrite(tmp_path / f"T_Cycle1_Ch2_{index}.ome.tif", frame, **options)
+    assert list(values(od.load(tmp_path))[:, 0, 0]) == [2, 12, 22, 32, 42]
+    tifffile.imwrite(tmp_path / "T_Cycle1_Ch3_5.ome.tif", np.ones((30, 20), "u2"))
+    with pytest.raises(FormatError, match=r"Ch3_5.*\(30, 20\)"):
+        values(od.load(tmp_path))
+
+
 def test_cycles_keep_the_pauses_between_them(tmp_path):
     data = od.load(write(tmp_path, [series(3), series(2, start=10)]))
     assert_allclose(data["time"], [0, 0.25, 0.5, 10, 10.25])

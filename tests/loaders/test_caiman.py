@@ -50,6 +50,12 @@ def test_components_that_were_never_judged_have_no_verdict(tmp_path):
     assert "is_cell" not in od.load(path).coords
 
 
+def test_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(od.loaders.caiman, "_LIMIT_MB", 0)
+    with pytest.raises(FormatError, match="over the limit"):
+        od.load(write(tmp_path / "a.hdf5"))
+
+
 def test_a_field_that_does_not_fit_the_footprints(tmp_path):
     with pytest.raises(FormatError, match="does not fit"):
         od.load(write(tmp_path / "a.hdf5", dims=(4, 6)))

@@ -43,6 +43,13 @@ def test_faults_are_named(tmp_path):
         od.load(tmp_path / "a.csv")
 
 
+def test_size_limit(tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_text(EXPORT)
+    monkeypatch.setattr(od.loaders.inscopix, "_LIMIT_MB", 0)
+    with pytest.raises(FormatError, match="over the limit"):
+        od.load(tmp_path / "a.csv")
+
+
 def test_events_are_sorted_with_their_values(tmp_path, load):
     (tmp_path / "a.csv").write_text("Time (s), Cell Name, Value\n3, C01, 30\n1, C02, 10\n")
     data = load(tmp_path / "a.csv")

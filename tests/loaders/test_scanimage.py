@@ -215,6 +215,15 @@ def test_real_2016_file(shared):
     assert data.attrs["pixel_size_um"] == pytest.approx(0.11975, abs=5e-6)
 
 
+def test_real_settings_are_found_in_the_file_header_too(shared, tmp_path):
+    path = shared("formats/scanimage-2016-bigtiff/TS_UnitTestImage_BigTIFF.tif")
+    content = bytearray(path.read_bytes())
+    with tifffile.TiffFile(path) as tiff:
+        content[tiff.pages.first.tags["Software"].offset + 1] = 200  # now an unknown tag
+    (tmp_path / "a.tif").write_bytes(content)
+    assert od.load(tmp_path / "a.tif").attrs == od.load(path).attrs
+
+
 def test_real_version_3_file(shared):
     data = od.load(shared("formats/scanimage-v3.8-blank/Blank-IPA_1s_16r_032.tif"))
     movie = data["movie"].values

@@ -64,9 +64,11 @@ def test_one_plane_by_any_of_its_paths(tmp_path, named, load):
 @pytest.mark.parametrize("cells", [1, 3])
 def test_the_matlab_export_reads_like_the_folder(tmp_path, cells):
     folder = write(tmp_path / "plane0", results(cells))
-    savemat(tmp_path / "Fall.mat", results(cells))
+    content = results(cells)
+    content["stat"][-1]["manual"] = 1  # a field that only ROIs added in the viewer have
+    savemat(tmp_path / "mouse 3.mat", content)
     for kind in ("traces", "table"):
-        matlab = od.load(tmp_path / "Fall.mat", kind=kind)
+        matlab = od.load(tmp_path / "mouse 3.mat", kind=kind)
         xr.testing.assert_identical(matlab, od.load(folder, kind=kind))
 
 
@@ -75,11 +77,12 @@ def test_planes_keep_their_numbers_without_flyback_or_the_combined_view(tmp_path
     write(tmp_path / "plane2", first)
     write(tmp_path / "plane10", last)
     write(tmp_path / "plane0", {"ops": first["ops"]})
+    write(tmp_path / "plane1", {"F": np.zeros(0)})
     write(tmp_path / "combined", results(5) | {"iscell": np.ones((5, 2))})
     with pytest.warns(OlfdataWarning) as caught:
         data = od.load(tmp_path, z_step_um=10)
     messages = " ".join(str(warning.message) for warning in caught)
-    assert all(part in messages for part in ("skipped 'plane0'", "end in NaN", "If you curated"))
+    assert all(part in messages for part in ("'plane0', 'plane1'", "end in NaN", "If you curated"))
     assert list(data["plane"]) == [2, 2, 10, 10, 10] and list(data["roi"]) == [0, 1, 0, 1, 2]
     assert data["z_um"][-1] == 100 and data.attrs["rate_hz"] == 7.5
     assert_array_equal(data["trace"][:2], first["F"])
@@ -94,6 +97,13 @@ def test_the_combined_view_loses_its_zero_padding(tmp_path):
     with pytest.warns(OlfdataWarning, match="side by side"):
         data = od.load(write(tmp_path / "combined", content))
     assert np.argwhere(np.isnan(data["trace"].values)).tolist() == [[1, 7], [2, 7]]
+
+
+def test_settings_split_over_two_files_as_in_version_1(tmp_path):
+    content = results() | {"settings": {"fs": 4.0}, "db": {"Ly": 20, "Lx": 30}}
+    del content["ops"]
+    data = od.load(write(tmp_path / "plane0", content))
+    assert (data.attrs["rate_hz"], data.attrs["width_px"]) == (4, 30)
 
 
 def test_the_default_rate_is_doubted(tmp_path):

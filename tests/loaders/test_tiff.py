@@ -165,6 +165,16 @@ def test_imagej_slices_may_be_times_or_depths(tmp_path):
     assert od.load(path, dims=("plane", "y", "x")).sizes["plane"] == 6
 
 
+def test_signed_pixels_saved_by_imagej_lose_its_offset(tmp_path):
+    stored = (pixels(6, dtype="i4") + 32768).astype("u2")
+    metadata = {"axes": "TYX", "cf": 0, "c0": -32768.0, "c1": 1.0}
+    tifffile.imwrite(tmp_path / "1.tif", stored, imagej=True, metadata=metadata)
+    assert_array_equal(flat(od.load(tmp_path)), pixels(6), strict=True)
+    tifffile.imwrite(tmp_path / "2.tif", stored, imagej=True, metadata={"axes": "TYX"})
+    with pytest.raises(FormatError, match="intensity offset"):
+        od.load(tmp_path)
+
+
 def test_a_flat_run_of_pages_is_dealt_out(tmp_path):
     path = write_pages(tmp_path / "a.tif", pixels(12))
     assert_array_equal(od.load(path, planes=3, channels=2)["movie"], pixels(2, 3, 2))
