@@ -68,7 +68,7 @@ def reader(
             )
         try:
             data = function(path, *args, **options)
-        except OlfdataError:
+        except (OlfdataError, MemoryError, Warning):
             raise
         except Exception as error:  # parsers meet damaged files with errors of every type
             raise FormatError(

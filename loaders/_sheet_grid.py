@@ -1,6 +1,7 @@
 """A spreadsheet's sheet as rows of cells."""
 
 import datetime
+import functools
 import zipfile
 from pathlib import Path
 
@@ -14,6 +15,18 @@ _UNPACKED_LIMIT_MB = 1000
 
 def read_sheet(path: Path, sheet: str | None) -> Grid:
     """Read the named sheet, or the first that holds anything."""
+    status = path.stat()
+    grid, read, others = _parse(path.absolute(), sheet, (status.st_mtime_ns, status.st_size))
+    if others:
+        warn(
+            f"{path}: read the sheet '{read}' and not {listing(others)}. Choose one with `sheet=`."
+        )
+    return grid
+
+
+# Several formats look at a workbook's header before one reads it.
+@functools.lru_cache(maxsize=1)
+def _parse(path: Path, sheet: str | None, version: object) -> tuple[Grid, str, list[str]]:
     from python_calamine import CalamineWorkbook
 
     if zipfile.is_zipfile(path):
@@ -22,22 +35,17 @@ def read_sheet(path: Path, sheet: str | None) -> Grid:
         check_size(path, unpacked, _UNPACKED_LIMIT_MB, "Save the sheet that you need as CSV.")
     # From a stream, so that the content decides the format and the file's ending does not.
     with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-        names = book.sheet_names
+        names, others = book.sheet_names, list[str]()
         if sheet is None:
             filled = [name for name in names if book.get_sheet_by_name(name).height]
             if not filled:
                 raise FormatError(f"{path} has no sheet with anything in it.")
-            sheet = filled[0]
-            if len(filled) > 1:
-                warn(
-                    f"{path}: read the sheet '{sheet}' and not {listing(filled[1:])}. "
-                    "Choose one with `sheet=`."
-                )
+            sheet, *others = filled
         elif sheet not in names:
             raise InputError(f"{path} has no sheet '{sheet}'. {suggestion(sheet, names)}")
         rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     texts = ([_text(value) for value in row] for row in rows)
-    return {line: cells for line, cells in enumerate(texts, 1) if any(cells)}
+    return {line: cells for line, cells in enumerate(texts, 1) if any(cells)}, sheet, others
 
 
 def _text(value: object) -> str:

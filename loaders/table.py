@@ -1,5 +1,6 @@
 """Tables: CSV, TSV and other delimited text, and xlsx, xls and ods workbooks."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -97,7 +98,7 @@ def peek_columns(path: Path, options: Mapping[str, Any]) -> list[str]:
         with collect_warnings(mute=True):
             start = first_bytes(path, _PEEK_BYTES)
             if start[:4] in _WORKBOOK_MARKS:
-                grid = read_sheet(path, options.get("sheet"))
+                grid = dict(itertools.islice(read_sheet(path, options.get("sheet")).items(), 50))
             else:
                 text = start.decode(unicode_encoding(start[:256]) or "utf-8", errors="ignore")
                 grid = split_text("\n".join(text.splitlines()[:50]), path, options.get("delimiter"))

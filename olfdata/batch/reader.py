@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from olfdata.core.errors import InputError, UnknownColumnError, warn
+from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, warn
 from olfdata.core.files import PathLike
 from olfdata.loaders import choose_format, load
 
@@ -50,6 +50,7 @@ class Reader:
         options = {name: value for name, value in shared.items() if name in accepted}
         if "columns" not in accepted:
             columns = {}
+        absent: list[str] = []
         while True:
             try:
                 given: dict[str, Any] = options | ({"columns": columns} if columns else {}) | fixed
@@ -60,6 +61,12 @@ class Reader:
                     raise
                 if f"column {error.ours}" in self._unused:
                     self._unused[f"column {error.ours}"] = str(error)
+                absent.append(str(error))
+            except OlfdataError as error:
+                error.args = (
+                    " ".join([*absent, str(error)]),
+                )  # a mistyped column may be the cause
+                raise
         for name in (*options, *(f"column {ours}" for ours in columns)):
             self._unused.pop(name, None)
         return data

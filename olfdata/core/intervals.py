@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from olfdata.core.arrays import Floats
 
 BOUNDS = ("lower", "upper")
+_BOUND_COORDINATE = xr.Coordinates({"bound": list(BOUNDS)})
 
 
 def quantity(
@@ -32,7 +33,7 @@ def with_interval(
     interval = xr.DataArray(
         np.stack(ends, axis=-1),
         dims=(*estimate.dims, "bound"),
-        coords={"bound": list(BOUNDS)},
+        coords=_BOUND_COORDINATE,
         attrs={**estimate.attrs, "level": level, "method": method},
     )
     return {name: estimate, f"{name}_ci": interval}

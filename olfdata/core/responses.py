@@ -132,23 +132,25 @@ def _with_trials(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
 
 
 def _labelled(responses: xr.Dataset) -> xr.Dataset:
-    responses = responses.set_coords([n for n in ("stimulus", "ratio", "animal") if n in responses])
-    labels: dict[str, object] = {"cell": responses["cell"].variable}
-    if "ratio" in responses.coords and responses["ratio"].attrs.get("units") != "%":
-        labels["ratio"] = ("trial", parse_ratios(responses["ratio"].values), {"units": "%"})
-    responses = responses.assign_coords(labels)
-    named_by = next(
-        name
-        for name in ("stimulus", "ratio", "trial")
-        if name in responses.coords or name == "trial"
-    )
-    for name, origin in (("stimulus", named_by), ("animal", "animal")):
-        if origin == "trial" or origin in responses.coords:
-            values = np.broadcast_to(responses[origin].values, responses.sizes["trial"])
-            responses = responses.assign_coords({name: ("trial", as_labels(values))})
     if responses["response"].dtype.kind not in "biuf":
         raise InputError(f"Responses must be numbers, not {responses['response'].dtype}.")
-    return responses.assign(response=responses["response"].astype(float))
+    given = {
+        name: np.broadcast_to(responses.variables[name].values, responses.sizes["trial"])
+        for name in ("stimulus", "ratio", "animal")
+        if name in responses
+    }
+    labels: dict[str, object] = {} if "cell" in responses else {"cell": responses["cell"].values}
+    if "ratio" in given:
+        if responses["ratio"].attrs.get("units") != "%":
+            given["ratio"] = parse_ratios(given["ratio"])
+        labels["ratio"] = ("trial", np.array(given["ratio"]), {"units": "%"})
+    if "stimulus" not in given:
+        given["stimulus"] = given["ratio"] if "ratio" in given else responses["trial"].values
+    labels |= {name: ("trial", as_labels(given[name])) for name in given if name != "ratio"}
+    responses = responses.assign_coords(labels)
+    if responses["response"].dtype != float:
+        responses["response"] = responses["response"].astype(float)
+    return responses
 
 
 def _exclude(responses: xr.Dataset, names: Sequence[str], source: str) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Our own netCDF files: what `save` writes, and reading it back identical."""
 
+import io
 import json
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -47,16 +48,47 @@ def save(data: xr.Dataset, path: PathLike) -> None:
     for variable in stored.variables.values():
         variable.attrs = _encode_attrs(variable.attrs)
     stored.attrs = _encode_attrs(stored.attrs) | {FORMAT_ATTRIBUTE: FORMAT_VERSION}
-    with atomic_file(path) as partial, progress(f"Writing {Path(path).name}", 1) as advance:
+    with (
+        atomic_file(path) as partial,
+        _ForgivingFile(partial, "w+") as file,
+        progress(f"Writing {Path(path).name}", 1) as advance,
+    ):
 
         def count_task(key: object, result: object, graph: Any, *_: object) -> None:
+            file.raise_failure()
             advance(1 / len(graph))
 
-        with Callback(posttask=count_task):
-            try:
-                stored.to_netcdf(partial, engine="h5netcdf")
-            except RuntimeError as error:  # how HDF5 reports a full disk on closing
-                raise OSError(str(error)) from error
+        try:
+            with Callback(posttask=count_task):
+                stored.to_netcdf(file, engine="h5netcdf")
+        finally:
+            file.raise_failure()
+
+
+class _ForgivingFile(io.FileIO):
+    """Keeps a failed write from HDF5, which would crash the process, and reports it later."""
+
+    _failure: OSError | None = None
+
+    def write(self, content: Any, /) -> int:
+        remaining = everything = memoryview(content).cast("B")
+        try:
+            while remaining and self._failure is None:
+                remaining = remaining[super().write(remaining) :]
+        except OSError as error:
+            self._failure = error
+        return len(everything)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return size or 0
+
+    def raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
 
 
 def open_saved(path: Path) -> xr.Dataset:

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import h5py
 import numpy as np
@@ -84,3 +85,19 @@ def test_a_cut_off_file_is_named(tmp_path):
 def test_data_without_a_kind_are_refused(tmp_path):
     with pytest.raises(od.OlfdataError, match="kind"):
         od.save(xr.Dataset({"a": 1}), tmp_path / "data.nc")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX limit on file size")
+@pytest.mark.parametrize("limit_bytes", [100, 5000, 200_000])
+def test_a_write_that_fails_midway_gives_an_error_and_no_file(tmp_path, limit_bytes):
+    import resource
+
+    movie = example("movie").isel(time=[0] * 500, y=[0] * 50).chunk(time=50)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit_bytes, before[1]))
+    try:
+        with pytest.raises(od.OlfdataError, match="free space"):
+            od.save(movie, tmp_path / "movie.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(tmp_path.iterdir())
