@@ -1,0 +1,153 @@
+"""A study file, checked and turned into tasks: one analysis of one recording each."""
+
+import glob
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from olfdata.batch.analyses import ANALYSES, options_of_analysis
+from olfdata.batch.settings import check_keys, check_section, mentions_path, read_settings
+from olfdata.core.errors import InputError, suggestion
+from olfdata.loaders import formats
+
+_LABELS = ("animal", "condition")
+_PLACEHOLDER = re.compile(r"\{(\w*)\}")
+_STUDY_KEYS = {
+    "out": Path,
+    "seed": int,
+    "load": dict[str, Any],
+    "analyses": dict[str, Any],
+    "recordings": list[Any],
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """One analysis of one recording. Paths are absolute, so that any worker finds them."""
+
+    recording: str
+    animal: str
+    condition: str
+    path: Path
+    analysis: str
+    load: dict[str, Any]
+    options: dict[str, Any]
+
+    @property
+    def folder(self) -> str:
+        """Where its result goes, within the study's folder."""
+        safe = re.sub(r"[^\w.-]+", "_", self.recording).strip("._")
+        return f"recordings/{safe or 'recording'}/{self.analysis}"
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a study file asks for."""
+
+    tasks: list[Task]
+    out: Path | None
+    seed: int | None
+
+
+def read_study(path: Path) -> Study:
+    """Read a study file, refusing any mistake that can be seen without opening a recording."""
+    settings, home = read_settings(path), path.absolute().parent
+    check_section(settings, _STUDY_KEYS, str(path), required=("analyses", "recordings"))
+    _check_options(settings, str(path))
+    if not settings["analyses"] or not settings["recordings"]:
+        raise InputError(f"{path} needs an [analyses.NAME] section and a [[recordings]] section.")
+    tasks = [
+        task
+        for number, entry in enumerate(settings["recordings"], 1)
+        for task in _tasks(entry, settings, home, f"{path}, [[recordings]] number {number}")
+    ]
+    seen: dict[object, Task] = {}
+    for task in tasks:
+        same_work = (task.path, task.analysis, repr(task.load), repr(task.options))
+        for key in (task.folder.casefold(), same_work):
+            if (other := seen.setdefault(key, task)) is not task:
+                raise InputError(
+                    f"{path} lists '{task.recording}' and '{other.recording}', which are the same "
+                    "recording or share a name. List each once, or give each its own 'name'."
+                )
+    out = home / settings["out"] if "out" in settings else None
+    return Study(tasks, out, settings.get("seed"))
+
+
+def _check_options(section: Mapping[str, Any], where: str) -> None:
+    valid = {"format", "kind", *(name for known in formats().values() for name in known.options)}
+    check_keys(section.get("load", {}), valid, f"{where}, [load]")
+    check_keys(section.get("analyses", {}), ANALYSES, f"{where}, [analyses]")
+    for name, options in section.get("analyses", {}).items():
+        check_section(options, options_of_analysis(name), f"{where}, [analyses.{name}]")
+
+
+def _tasks(entry: Any, study: Mapping[str, Any], home: Path, where: str) -> Iterator[Task]:
+    keys = {"path": Path, "name": str, "load": dict[str, Any], "analyses": dict[str, Any]}
+    check_section(entry, keys | dict.fromkeys(_LABELS, str | int), where, required=("path",))
+    _check_options(entry, where)
+    for path, found in _matches(entry["path"], home, where):
+        found |= {"folder": str(path.parent), "stem": path.stem}
+        labels = found | {n: _fill(str(entry[n]), found, where) for n in _LABELS if n in entry}
+        if "animal" not in labels:
+            raise InputError(
+                f"{where} names no animal, and animals are what conditions are compared on. "
+                "Add the key 'animal', or put {animal} in the path."
+            )
+        shown = path.relative_to(home) if path.is_relative_to(home) else path
+        own = entry.get("analyses", {})
+        for analysis in {**study["analyses"], **own}:
+            options = study["analyses"].get(analysis, {}) | own.get(analysis, {})
+            annotations = options_of_analysis(analysis)
+            for name in filter(lambda name: mentions_path(annotations[name]), options):
+                options[name] = _paths(options[name], labels, home, where)
+            yield Task(
+                recording=_fill(entry["name"], labels, where)
+                if "name" in entry
+                else shown.as_posix(),
+                animal=labels["animal"],
+                condition=labels.get("condition", ""),
+                path=path,
+                analysis=analysis,
+                load=study.get("load", {}) | entry.get("load", {}),
+                options=options,
+            )
+
+
+def _matches(pattern: str, home: Path, where: str) -> list[tuple[Path, dict[str, str]]]:
+    """Expand a path in which * matches anything, and {label} does too and keeps what it matched."""
+    pieces = re.split(r"(\*\*/|\*|\?|\{\w+\})", Path(pattern).expanduser().as_posix())
+    if len(pieces) == 1:
+        return [(home / pieces[0], {})]  # if it is missing, that one recording fails
+    wildcards = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
+    shell, expression = "", ""
+    for position, piece in enumerate(pieces):
+        if position % 2 == 0:
+            shell, expression = shell + glob.escape(piece), expression + re.escape(piece)
+        elif piece in wildcards:
+            shell, expression = shell + piece, expression + wildcards[piece]
+        else:
+            name, repeated = piece[1:-1], piece in pieces[:position]
+            shell += "*"
+            expression += f"(?P={name})" if repeated else f"(?P<{name}>[^/]+?)"
+    names = sorted(glob.glob(shell, root_dir=home, recursive=True))  # noqa: PTH207
+    matches = [re.fullmatch(expression, Path(name).as_posix()) for name in names]
+    if not any(matches):
+        raise InputError(f"{where}: nothing in {home} matches '{pattern}'. Check the pattern.")
+    return [(home / match[0], match.groupdict()) for match in matches if match]
+
+
+def _paths(value: Any, labels: Mapping[str, str], home: Path, where: str) -> Any:
+    if isinstance(value, list):
+        return [_paths(item, labels, home, where) for item in value]
+    return (
+        home / Path(_fill(value, labels, where)).expanduser() if isinstance(value, str) else value
+    )
+
+
+def _fill(template: str, labels: Mapping[str, str], where: str) -> str:
+    for name in set(_PLACEHOLDER.findall(template)) - labels.keys():
+        raise InputError(f"{where}: '{template}' uses {{{name}}}. {suggestion(name, labels)}")
+    return _PLACEHOLDER.sub(lambda match: labels[match[1]], template)

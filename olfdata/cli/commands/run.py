@@ -1,0 +1,43 @@
+"""The `run` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from olfdata.cli.options import ResumedOutput, Workers, worker_count
+from olfdata.core.errors import InputError
+
+
+def run(
+    study: Annotated[Path, Argument(metavar="STUDY.toml", help="Recordings and their analyses.")],
+    output: ResumedOutput,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the dask cluster at this address.")
+    ] = None,
+) -> None:
+    """Analyse many recordings and compare conditions.
+
+    A second run skips the recordings whose files and options are unchanged. Exits with 1 if any
+    recording failed.
+    """
+    from olfdata.batch.study import run_study
+
+    if workers is not None and scheduler is not None:
+        raise InputError("A cluster brings its own workers. Leave out --workers or --scheduler.")
+    result, folder = run_study(
+        study,
+        out=output.out,
+        workers=worker_count(workers),
+        scheduler=scheduler,
+        seed=output.seed,
+        force=output.force,
+        command=output.command,
+    )
+    output.print(result, written_to=folder)
+    if (result["task_status"] == "failed").any():
+        raise Exit(1)
+
+
+COMMANDS = {"run": run}

@@ -1,0 +1,202 @@
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import olfdata as od
+from olfdata.batch.scheduling import run_tasks
+from olfdata.batch.task import Outcome
+from olfdata.core.files import PARTIAL_PREFIX
+
+STUDY = """
+out = "results"
+
+[analyses.sparseness]
+
+[[recordings]]
+path = "data/{animal}_{condition}.csv"
+"""
+RESPONDERS = {"m1": (2, 5), "m2": (3, 9)}
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    """Two animals in two conditions, in which a known number of 20 cells respond to each odour."""
+    # Drawing takes most of a recording's time, and other processes still do it.
+    monkeypatch.setattr("olfdata.report.figures.plot", lambda result: {})
+    return write_study(tmp_path)
+
+
+def write_study(folder):
+    (folder / "data").mkdir()
+    for animal, counts in RESPONDERS.items():
+        for condition, count in zip(("awake", "drugged"), counts, strict=True):
+            rows = [np.roll(np.arange(20) < count, 3 * odour).astype(int) for odour in range(5)]
+            table = pd.DataFrame(rows).add_prefix("c").assign(stimulus=list("vwxyz"))
+            table.to_csv(folder / "data" / f"{animal}_{condition}.csv", index=False)
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"
+
+
+def numbers(folder):
+    result = od.load(folder / "result.nc")
+    return result[[name for name in result if not name.startswith("task")]]
+
+
+@pytest.fixture
+def serial(cli, study):
+    out = study.parent / "serial"
+    assert cli("run", study, "--workers", 1, "--seed", 1, "--out", out).status == 0
+    return numbers(out)
+
+
+def statuses(cli, study, *flags):
+    return cli("run", study, "--workers", 1, "--json", *flags).json["task_status"]
+
+
+def test_a_study_gives_a_tidy_table_and_paired_comparisons(study, serial):
+    out = study.parent / "serial"
+    table = pd.read_csv(out / "table.csv").query("quantity == 'fraction_responding'")
+    assert table[["animal", "condition", "estimate"]].to_numpy().tolist() == [
+        ["m1", "awake", 0.1], ["m1", "drugged", 0.25], ["m2", "awake", 0.15], ["m2", "drugged", 0.45],
+    ]  # fmt: skip
+    comparison = (
+        pd.read_csv(out / "comparisons.csv").set_index("quantity").loc["fraction_responding"]
+    )
+    assert comparison["p_value"] == pytest.approx(stats.ttest_rel([0.25, 0.45], [0.1, 0.15]).pvalue)
+    assert comparison["difference"] == pytest.approx(0.225)
+    page = "recordings/data_m1_awake.csv/sparseness/report.html"
+    assert f'href="./{page}"' in (out / "report.html").read_text("utf-8")
+    assert (out / page).is_file()
+
+
+def test_only_changed_recordings_are_redone(cli, study):
+    assert statuses(cli, study) == ["done"] * 4
+    shutil.copy(study.parent / "data/m1_awake.csv", study.parent / "data/m2_awake.csv")
+    assert statuses(cli, study) == ["unchanged", "unchanged", "done", "unchanged"]
+    study.write_text(STUDY.replace("sparseness]", "sparseness]\nlevel = 0.9"))
+    assert statuses(cli, study) == ["done"] * 4
+
+
+def test_a_bad_recording_is_reported_and_its_old_result_is_not_used(cli, study):
+    statuses(cli, study)
+    (study.parent / "data/m1_drugged.csv").write_text("stimulus,c0\nv,oops\n")
+    run = cli("run", study, "--workers", 1)
+    assert run.status == 1
+    assert "m1_drugged.csv, line 2" in run.err
+    assert pd.read_csv(study.parent / "results/table.csv")["recording"].nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[analyses.", "[analysis.", "Did you mean 'analyses'"),
+        ("sparseness]", "sparsness]", "Did you mean 'sparseness'"),
+        ("sparseness]", "sparseness]\nblnk = 'oil'", "Did you mean 'blank'"),
+        ("sparseness]", "sparseness]\nwindow_s = 1", "'window_s' must be a list of 2"),
+        ("sparseness]", "sparseness]\nstimulus_table = '{foldr}/s.csv'", "Did you mean 'folder'"),
+        ("[[", "[load]\nrate = 30\n[[", "Did you mean 'rate_hz'"),
+        ("{animal}", "*", "names no animal"),
+        ("data/", "dta/", "nothing in .* matches"),
+        ('.csv"', '.csv"\nname = "{animal}"', "share a name"),
+        ('"results"', "results", "not valid TOML"),
+    ],
+)
+def test_mistakes_are_caught_before_work_starts(cli, study, old, new, message):
+    study.write_text(STUDY.replace(old, new))
+    run = cli("run", study)
+    assert run.status == 2
+    assert pd.Series([run.err]).str.contains(message).item(), run.err
+    assert not (study.parent / "results").exists()
+
+
+def test_two_processes_give_the_serial_results(cli, study, serial):
+    assert cli("run", study, "--workers", 2, "--seed", 1).status == 0
+    xr.testing.assert_equal(numbers(study.parent / "results"), serial)
+
+
+def test_a_recording_that_crashes_its_process_spares_the_rest():
+    def work(task):
+        if task == "crash":
+            signal.raise_signal(signal.SIGTERM)
+        return Outcome("done", task)
+
+    outcomes = run_tasks(work, ["crash", "fine"], 2, None)
+    assert [outcome.status for outcome in outcomes] == ["failed", "done"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli, study, serial):
+    distributed = pytest.importorskip("distributed")
+    killed = []
+
+    def kill_a_busy_worker(cluster):
+        deadline = time.monotonic() + 120
+        while not killed and time.monotonic() < deadline:
+            for nanny in cluster.workers.values():
+                if not killed and cluster.scheduler.workers[nanny.worker_address].processing:
+                    nanny.process.process._process.kill()
+                    killed.append(nanny)
+            time.sleep(0.02)
+
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=2,
+        threads_per_worker=2,
+        dashboard_address="127.0.0.1:0",
+        silence_logs=50,
+    ) as cluster:
+        killer = threading.Thread(target=kill_a_busy_worker, args=[cluster])
+        killer.start()
+        run = cli("run", study, "--scheduler", cluster.scheduler_address, "--seed", 1)
+        killer.join()
+    assert killed
+    assert run.status == 0, run.err
+    xr.testing.assert_equal(numbers(study.parent / "results"), serial)
+
+
+def assert_resumes(cli, study, serial):
+    out = study.parent / "results"
+    for saved in out.glob("recordings/*/*/result.nc"):
+        assert "fraction_responding" in od.load(saved)
+        assert saved.with_name("report.html").read_text("utf-8").rstrip().endswith("</html>")
+    resumed = statuses(cli, study)
+    xr.testing.assert_equal(numbers(out), serial)
+    assert not list(out.rglob(f"{PARTIAL_PREFIX}*"))
+    return resumed
+
+
+@posix_only
+def test_a_run_killed_while_writing_resumes(cli, study, serial):
+    out = study.parent / "results"
+    command = [sys.executable, "-m", "olfdata", "run", study, "--workers", "1", "--seed", "1"]
+    with subprocess.Popen(command) as process:
+        while process.poll() is None and not list(out.glob(f"recordings/**/{PARTIAL_PREFIX}*")):
+            time.sleep(0.005)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    assert set(assert_resumes(cli, study, serial)) == {"unchanged", "done"}
+
+
+@posix_only
+def test_a_run_that_cannot_finish_a_file_resumes(cli, study, serial):
+    # A limit on file size fails writes midway, as a full disk does.
+    program = (
+        "import resource, sys; from olfdata.cli.main import main;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)); main(sys.argv[1:])"
+    )
+    command = [sys.executable, "-B", "-c", program, "run", study, "--workers", "1", "--seed", "1"]
+    failed = subprocess.run(command, capture_output=True, text=True)
+    assert failed.returncode == 2
+    assert "free space" in failed.stderr
+    assert "Traceback" not in failed.stderr
+    assert [path.name for path in (study.parent / "results").rglob("*")] == ["study.json"]
+    assert assert_resumes(cli, study, serial) == ["done"] * 4
