@@ -1,13 +1,21 @@
-"""From files of followers or tested pairs to the length constant."""
+"""From tables of followers, tested pairs or a whole experiment to the length constant."""
 
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from olfdata.batch.followers_experiment import Experiment, read_experiment
 from olfdata.batch.reader import Reader
+from olfdata.core.checks import check_choice
 from olfdata.core.errors import InputError
-from olfdata.followers import fit, fit_pairs
+from olfdata.core.results import set_warnings, warnings_of
+from olfdata.followers import detect, detected_tables, fit, fit_pairs
+from olfdata.followers.decay import METHODS
+from olfdata.followers.detection import example_map
+from olfdata.followers.exposure import GEOMETRIES
+from olfdata.followers.fitting import TooFewFollowersError
+from olfdata.followers.summary import detection_methods
 
 
 def analyse(
@@ -16,14 +24,26 @@ def analyse(
     *,
     fields: Path | None = None,
     pairs: bool = False,
+    detect_only: bool = False,
     seed: int | None = None,
     **options: Any,
 ) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
-    """Fit a followers table with its `fields`, or with `pairs` a table of tested pairs."""
+    """Fit an experiment file, followers with their `fields`, or with `pairs` tested pairs."""
+    is_experiment = Path(path).suffix.lower() == ".toml" and not pairs
+    if detect_only and (options or not is_experiment):
+        raise InputError("`detect_only=` takes an experiment file, and no options of the fit.")
     if pairs:
         for name in sorted(options.keys() - {"level"}) + (["fields"] if fields else []):
             raise InputError(f"`{name}=` does not apply to tested pairs. Leave it out.")
         return fit_pairs(reader.load(path, kind="table"), seed=seed, **options), {}
+    if is_experiment:
+        if fields is not None:
+            raise InputError(f"{path} describes its own planes. Leave out `fields=`.")
+        experiment = read_experiment(Path(path), reader)
+        if detect_only:
+            detection = detect(experiment.recordings, **experiment.detect)
+            return detection, detected_tables(detection)
+        return _detect_and_fit(experiment, Path(path), seed, experiment.fit | options)
     if fields is None:
         raise InputError(
             f"The followers in {path} need the planes that were imaged: give them with `fields=`. "
@@ -31,3 +51,30 @@ def analyse(
         )
     tables = reader.load(path, kind="table"), reader.load_companion(fields, kind="table")
     return fit(*tables, seed=seed, **options), {}
+
+
+def _detect_and_fit(
+    experiment: Experiment, path: Path, seed: int | None, options: dict[str, Any]
+) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
+    # Detection can take long, so the likeliest mistakes are caught before it.
+    for name, choices in (("geometry", GEOMETRIES), ("method", METHODS)):
+        if name in options:
+            check_choice(name, options[name], choices)
+    sphere = options.get("geometry", "sphere") == "sphere"
+    if sphere and any(recording.centre_um is None for recording in experiment.recordings):
+        raise InputError(
+            f"The sphere geometry needs the bulb's centre. Give every trigger in {path} its "
+            "'centre_um', or choose `geometry=` euclidean."
+        )
+    detection = detect(experiment.recordings, **experiment.detect)
+    tables = detected_tables(detection)
+    for table in tables.values():
+        table.encoding["source"] = str(path)
+    try:
+        result = fit(tables["followers"], tables["fields"], seed=seed, **options)
+    except TooFewFollowersError as error:
+        raise InputError(f"{error} To see the maps, run again with `detect_only=`.") from None
+    steps = detection.attrs.get("preparation", ""), detection_methods(detection)
+    result = result.assign(example_map(detection)).assign_attrs(preparation=" ".join(steps).strip())
+    set_warnings(result, warnings_of(detection) + warnings_of(result))
+    return result, {**tables, "detection": detection}

@@ -52,9 +52,9 @@ def likeliest_rates(distances: Floats, included: Bools, volumes: Floats, power: 
 
     def step(shares: Floats) -> Floats:
         mean, variance = moments(shares, power)
-        return (mean - observed) / variance
+        return np.asarray((mean - observed) / variance)
 
-    start = np.full(len(volumes), 1 / max(np.mean(distances**power), 1e-3))
+    start = np.full(len(volumes), 1 / max(float(np.mean(distances**power)), 1e-3))
     return _settle(step, start, volumes, power)
 
 

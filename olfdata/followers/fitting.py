@@ -9,11 +9,12 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_choice, check_count
 from olfdata.core.errors import InputError, warn
-from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.intervals import BOUNDS, quantity, with_interval
 from olfdata.core.kinds import source_of
 from olfdata.core.results import recorded
 from olfdata.core.tables import TableLike
 from olfdata.followers import theory
+from olfdata.followers.amplitude import amplitude_trend
 from olfdata.followers.curves import field_curves
 from olfdata.followers.decay import METHODS, likeliest_rates, moments, shell_shares
 from olfdata.followers.exposure import (
@@ -26,8 +27,8 @@ from olfdata.followers.exposure import (
     shell_of,
     tissue_volumes,
 )
-from olfdata.followers.layout import Layout, read_followers, read_layout
-from olfdata.followers.profiles import compare_profiles, goodness_of_fit
+from olfdata.followers.layout import Layout, keep_fields, read_followers, read_layout
+from olfdata.followers.profiles import PROFILES, compare_profiles, goodness_of_fit
 from olfdata.followers.uncertainty import (
     Groups,
     confidence_ellipse,
@@ -42,12 +43,17 @@ MIN_FOLLOWERS = 5
 _FAR_EXTRAPOLATION = 50
 
 
+class TooFewFollowersError(InputError):
+    """An experiment that found too few followers for a fit."""
+
+
 @dataclass(frozen=True)
 class _Sample:
     """The followers in order of distance, their triggers, and the volumes (trigger, shell)."""
 
     distances: Floats
     owners: Ints
+    dff: Floats
     volumes: Floats
     dropped: int
 
@@ -84,7 +90,8 @@ def fit(
     Parameters
     ----------
     followers
-        One row for each follower: `trigger`, `x_um`, `y_um`, `z_um`.
+        One row for each follower: `trigger`, `x_um`, `y_um`, `z_um`, and optionally its
+        response `dff`, which is then regressed on distance.
     fields
         One row for each imaged plane, also of triggers without followers: `trigger`,
         `trigger_x_um`, `trigger_y_um`, `trigger_z_um`, `x_min_um`, `x_max_um`, `y_min_um`,
@@ -150,7 +157,11 @@ def fit(
         "n_followers": quantity(len(sample.owners), "followers used"),
         "n_dropped": quantity(sample.dropped, "followers outside the tissue"),
     }
-    return xr.Dataset({**variables, **_design(layout)}, _labels(layout, sample))
+    if np.isfinite(sample.dff).any():
+        variables |= amplitude_trend(sample.distances, sample.dff, groups.of(sample.owners), level)
+    # Bare variables spare xarray from aligning each one with all the others.
+    bare = {name: array.variable for name, array in variables.items()}
+    return xr.Dataset(bare | keep_fields(layout), _labels(layout, sample))
 
 
 def _check_cell_counts(n_targets: int | None, n_sources: int | None) -> None:
@@ -163,7 +174,7 @@ def _check_cell_counts(n_targets: int | None, n_sources: int | None) -> None:
 
 
 def _collect(followers: TableLike, layout: Layout, tissue: Tissue) -> _Sample:
-    owners, positions = read_followers(followers, layout)
+    owners, positions, dff = read_followers(followers, layout)
     distances, inside = locate(tissue, layout, owners, positions)
     if dropped := int(np.sum(~inside)):
         where = "outside `bounds_um=`"
@@ -171,14 +182,14 @@ def _collect(followers: TableLike, layout: Layout, tissue: Tissue) -> _Sample:
             where = "beyond the bulb's `radius_um=` or within its `core_um=`"
         warn(f"Left out {dropped} of {len(owners)} followers, which lie {where}.")
     if inside.sum() < MIN_FOLLOWERS:
-        raise InputError(
+        raise TooFewFollowersError(
             f"Too few followers: {source_of(followers, 'the followers table')} has {inside.sum()} "
             f"in the tissue, and a fit needs at least {MIN_FOLLOWERS}. Add more triggers."
         )
     order = np.flatnonzero(inside)[np.argsort(distances[inside], kind="stable")]
     volumes = imaged_volumes(tissue, layout)
     last = max(np.flatnonzero(volumes.any(axis=0)).max(initial=0), shell_of(distances[order])[-1])
-    return _Sample(distances[order], owners[order], volumes[:, : last + 1], dropped)
+    return _Sample(distances[order], owners[order], dff[order], volumes[:, : last + 1], dropped)
 
 
 def _estimate_with_ellipse(
@@ -282,18 +293,11 @@ def _check_profile(
     }
 
 
-def _design(layout: Layout) -> dict[str, tuple[str, np.ndarray]]:
-    """Keep the fields in the result, so that it can serve as a pilot for planning."""
-    columns = {name: values.to_numpy() for name, values in layout.table.items()}
-    return {
-        f"field_{name}": ("field", values.astype(str) if values.dtype == object else values)
-        for name, values in columns.items()
-    }
-
-
 def _labels(layout: Layout, sample: _Sample) -> dict[str, tuple[str, np.ndarray]]:
     animals = {} if layout.animals is None else {"animal": ("trigger", layout.animals)}
     return {
+        "bound": ("bound", np.array(BOUNDS)),
+        "profile": ("profile", np.array(PROFILES)),
         "trigger": ("trigger", layout.triggers),
         "follower_trigger": ("follower", layout.triggers[sample.owners]),
         **animals,

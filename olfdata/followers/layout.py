@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.errors import InputError, listing, suggestion, warn
-from olfdata.core.tables import Schema, TableLike, as_table, place
+from olfdata.core.tables import Schema, TableLike, as_table, make_table, place
 
 POSITION = ["x_um", "y_um", "z_um"]
 TRIGGER_POSITION = [f"trigger_{axis}" for axis in POSITION]
 CENTRE = [f"centre_{axis}" for axis in POSITION]
 EXTENT = ["x_min_um", "x_max_um", "y_min_um", "y_max_um", "z_um", "thickness_um"]
 
-FOLLOWERS = Schema("followers", {"trigger": "label", **dict.fromkeys(POSITION, "number")})
+FOLLOWERS = Schema(
+    "followers", {"trigger": "label", **dict.fromkeys(POSITION, "number")}, {"dff": "measurement"}
+)
 FIELDS = Schema(
     "fields",
     {"trigger": "label", **dict.fromkeys(TRIGGER_POSITION + EXTENT, "number")},
@@ -49,7 +52,7 @@ class Layout:
 
     def boxes_of(self, trigger: int) -> Floats:
         """Return the fields of one trigger."""
-        return self.boxes_um[self.owners == trigger]
+        return np.asarray(self.boxes_um[self.owners == trigger])
 
 
 def read_layout(fields: TableLike) -> Layout:
@@ -77,8 +80,8 @@ def read_layout(fields: TableLike) -> Layout:
     return Layout(table, triggers.astype(str), animals, positions, centres, owners, _boxes(table))
 
 
-def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats]:
-    """Check a followers table against its fields. Return each row's trigger and position."""
+def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats, Floats]:
+    """Check followers against their fields. Return each one's trigger, position and ΔF/F."""
     table = as_table(followers, FOLLOWERS)
     names = table["trigger"].to_numpy()
     owners = pd.Index(layout.triggers).get_indexer(names)
@@ -106,14 +109,30 @@ def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats]:
             f"{table.attrs['source']} repeats a follower in {table.attrs['position']} "
             f"{listing(table.index[repeated])}. Every row is counted, so remove any duplicates."
         )
-    return owners, positions
+    return owners, positions, np.asarray(table.get("dff", np.full(len(table), np.nan)))
+
+
+def keep_fields(layout: Layout) -> dict[str, xr.Variable]:
+    """Return the fields table as variables of a result."""
+    return {
+        f"field_{name}": xr.Variable(
+            "field", column.to_numpy(float if name.endswith("_um") else str)
+        )
+        for name, column in layout.table.items()
+    }
+
+
+def kept_fields(result: xr.Dataset) -> xr.Dataset:
+    """Return the fields table that a result holds."""
+    names = [name for name in (*FIELDS.required, *FIELDS.optional) if f"field_{name}" in result]
+    return make_table({name: result[f"field_{name}"].values for name in names})
 
 
 def in_any_box(points: Floats, boxes: Floats, margin: float = 0.0) -> Bools:
     """Tell which points (point, 3) lie in at least one of the boxes (box, 2, 3)."""
     spread = points[:, np.newaxis]
     inside = (spread >= boxes[:, 0] - margin) & (spread <= boxes[:, 1] + margin)
-    return np.asarray(inside.all(axis=2).any(axis=1))
+    return np.asarray(np.any(np.all(inside, axis=2), axis=1))
 
 
 def _boxes(table: pd.DataFrame) -> Floats:

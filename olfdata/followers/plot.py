@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from olfdata.core.figures import BLACK, BLUE, GREY, VERMILION, new_figure
 from olfdata.core.results import options_of
 from olfdata.core.summaries import format_number
+from olfdata.followers.detection import example_map
+from olfdata.followers.plot_maps import draw_all_maps, draw_amplitude, draw_map
 
 _DISTANCE_LABELS = {
     "sphere": "Distance along the bulb's surface (µm)",
@@ -28,7 +30,24 @@ def draw_fit(result: xr.Dataset) -> dict[str, Figure]:
     axes.plot(grid, np.exp(-grid / length), "--", color=VERMILION, label=label)
     axes.set_ylabel("Relative connection probability")
     figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
-    return {"probability": figure, "volume": _volume(result), "cumulative": _cumulative(result)}
+    figures = {"probability": figure, "volume": _volume(result), "cumulative": _cumulative(result)}
+    if "dff_map" in result:
+        figures["map"] = draw_map(result, result)
+    return figures | _amplitude(result)
+
+
+def draw_detection(result: xr.Dataset) -> dict[str, Figure]:
+    """Draw the maps of a detection, and the amplitudes of its followers."""
+    figures = {"map": draw_map(result, example_map(result))}
+    if result.sizes["field"] > 1 and np.isfinite(result["dff_map"].values).any():
+        figures["planes"] = draw_all_maps(result)
+    return figures | _amplitude(result)
+
+
+def _amplitude(result: xr.Dataset) -> dict[str, Figure]:
+    if not np.isfinite(result.get("follower_dff", np.nan)).any():
+        return {}
+    return {"amplitude": draw_amplitude(result, _distance_label(result))}
 
 
 def draw_pairs(result: xr.Dataset) -> dict[str, Figure]:
@@ -43,7 +62,7 @@ def draw_pairs(result: xr.Dataset) -> dict[str, Figure]:
     return {"probability": figure, "cumulative": _cumulative(result)}
 
 
-def distance_label(result: xr.Dataset) -> str:
+def _distance_label(result: xr.Dataset) -> str:
     """Name the distance that a result's geometry measures."""
     return _DISTANCE_LABELS.get(options_of(result).get("geometry", ""), "Distance (µm)")
 
@@ -61,7 +80,7 @@ def _draw_profile(axes: Axes, result: xr.Dataset, binned: str, unit: float) -> N
     axes.plot(grid, fitted, color=BLUE, label=f"Fit, {label}")
     middles, errors = (edges[:-1] + edges[1:]) / 2, np.abs(bounds - values)
     axes.errorbar(middles, values, errors, fmt="o", color=BLACK, ms=3.5, lw=0.8, label="Observed")
-    axes.set(xlabel=distance_label(result), xlim=(0, edges[-1]), ylim=(-0.02 * top, top))
+    axes.set(xlabel=_distance_label(result), xlim=(0, edges[-1]), ylim=(-0.02 * top, top))
 
 
 def _volume(result: xr.Dataset) -> Figure:
@@ -77,7 +96,7 @@ def _volume(result: xr.Dataset) -> Figure:
         axes.bar_label(
             bars, [f"{x:.{0 if x >= 1 else 1}f}%" for x in shares], fontsize=7, padding=2
         )
-    axes.set(xlabel=distance_label(result), ylabel="Imaged tissue (10⁶ µm³)", xlim=(0, edges[-1]))
+    axes.set(xlabel=_distance_label(result), ylabel="Imaged tissue (10⁶ µm³)", xlim=(0, edges[-1]))
     return figure
 
 
@@ -90,10 +109,14 @@ def _cumulative(result: xr.Dataset) -> Figure:
     axes.ecdf(result["follower_distance_um"].values, color=BLACK, linewidth=1, label="Observed")
     axes.plot(grid, result["curve_cumulative"], color=BLUE, label="Exponential fit")
     axes.plot(grid, result["curve_cumulative_flat"], ":", color=GREY, label="Flat profile")
-    axes.set(xlabel=distance_label(result), ylabel="Cumulative share of connections")
+    axes.set(xlabel=_distance_label(result), ylabel="Cumulative share of connections")
     axes.set(xlim=(0, grid[-1]), ylim=(0, 1.02))
     axes.legend(loc="lower right")
     return figure
 
 
-FIGURES = {"followers.fit": draw_fit, "followers.fit_pairs": draw_pairs}
+FIGURES = {
+    "followers.fit": draw_fit,
+    "followers.fit_pairs": draw_pairs,
+    "followers.detect": draw_detection,
+}

@@ -207,7 +207,7 @@ def _individual_factors(layout: Layout, cv: float, rng: np.random.Generator) -> 
     names = layout.triggers if layout.animals is None else layout.animals
     individuals, index = np.unique(names, return_inverse=True)
     spread = np.sqrt(np.log1p(cv**2))
-    return rng.lognormal(-(spread**2) / 2, spread, len(individuals))[index]
+    return np.asarray(rng.lognormal(-(spread**2) / 2, spread, len(individuals))[index])
 
 
 def _observe(layout: Layout, owners: Ints, cells: Floats) -> xr.Dataset:

@@ -7,7 +7,11 @@ import xarray as xr
 
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
+from olfdata.core.tables import as_frame
+from olfdata.followers.detection import PUBLISHED_LEVEL, detected_tables
 from olfdata.followers.profiles import SIGN_FLIPS, SIGNIFICANCE
+from olfdata.followers.repetitions import PUBLISHED_TAIL_S
+from olfdata.signals.windows import describe
 
 _CRITERIA = {"mle": "maximum likelihood", "cvm": "minimising the Cramér–von Mises statistic"}
 
@@ -41,7 +45,7 @@ def summarise_fit(result: xr.Dataset) -> Summary:
         "Followers: connection probability against distance",
         finding,
         [name for name in estimates if name in result],
-        [used, *_profile_details(result)],
+        [used, *_profile_details(result), *_amplitude_details(result)],
         _fit_methods(result),
         [REFERENCES["wiechert2010"]],
         pd.DataFrame({name: result[name].values for name in columns}),
@@ -69,6 +73,60 @@ def summarise_pairs(result: xr.Dataset) -> Summary:
         f"{_inference_methods(result)}",
         table=pd.DataFrame(table),
     )
+
+
+def summarise_detection(result: xr.Dataset) -> Summary:
+    """Describe the followers that were found."""
+    options, repetitions = options_of(result), result["repetitions"].values
+    triggers = _count(len(set(result["field_trigger"].values)), "trigger")
+    criterion = f"at a false discovery rate of {options['fdr']:g}"
+    if options["method"] == "published":
+        criterion = "by the published test, which does not control false discoveries"
+    counts = " to ".join(map(str, sorted({repetitions.min(), repetitions.max()})))
+    return Summary(
+        "Followers found in recordings",
+        f"Found {_count(int(result['n_followers']), 'follower')} in "
+        f"{_count(result.sizes['field'], 'plane')} around {triggers}, {criterion}.",
+        ["n_followers", "n_tests", "dff_slope", "dff_correlation"],
+        [f"Each plane had {counts} repetitions.", *_amplitude_details(result)],
+        detection_methods(result),
+        [REFERENCES["wiechert2010"]],
+        as_frame(detected_tables(result)["followers"], "followers"),
+    )
+
+
+def detection_methods(result: xr.Dataset) -> str:
+    """Say how followers were found."""
+    options = options_of(result)
+    (start, stop), baseline = options["window_s"], describe(options["baseline_s"])
+    test = (
+        f"by a one-sided t-test, across repetitions, of the fluorescence from "
+        f"{describe((start, stop))} after onset against that from {baseline}, less any linear "
+        f"drift. The false discovery rate was held at {options['fdr']:g} over all "
+        f"{int(result['n_tests']):,} places or cells that were examined"
+    )
+    if options["method"] == "published":
+        test = (
+            f"by a Mann–Whitney test (p < {PUBLISHED_LEVEL}) of the averaged frames from "
+            f"{describe((start, stop + PUBLISHED_TAIL_S))} after onset against those from "
+            f"{baseline} (Wiechert 2010)"
+        )
+    return (
+        f"Followers were identified {test}. Responses within {options['trigger_radius_um']:g} µm "
+        "of the trigger were excluded."
+    )
+
+
+def _amplitude_details(result: xr.Dataset) -> list[str]:
+    if math.isnan(result.get("dff_slope", math.nan)):
+        return []
+    lower, upper = result["dff_slope_ci"].values
+    trend = "falls" if upper < 0 else "rises" if lower > 0 else "shows no significant change"
+    caution = " Far followers may have been missed, which would shorten the length constant."
+    return [
+        f"Response amplitude {trend} with distance: r = "
+        f"{format_estimate(result, 'dff_correlation', digits=2)}.{caution if upper < 0 else ''}"
+    ]
 
 
 def _count(number: int, noun: str) -> str:
@@ -147,4 +205,8 @@ def _inference_methods(result: xr.Dataset) -> str:
     )
 
 
-SUMMARIES = {"followers.fit": summarise_fit, "followers.fit_pairs": summarise_pairs}
+SUMMARIES = {
+    "followers.fit": summarise_fit,
+    "followers.fit_pairs": summarise_pairs,
+    "followers.detect": summarise_detection,
+}

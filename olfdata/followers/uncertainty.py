@@ -23,16 +23,16 @@ class Groups:
 
     unit: str
     index: Ints
-
-    @property
-    def count(self) -> int:
-        """The number of groups."""
-        return int(self.index.max()) + 1
+    count: int
 
     @property
     def method(self) -> str:
         """How the intervals came about."""
         return f"jackknife over {self.unit}s" if self.count > 1 else "likelihood curvature"
+
+    def of(self, items: Ints) -> "Groups":
+        """Return the groups of some items, such as the trigger of each follower."""
+        return Groups(self.unit, self.index[items], self.count)
 
     def total(self, values: Floats) -> Floats:
         """Sum the items' values within each group."""
@@ -43,18 +43,22 @@ class Groups:
 
 def group_by(unit: str, labels: Strings | Ints) -> Groups:
     """Make a group of each label."""
-    return Groups(unit, np.unique(labels, return_inverse=True)[1] % _MAX_GROUPS)
+    names, index = np.unique(labels, return_inverse=True)
+    return Groups(unit, index % _MAX_GROUPS, min(len(names), _MAX_GROUPS))
+
+
+def largest_groups(triggers: Strings, animals: Strings | None) -> Groups:
+    """Group by animal where there are several, and otherwise by trigger."""
+    if animals is not None and len(set(animals)) > 1:
+        return group_by("animal", animals)
+    return group_by("trigger", triggers)
 
 
 def independent_groups(triggers: Strings, animals: Strings | None) -> Groups:
-    """Group by animal where there are several, and otherwise by trigger."""
-    by_animal = None if animals is None else group_by("animal", animals)
-    if by_animal is not None and by_animal.count > 1:
-        groups = by_animal
-    else:
-        groups = group_by("trigger", triggers)
-        if by_animal is not None and groups.count > 1:
-            warn("All data come from one animal, so the intervals describe only that animal.")
+    """Return the `largest_groups`, and warn where they limit what the intervals mean."""
+    groups = largest_groups(triggers, animals)
+    if animals is not None and groups.unit == "trigger" and groups.count > 1:
+        warn("All data come from one animal, so the intervals describe only that animal.")
     if groups.count == 1:
         warn(
             "All data come from one trigger, so the intervals describe only that cell, and assume "

@@ -2,6 +2,7 @@ import shlex
 
 import pytest
 
+import olfdata as od
 from olfdata.core.tables import as_frame
 from olfdata.followers import simulate_pairs
 
@@ -50,3 +51,9 @@ def test_bad_input_names_the_line_and_writes_nothing(cli, tmp_path):
     assert not (tmp_path / "out").exists()
     assert "--fields" in cli("followers", tmp_path / "followers.csv").err
     assert cli("followers").status == 2
+
+
+def test_raw_files_are_read_as_they_are(cli, tmp_path):
+    command = simulate(cli, tmp_path, "--raw", "--n-triggers", 1)
+    planted = od.load(tmp_path / "truth.nc").sizes["follower"]
+    assert cli(*command, "--json").json["n_followers"] == pytest.approx(planted, rel=0.2)

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from olfdata.cli.options import Output, Reading
+from olfdata.cli.planning import Planning
 from olfdata.core.errors import InputError
 
 Geometry = Annotated[
     str | None,
     Option(metavar="sphere|euclidean|planar", help="How distance is measured (default: sphere)."),
 ]
-Radius = Annotated[float | None, Option(help="Radius of the sphere (default: 250).")]
 
 
 def followers(
@@ -28,12 +28,15 @@ def followers(
     pairs: Annotated[
         Path | None, Option(metavar="TABLE", help="Fit a list of tested pairs instead.")
     ] = None,
+    detect_only: Annotated[
+        bool, Option("--detect-only", help="Find an experiment's followers, and fit nothing.")
+    ] = False,
     geometry: Geometry = None,
     method: Annotated[
         str | None,
         Option(metavar="mle|cvm", help="Likelihood (default), or Cramér–von Mises as published."),
     ] = None,
-    radius_um: Radius = None,
+    radius_um: Annotated[float | None, Option(help="Radius of the sphere (default: 250).")] = None,
     core_um: Annotated[
         float | None, Option(help="Radius of the sphere's core, left out (default: 50).")
     ] = None,
@@ -74,36 +77,88 @@ def followers(
         level=level,
     )
     result, tables = analyse(
-        source, reading.reader, fields=fields, pairs=pairs is not None, seed=output.seed, **options
+        source,
+        reading.reader,
+        fields=fields,
+        pairs=pairs is not None,
+        detect_only=detect_only,
+        seed=output.seed,
+        **options,
     )
     output.show(result, **tables)
 
 
 def simulate(
     output: Output,
-    n_triggers: Annotated[int, Option(help="Number of triggers.")] = 32,
+    n_triggers: Annotated[
+        int | None, Option(help="Number of triggers (default: 32, or 8 with --raw).")
+    ] = None,
     length_constant_um: Annotated[float, Option(help="True length constant.")] = 100.0,
     followers_per_trigger: Annotated[float, Option(help="True mean in all the tissue.")] = 68.0,
     geometry: Geometry = None,
+    raw: Annotated[
+        bool, Option("--raw", help="Write TIFF movies and an experiment file, not tables.")
+    ] = False,
 ) -> None:
     """Simulate a bulb with triggers, their followers and the imaged planes."""
+    from olfdata.batch.followers_experiment import write_experiment
     from olfdata.followers import regular_fields, simulate_followers
 
     simulation = simulate_followers(
-        regular_fields(n_triggers),
+        regular_fields((8 if raw else 32) if n_triggers is None else n_triggers),
         length_constant_um=length_constant_um,
         followers_per_trigger=followers_per_trigger,
         seed=output.seed,
         **_given(geometry=geometry),
     )
-    command = "followers {followers} --fields {fields}"
-    command += f" --geometry {geometry}" if geometry else ""
-    command += " --layer-thickness-um 100" if geometry == "planar" else ""
-    output.save_simulation(simulation, command)
+    flags = f" --geometry {geometry}" if geometry else ""
+    flags += " --layer-thickness-um 100" if geometry == "planar" else ""
+    if raw:
+        output.save_files(
+            lambda folder: (write_experiment(folder, simulation), {"file": "experiment.toml"}),
+            "followers {file}" + flags,
+        )
+    else:
+        output.save_simulation(simulation, "followers {followers} --fields {fields}" + flags)
+
+
+def plan(
+    planning: Planning,
+    output: Output,
+    precision: Annotated[
+        float | None, Option(help="Allowed error, as a share of the truth (default: 0.2).")
+    ] = None,
+    criterion: Annotated[
+        str | None,
+        Option(
+            metavar="estimate|interval",
+            help="What must lie within that error: the estimate (default), or its whole interval.",
+        ),
+    ] = None,
+    length_constant_um: Annotated[
+        float | None, Option(help="Assumed value (default: 100).")
+    ] = None,
+    followers_per_trigger: Annotated[
+        float | None, Option(help="Assumed mean in all the tissue (default: 68).")
+    ] = None,
+    count_ratio: Annotated[
+        float | None, Option(help="Followers of rich over poor triggers (default: 1.7).")
+    ] = None,
+) -> None:
+    """Find how many triggers give the length constant to a chosen precision."""
+    planning.answer(
+        "followers",
+        output,
+        precision=precision,
+        criterion=criterion,
+        length_constant_um=length_constant_um,
+        followers_per_trigger=followers_per_trigger,
+        count_ratio=count_ratio,
+    )
 
 
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-COMMANDS = {"followers": followers, "simulate followers": simulate}
+COMMANDS = {"followers": followers, "simulate followers": simulate, "plan followers": plan}

@@ -1,0 +1,140 @@
+"""Movies of a simulated follower experiment."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from olfdata import synthetic
+from olfdata.core.arrays import Floats
+from olfdata.core.checks import check_count, check_positive, check_range
+from olfdata.core.kinds import make, make_spikes
+from olfdata.core.results import Simulation
+from olfdata.followers.layout import in_any_box, read_followers, read_layout
+from olfdata.followers.recordings import Recording
+from olfdata.synthetic.noise import drifting, wandering
+
+SOMA_RADIUS_UM = 4.0
+_BYSTANDERS_PER_UM2 = 1 / 1500
+_EVOKED_SPIKES, _TRIGGER_SPIKES, _SPONTANEOUS_HZ, _STIMULUS_S = 10, 38, 0.3, 1.0
+_AMPLITUDE_SPREAD, _DECAY_S = 0.25, 1.0
+_NOISE, _NOISE_S, _DRIFT, _DRIFT_S, _BLEACH_S = 0.01, 1.0, 0.05, 60.0, 1500.0
+# The mean over the first 2 s of unit-peak transients spread over the stimulus.
+_MEAN_PER_SPIKE = 0.44
+
+
+def film_fields(
+    simulation: Simulation,
+    *,
+    repetitions: int = 20,
+    interval_s: float = 8.0,
+    rate_hz: float = 2.0,
+    pixel_size_um: float = 2.5,
+    response_dff: float = 0.15,
+    photons_per_s: float = 2000.0,
+    motion_um: float = 0.0,
+    seed: int | None = None,
+) -> Iterator[Recording]:
+    """Draw a movie of each plane of a simulated experiment, one at a time.
+
+    Each stimulation evokes a Poisson number of spikes, 10 on average, in every follower. The
+    trigger's soma and unconnected cells are in the picture too. All cells fire spontaneously, and
+    their brightness fluctuates, drifts and bleaches.
+
+    Parameters
+    ----------
+    simulation
+        What `simulate_followers` returned.
+    repetitions, interval_s
+        The number of stimulations in each plane, and the time between them.
+    rate_hz, pixel_size_um
+        The frame rate and the scale.
+    response_dff
+        A typical follower's mean ΔF/F in the 2 s after onset. Cells differ by 25%.
+    photons_per_s
+        The photons detected from one resting soma.
+    motion_um
+        The SD of the tissue's displacement.
+    seed
+        Seeds the activity and the noise.
+    """
+    check_count("repetitions", repetitions)
+    check_range("interval_s", interval_s, 2 * _STIMULUS_S)
+    check_positive(pixel_size_um=pixel_size_um, response_dff=response_dff, rate_hz=rate_hz)
+    layout = read_layout(simulation.data["fields"])
+    owners, positions, _ = read_followers(simulation.data["followers"], layout)
+    rng = np.random.default_rng(seed)
+    onsets = interval_s * np.arange(repetitions) + interval_s // 3
+    radius_px = SOMA_RADIUS_UM / pixel_size_um
+    for trigger, box in zip(layout.owners, layout.boxes_um, strict=True):
+        active = np.vstack([layout.positions_um[trigger], positions[owners == trigger]])
+        seen = in_any_box(active, box[np.newaxis])
+        n_bystanders = round(_BYSTANDERS_PER_UM2 * np.prod(box[1, :2] - box[0, :2]))
+        cells = np.vstack([active[seen], rng.uniform(box[0], box[1], (n_bystanders + 1, 3))])
+        evoked = np.r_[_TRIGGER_SPIKES, np.full(len(active) - 1, _EVOKED_SPIKES)][seen]
+        evoked = np.r_[evoked, np.zeros(n_bystanders + 1)]
+        origin = box[0, :2] + pixel_size_um / 2
+        x_px, y_px = ((cells[:, :2] - origin) / pixel_size_um).T
+        width, height = ((box[1, :2] - box[0, :2]) / pixel_size_um + 1e-6).astype(int).tolist()
+        dff = _activity(rng, evoked, onsets, repetitions * interval_s, rate_hz, response_dff)
+        movie = synthetic.simulate_movie(
+            dff.assign_coords(x_px=("cell", x_px), y_px=("cell", y_px)),
+            height_px=height,
+            width_px=width,
+            radius_px=radius_px,
+            photons=photons_per_s / rate_hz / (np.pi * radius_px**2),
+            motion_px=motion_um / pixel_size_um,
+            bleach_s=_BLEACH_S,
+            pixel_size_um=pixel_size_um,
+            seed=int(rng.integers(2**31)),
+        )
+        centre = layout.centres_um[trigger]
+        yield Recording(
+            data=movie.data["movie"],
+            onsets_s=onsets,
+            trigger=str(layout.triggers[trigger]),
+            trigger_um=layout.positions_um[trigger].tolist(),
+            z_um=float(box[:, 2].mean()),
+            thickness_um=float(np.ptp(box[:, 2])),
+            origin_um=origin.tolist(),
+            centre_um=None if np.isnan(centre).any() else centre.tolist(),
+            animal=None if layout.animals is None else str(layout.animals[trigger]),
+        )
+
+
+def _activity(
+    rng: np.random.Generator,
+    evoked: Floats,
+    onsets: Floats,
+    duration_s: float,
+    rate_hz: float,
+    response_dff: float,
+) -> xr.Dataset:
+    """Return the ΔF/F of cells that fire the given mean number of spikes at each onset."""
+    cells = np.arange(len(evoked))
+    counts = rng.poisson(evoked[:, np.newaxis], (len(cells), len(onsets)))
+    driven = np.repeat(np.tile(onsets, len(cells)), counts.ravel())
+    spontaneous = rng.poisson(_SPONTANEOUS_HZ * duration_s, len(cells))
+    spikes = make_spikes(
+        np.r_[
+            driven + _STIMULUS_S * rng.random(len(driven)),
+            duration_s * rng.random(spontaneous.sum()),
+        ],
+        np.r_[np.repeat(cells, counts.sum(axis=1)), np.repeat(cells, spontaneous)],
+        all_cells=cells,
+        start_s=0.0,
+        stop_s=duration_s,
+    )
+    per_spike = response_dff / _EVOKED_SPIKES / _MEAN_PER_SPIKE
+    clean = synthetic.simulate_calcium(
+        spikes, rate_hz=rate_hz, dff_per_spike=per_spike, decay_s=_DECAY_S, seed=0
+    ).truth["dff"]
+    values = clean.values * rng.lognormal(0, _AMPLITUDE_SPREAD, (len(cells), 1))
+    values += _NOISE * wandering(rng, values.shape, 1 / rate_hz, _NOISE_S)
+    values += _DRIFT * drifting(rng, len(cells), clean.sizes["time"], 1 / rate_hz, _DRIFT_S)
+    return make(
+        "traces",
+        {"trace": (clean.dims, values)},
+        {str(name): labels for name, labels in clean.coords.items()},
+        rate_hz=rate_hz,
+    )
