@@ -90,4 +90,4 @@ def classify(excitation: Floats, inhibition: Floats) -> Ints:
     """Number each (stimulus, cell) by its class in `CLASSES`."""
     negligible = _NEGLIGIBLE * np.abs(excitation).max(axis=1, keepdims=True)
     inhibited = inhibition > negligible
-    return np.where(excitation > negligible, 1 + inhibited, 4 - inhibited)
+    return np.asarray(np.where(excitation > negligible, 1 + inhibited, 4 - inhibited))

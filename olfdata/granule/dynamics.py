@@ -4,6 +4,8 @@ From rest, every granule potential is u = Wᵀv/ε, where v is the mitral rate f
 cells' time constant. So only v, with one value for each mitral cell, has to be integrated.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,7 @@ from olfdata.core.responses import ResponsesLike
 from olfdata.core.results import recorded
 from olfdata.granule.network import Network, WeightsLike, as_inputs, as_network
 
-_STEPS_PER_CALL = 200
-_MAX_STEPS = 1_000_000
+_MAX_EVALUATIONS = 1_000_000
 
 
 @recorded
@@ -34,7 +35,7 @@ def time_course(
     gain: float = 1.0,
     epsilon: float = 1.0,
     tau_s: float = 0.1,
-    tolerance: float = 1e-7,
+    tolerance: float = 1e-9,
 ) -> xr.Dataset:
     """Follow the network from rest, after inputs that switch on at time 0.
 
@@ -70,16 +71,8 @@ def time_course(
     if times.ndim != 1 or not len(times) or np.any(np.diff(times) <= 0):
         raise InputError("`times_s=` must be a list of times in rising order.")
 
-    with progress("Integrating", patterns.sizes["stimulus"] * len(times)) as advance:
-
-        def follow(x: Floats) -> list[Floats]:
-            course = _Course(network, np.array(x), tolerance)
-            states = []
-            for time in times / tau_s:
-                states.append(course.at(time))
-                advance(1)
-            return [np.stack(series, axis=-1) for series in zip(*states, strict=True)]
-
+    with progress("Integrating", patterns.sizes["stimulus"]) as advance:
+        follow = partial(_follow, network, times / tau_s, tolerance, advance)
         mitral, lyapunov, active = zip(*map_threads(follow, patterns.values), strict=True)
     variables = {
         "input": patterns,
@@ -90,36 +83,38 @@ def time_course(
     return xr.Dataset(variables, {"time": quantity(times, "time from onset", "s", "time")})
 
 
-class _Course:
-    """One stimulus's state, advanced in calls short enough to be interrupted."""
+def _follow(
+    network: Network, times: Floats, tolerance: float, advance: Callable[[float], None], x: Floats
+) -> list[Floats]:
+    """Return mitral rates, the Lyapunov function and the active cells, at times in units of τ."""
+    from scipy.integrate import RK45
 
-    def __init__(self, network: Network, x: Floats, tolerance: float) -> None:
-        self._network, self._x = network, x
-        self._model = (*network.columns, network.threshold, network.gain, network.epsilon, x)
-        self._allowed = tolerance * (float(np.abs(x).max()) or 1.0)
-        self._filtered, self._granule = np.zeros(len(x)), np.zeros(len(network.threshold))
-        self._time, self._step, self._calls = 0.0, 1e-4, 0
-
-    def at(self, time: float) -> tuple[Floats, Floats, Any]:
-        """Advance to a time; return mitral rates, the Lyapunov function and the active cells."""
-        while self._time < time:
-            self._time, self._step = _advance(
-                self._model,
-                self._filtered,
-                self._granule,
-                self._time,
-                time,
-                self._step,
-                self._allowed,
-            )
-            self._calls += self._time < time
-            if self._calls * _STEPS_PER_CALL > _MAX_STEPS:
+    model = (*network.columns, network.threshold, network.gain, network.epsilon, np.array(x))
+    granule = np.zeros(len(network.threshold))
+    # An error in v reaches the mitral rates magnified by the loop gain.
+    loop_gain = 1 + network.gain / network.epsilon * network.weights.power(2).sum(axis=0).max()
+    allowed = tolerance * (float(np.abs(x).max()) or 1.0) / loop_gain
+    stepper = RK45(
+        lambda _, filtered: _slope(model, filtered, granule),
+        0.0,
+        np.zeros(len(x)),
+        times[-1],
+        atol=allowed,
+        rtol=1e-13,
+    )
+    states = []
+    for time in times:
+        while stepper.t < time:
+            if stepper.step() or stepper.nfev > _MAX_EVALUATIONS:
                 raise ConvergenceError(
-                    f"The dynamics are too fast to follow in {_MAX_STEPS:,} steps. Lower `gain=`, "
-                    "or use steady_state for their end point."
+                    "The dynamics are too fast to follow for so long. Lower `gain=`, or use "
+                    "steady_state for their end point."
                 )
-        mitral = _slope(self._model, self._filtered, self._granule) + self._filtered
-        return mitral, self._network.lyapunov(mitral, self._granule), np.sum(self._granule > 0)
+        filtered = stepper.dense_output()(time) if time > 0 else np.zeros(len(x))
+        mitral = _slope(model, np.ascontiguousarray(filtered), granule) + filtered
+        states.append((mitral, network.lyapunov(mitral, granule), np.count_nonzero(granule)))
+        advance(1 / len(times))
+    return [np.stack(series, axis=-1) for series in zip(*states, strict=True)]
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -136,36 +131,3 @@ def _slope(model: Any, filtered: Floats, granule: Floats) -> Floats:
             for k in range(starts[cell], starts[cell + 1]):
                 slope[rows[k]] -= values[k] * granule[cell]
     return slope
-
-
-@kernel
-def _advance(
-    model: Any,
-    filtered: Floats,
-    granule: Floats,
-    time: float,
-    stop: float,
-    step: float,
-    allowed: float,
-) -> tuple[float, float]:
-    """Take Bogacki–Shampine steps towards `stop`. Return the time reached and the next step."""
-    first = _slope(model, filtered, granule)
-    for _ in range(_STEPS_PER_CALL):
-        h = min(step, stop - time)
-        second = _slope(model, filtered + 0.5 * h * first, granule)
-        third = _slope(model, filtered + 0.75 * h * second, granule)
-        proposal = filtered + h * (2 * first + 3 * second + 4 * third) / 9
-        last = _slope(model, proposal, granule)
-        # The error is judged in the slopes too, where a high gain magnifies it.
-        error = 1e-300
-        for m in range(len(filtered)):
-            deviation = -5 * first[m] / 72 + second[m] / 12 + third[m] / 9 - last[m] / 8
-            error = max(error, abs(deviation) * max(h, 0.01))
-        if error <= allowed:
-            for m in range(len(filtered)):
-                filtered[m] = proposal[m]
-            if h == stop - time:
-                return stop, step
-            time, first = time + h, last
-        step = h * min(4.0, max(0.2, 0.8 * (allowed / error) ** (1 / 3)))
-    return time, step

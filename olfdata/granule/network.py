@@ -107,13 +107,12 @@ def as_inputs(inputs: ResponsesLike, weights: WeightsLike) -> xr.DataArray:
             f"The cells {listing(labels['cell'][missing])} lack an input for some stimulus. The "
             "model needs all of them: drop those cells or stimuli."
         )
-    labelled = isinstance(weights, xr.Dataset | xr.DataArray)
-    n_mitral = weights.sizes["post"] if labelled else np.shape(weights)[0]
+    post = np.asarray(weights["post"]) if isinstance(weights, xr.Dataset | xr.DataArray) else None
+    n_mitral = np.shape(weights)[0] if post is None else len(post)
     if patterns.sizes["cell"] != n_mitral:
         raise InputError(
             f"The inputs have {patterns.sizes['cell']} cells, and the weights {n_mitral} mitral "
             "cells. Inputs are (stimulus, mitral), and weights (mitral, granule)."
         )
-    if labelled and set(weights["post"].values) == set(labels["cell"]):
-        return patterns.sel(cell=weights["post"].values)
-    return patterns
+    same_names = post is not None and set(post) == set(labels["cell"])
+    return patterns.sel(cell=post) if same_names else patterns

@@ -1,5 +1,7 @@
 """Figures of the mitral–granule model and the transient test."""
 
+from typing import Final
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -9,7 +11,7 @@ from olfdata.core.results import options_of
 from olfdata.granule.balance import CLASSES, classify
 
 _CLASS_STYLES = {1: (ORANGE, "--"), 2: (VERMILION, "-"), 3: (BLUE, "-."), 4: (GREY, ":")}
-_TOP = "outside upper center"
+_TOP: Final = "outside upper center"
 
 
 def _transients(result: xr.Dataset) -> dict[str, Figure]:

@@ -29,6 +29,8 @@ _DESCRIPTIONS = {
     "fraction_transient": "fraction with a transient",
     "n_active": "active granule cells",
     **{f"class_{number}": f"fraction {words}" for number, words in CLASSES.items()},
+    "input_overlap": "overlap (cosine) of similar odours' inputs",
+    "mitral_overlap": "overlap of their mitral responses",
     "input_correlation": "correlation of similar odours' inputs",
     "mitral_correlation": "correlation of their mitral responses",
 }
@@ -101,7 +103,7 @@ def predict(
             threshold=quantity(float(threshold), "granule threshold", "input units"),
             fraction_curve=curve,
         )
-    limits = model["threshold_ci"].dropna("bound").values if fitted else []
+    limits = list(model["threshold_ci"].dropna("bound").values) if fitted else []
     # From `synapses` on, no granule cell fires, so that value stands for an open end.
     thresholds = np.minimum([model["threshold"].item(), *limits], synapses)
     states = [steady_state(inputs, weights, threshold=each, gain=gain) for each in thresholds]
@@ -170,8 +172,14 @@ def _by_pair(state: xr.Dataset, criterion: float) -> dict[str, Floats]:
         **{f"class_{number}": state["mitral_class"].values == number for number in CLASSES},
     }
     by_pair = {name: np.mean(v.reshape(len(x) // 2, -1), axis=1) for name, v in by_odour.items()}
-    correlations = ("input_correlation", "mitral_correlation")
-    return by_pair | {name: state[name].values.diagonal(1)[::2] for name in correlations}
+    for name, patterns in {"input": x, "mitral": r}.items():
+        correlation = state[f"{name}_correlation"].values.diagonal(1)[::2]
+        lengths = np.linalg.norm(patterns[::2], axis=1) * np.linalg.norm(patterns[1::2], axis=1)
+        # A pattern that has vanished has no correlation, and no direction either.
+        lengths[np.isnan(correlation)] = np.nan
+        by_pair[f"{name}_overlap"] = np.sum(patterns[::2] * patterns[1::2], axis=1) / lengths
+        by_pair[f"{name}_correlation"] = correlation
+    return by_pair
 
 
 def _model_rows(samples: list[dict[str, Floats]], level: float) -> dict[str, Prediction]:
@@ -180,7 +188,8 @@ def _model_rows(samples: list[dict[str, Floats]], level: float) -> dict[str, Pre
     for name, description in _DESCRIPTIONS.items():
         bounds = np.array([mean_interval(sample[name], level) for sample in samples])
         bounds = bounds.clip(
-            -1 if "correlation" in name else 0, np.inf if name == "n_active" else 1
+            -1 if name.endswith(("correlation", "overlap")) else 0,
+            np.inf if name == "n_active" else 1,
         )
         interval = float(bounds.min()), float(bounds.max())
         rows[name] = Prediction(name, description, samples[0][name].mean(), predicted_ci=interval)

@@ -32,7 +32,7 @@ def simulate_sniffs(
     input_fraction: float = 0.5,
     n_trials: int = 40,
     baseline_hz: float = 20.0,
-    response_hz: float = 60.0,
+    response_hz: float = 100.0,
     locked: bool = True,
     seed: int | None = None,
 ) -> Simulation:

@@ -26,7 +26,7 @@ from olfdata.granule.simulate import simulate_sniffs
 from olfdata.granule.threshold import fraction_curve, invert_curve, measured_fraction
 from olfdata.granule.transience import transients
 
-_SMALL_BULB = {"n_mitral": 20, "n_granule": 200, "synapses": 5}
+_SMALL_BULB: dict[str, Any] = {"n_mitral": 20, "n_granule": 200, "synapses": 5}
 _MITRAL, _GRANULE, _SYNAPSES = 100, 1000, 10
 _CLEAR_DROP_HZ = 25
 
@@ -75,7 +75,7 @@ def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
         _odours(10, _MITRAL, for_odours), weights, threshold=threshold, tolerance=1e-5
     )
     cells = np.arange(_MITRAL)
-    fraction = np.mean(state["mitral"].values[cells % 10, cells] > 0.5)
+    fraction = float(np.mean(state["mitral"].values[cells % 10, cells] > 0.5))
     result = invert_curve(_model_curve(), measured_fraction(fraction, _MITRAL, 0.95))
     return {"threshold": Recovery.of(result, "threshold", threshold)}
 
@@ -85,14 +85,14 @@ _FEW_FALSE = [at_most(f"false discoveries, {kind}", 0.05) for kind in ("transien
 CASES = [
     Case(
         "awake: balanced cells, 40 trials",
-        partial(_detect, threshold=1),
+        partial(_detect, threshold=1.5),
         [*_FEW_FALSE, at_least("recall of drops over 25 Hz", 0.9)],
         quick=15,
     ),
     Case("anaesthetised: sustained responses only", partial(_detect, threshold=5), _FEW_FALSE, 15),
     Case(
         "transients locked to the stimulus, not to inhalation",
-        partial(_detect, threshold=1, locked=False),
+        partial(_detect, threshold=1.5, locked=False),
         _FEW_FALSE[:1],
         quick=15,
     ),

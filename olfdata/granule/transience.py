@@ -47,7 +47,7 @@ class _Windows:
     @property
     def bin_starts(self) -> Floats:
         count = whole_steps(self.late[1] - self.early[0], self.bin_s)
-        return np.round(self.early[0] + self.bin_s * np.arange(count), 12)
+        return np.round(self.early[0] + self.bin_s * np.arange(count, dtype=np.float64), 12)
 
 
 @recorded

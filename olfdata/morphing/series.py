@@ -130,7 +130,7 @@ def _stated_ratios(responses: xr.Dataset) -> Floats | None:
 
 
 def _numbered(names: Strings) -> bool:
-    return names.tolist() == [str(number) for number in range(len(names))]
+    return list(names) == [str(number) for number in range(len(names))]
 
 
 def _assumed_ratios(responses: xr.Dataset, ordered: bool) -> Floats:

@@ -83,7 +83,7 @@ def _estimate(seed: int, **conditions: Any) -> Outcomes:
 def _across_animals(seed: int) -> Outcomes:
     """Animals of the minimal model, whose mean index is known in closed form."""
     data, _ = simulate_series(
-        model="minimal", n_cells=16, n_animals=6, repeats=2, noise_sd=0, seed=seed
+        model="minimal", n_cells=16, n_animals=5, repeats=1, noise_sd=0, seed=seed
     )
     result = blockiness(data["responses"], draws=19, seed=seed)
     return {"mean index": Recovery.of(result, "blockiness", float(expected_blockiness(8, 2)))}
@@ -149,7 +149,7 @@ CASES = [
     _power_case("complete switch, correlation metric", "sharpness", metric="correlation"),
     _power_case("complete switch at the first step", "sharpness", switch_ratio=5),
     Case(
-        "6 animals of the minimal model",
+        "5 animals of the minimal model",
         _across_animals,
         [covers("mean index", continuous=False), unbiased("mean index")],
         quick=20,

@@ -23,3 +23,11 @@ def test_from_simulated_files_to_a_fitted_model(cli, tmp_path):
 def test_parameters_outside_the_model_exit_with_a_message(cli):
     run = cli("predict", "granule", "--synapses", 500)
     assert run.status == 2 and "--synapses" in run.err
+
+
+def test_spikes_and_inhalations_in_one_untouched_file(cli, shared):
+    path = shared("data/wilson_sniff_mitral/pinene_data.npz")
+    columns = [f"--column={c}" for c in ("time_ms=spiketimes", "cell=neuron_ids", "trial=trials")]
+    breaths = ("--inhalations", path, "--inhalation-column", "onset_ms=sniff_onsets")
+    result = cli("granule", path, *columns, *breaths, "--late-s", 0.1, 0.17, "--json").json
+    assert (len(result["cell"]), result["n_trials"]) == (30, 45)

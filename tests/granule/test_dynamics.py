@@ -64,6 +64,7 @@ def test_the_transient_decays_faster_with_more_synapses(synapses):
     ("times", "gain", "message"),
     [([0, 1], np.inf, "finite"), ([1, 0], 1, "rising"), ([0, 1], 1e9, "too fast")],
 )
-def test_what_cannot_be_integrated_is_refused(times, gain, message):
+def test_what_cannot_be_integrated_is_refused(monkeypatch, times, gain, message):
+    monkeypatch.setattr("olfdata.granule.dynamics._MAX_EVALUATIONS", 1000)
     with pytest.raises(od.OlfdataError, match=message):
         time_course([1, 1], np.ones((2, 1)), times, gain=gain)

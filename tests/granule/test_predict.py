@@ -40,7 +40,8 @@ def test_waking_makes_the_code_sparse_transient_and_less_overlapping():
     assert awake["fraction_responding"] < 0.05 < 0.4 < anaesthetised["fraction_responding"]
     assert anaesthetised["fraction_transient"] == anaesthetised["n_active"] == 0
     assert awake["fraction_transient"] > 0.4
-    assert awake["mitral_correlation"] < awake["input_correlation"] - 0.1
+    assert awake["mitral_overlap"] < awake["input_overlap"] - 0.1
+    assert anaesthetised["mitral_correlation"] == anaesthetised["input_correlation"]
     assert awake.filter(like="class").sum() == pytest.approx(1)
 
 

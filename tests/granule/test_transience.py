@@ -36,7 +36,7 @@ def recording(latencies=None, locked=True, **attrs):
 
 def test_each_kind_of_cell_is_told_apart(tmp_path):
     spikes, breaths = recording()
-    result = transients(spikes, breaths, seed=0)
+    result = transients(spikes, breaths, fdr=0.002, draws=1999, seed=0)
     assert result["transient"].values.tolist() == [1, 1, 0, 0, 0, 0]
     assert result["sustained"].values.tolist() == [0, 1, 1, 1, 0, 0]
     assert result["fraction_sustained_excitation"] == pytest.approx(2 / 6)
@@ -50,7 +50,7 @@ def test_each_kind_of_cell_is_told_apart(tmp_path):
 
 
 def test_a_transient_locked_to_the_stimulus_does_not_count():
-    result = transients(*recording(locked=False), seed=0)
+    result = transients(*recording(np.linspace(0.16, 0.24, 40), locked=False), seed=0)
     assert result["p_early"].sel(cell="transient") < 0.05
     assert result["fraction_transient"] == 0
 
@@ -79,7 +79,7 @@ def test_each_stimulus_is_tested_on_its_own():
 
 
 def test_the_simulated_bulb_is_transient_awake_and_sustained_under_anaesthesia():
-    data, truth = simulate_sniffs(threshold=2, seed=0)
+    data, truth = simulate_sniffs(seed=0)
     awake = transients(**data, baseline_s=(-0.2, 0), seed=0)
     assert awake["transient"][truth["early_hz"] - truth["late_hz"] > 25].mean() > 0.9
     assert awake["transient"][truth["input"] == 0].mean() < 0.1

@@ -55,18 +55,24 @@ def test_patterns_equal_within_rounding_separate_only_as_published(metric):
 
 
 def test_linear_mixing_scores_zero_only_if_euclidean_and_even():
-    ends, even = np.random.default_rng(0).normal(size=(200, 2, 10)), np.linspace(0, 1, 9)
-    assert Rule().index(blend(even, *ends[0])) == 0
-    assert Rule().index(blend(UNEVEN, *ends[0])) == 0.125
-    under_correlation = [Rule("correlation").index(blend(even, *pair)) for pair in ends]
-    assert max(under_correlation) >= 0.28
+    (first, second), even = np.random.default_rng(0).normal(size=(2, 100)), np.linspace(0, 1, 9)
+    assert Rule().index(blend(even, first, second)) == 0
+    assert Rule().index(blend(UNEVEN, first, second)) == 0.125
+    opposed, stronger = 0.6 * first - 0.8 * second, 10 * first
+    assert Rule("correlation").index(blend(even, opposed, second)) > 0.28
+    assert Rule("correlation").index(blend(even, stronger, second)) > 0.28
 
 
 @pytest.mark.parametrize(
-    ("metric", "mean", "rare"), [("euclidean", 0.16, 0.375), ("correlation", 0.10, 0.25)]
+    ("metric", "cells", "mean", "rare"),
+    [
+        ("euclidean", 20, 0.16, 0.375),
+        ("euclidean", 100, 0.15, 0.375),
+        ("correlation", 100, 0.10, 0.25),
+    ],
 )
-def test_pure_noise_is_blocky(metric, mean, rare):
-    indices = Rule(metric).index(np.random.default_rng(0).normal(size=(4000, 9, 100)))
+def test_pure_noise_is_blocky(metric, cells, mean, rare):
+    indices = Rule(metric).index(np.random.default_rng(0).normal(size=(4000, 9, cells)))
     assert indices.mean() == pytest.approx(mean, abs=0.01)
     assert np.quantile(indices, 0.95) == rare
 

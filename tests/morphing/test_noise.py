@@ -23,7 +23,7 @@ def test_the_kernel_adds_each_hand_of_residuals():
 
 def test_resampled_means_are_as_noisy_as_real_ones():
     repeats = np.array([8, 4, 4, 6, 6, 5, 9, 4, 8])
-    series, patterns = series_of(n_cells=800, repeats=repeats, noise_growth=2, missing_fraction=0.1)
+    series, _ = series_of(n_cells=800, repeats=repeats, noise_growth=2, missing_fraction=0.1)
     noise = measure_noise(series)
     drawn = noise.added_to(0 * series.means, *noise.deal(50, np.random.default_rng(0)))
     expected = np.mean(np.linspace(1, 2, 9)[:, None] ** 2 / series.counts, axis=1)

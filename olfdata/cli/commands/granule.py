@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Level, Output, Reading
+from olfdata.cli.options import Level, Output, Reading, pairs
 
 Mitral = Annotated[int, Option(help="Mitral cells, M.")]
 Granule = Annotated[int, Option(help="Granule cells, N.")]
@@ -20,6 +20,10 @@ def granule(
     inhalations: Annotated[Path, Option(metavar="TABLE", help="Onsets of inhalation.")],
     reading: Reading,
     output: Output,
+    inhalation_column: Annotated[
+        list[str] | None,
+        Option(metavar="OURS=THEIRS", help="Like --column, for the inhalations alone."),
+    ] = None,
     stimulus_table: Annotated[
         Path | None,
         Option("--stimuli", metavar="TABLE", help="Odour onsets, for a continuous recording."),
@@ -52,6 +56,7 @@ def granule(
         path,
         reading.reader,
         inhalations=inhalations,
+        inhalation_columns=pairs(inhalation_column, "--inhalation-column") or None,
         stimulus_table=stimulus_table,
         all_cells=all_cells,
         early_s=early_s,
