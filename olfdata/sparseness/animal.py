@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import special
 
@@ -13,13 +14,23 @@ from olfdata.core.responses import amplitudes_of
 from olfdata.patterns.means import StimulusMeans, stimulus_means
 from olfdata.signals.trial_tests import adjust_fdr
 from olfdata.sparseness import response_tests
-from olfdata.sparseness.fraction import Fractions, finds_more, fractions, stimulus_fractions
-from olfdata.sparseness.indices import FALSE_DISCOVERIES, Indices, denoised, indices, rectified
+from olfdata.sparseness.fraction import Fractions, fractions, missed_share, stimulus_fractions
+from olfdata.sparseness.indices import (
+    FALSE_DISCOVERIES,
+    Indices,
+    Profiles,
+    denoised,
+    indices,
+    nan_mean,
+    rectified,
+)
 from olfdata.sparseness.response_tests import SpikeCounts, Tests
 from olfdata.sparseness.unseen import Unseen, allow_for_unseen
 
 LENIENT_ALPHA = 0.1
 _DETECTION_POWER = 0.9
+_NEGLIGIBLE_SHARE = 0.05
+_SHARED_NOISE, _TRIALS_FOR_SHARED_NOISE = 0.08, 60
 
 
 class Settings(NamedTuple):
@@ -41,6 +52,8 @@ class Animal(NamedTuple):
     corrected: Indices | None
     fractions: Fractions
     stimulus_fraction: Floats
+    repeats: int
+    signal_to_noise: float
     detectable_response: float
     unseen: Unseen
 
@@ -52,7 +65,10 @@ def choose_test(responses: xr.Dataset) -> str:
         return "p_values"
     if "count" not in responses and ((values == 0) | (values == 1) | np.isnan(values)).all():
         return "calls"
-    if stimulus_means(values, responses["stimulus"].values).repeats.max() < 2:
+    labels = responses["stimulus"].values
+    if "animal" in responses.coords:  # another animal's trial is no repeat
+        labels = pd.MultiIndex.from_arrays([responses["animal"].values, labels]).factorize()[0]
+    if stimulus_means(values, labels).repeats.max() < 2:
         return "none"
     if "baseline_count" in responses and "baseline_duration_s" in responses.attrs:
         return "counts"
@@ -90,6 +106,8 @@ def analyse_animal(responses: xr.Dataset, settings: Settings, rng: np.random.Gen
         corrected=None if profiles is None else indices(profiles, settings.level),
         fractions=found,
         stimulus_fraction=by_stimulus[odours],
+        repeats=int(np.median(means.repeats[means.repeats > 0])),
+        signal_to_noise=math.nan if profiles is None else _signal_to_noise(profiles, means),
         detectable_response=_detectable(means, settings),
         unseen=unseen,
     )
@@ -115,9 +133,22 @@ def _tests(
             f"{listing(means.labels[single.any(axis=1)])}) have a single trial. They cannot be "
             "tested, and are left out of the fraction responding."
         )
+    _check_shared_noise(values, means, settings.test)
     if settings.test == "counts":
         return response_tests.from_counts(_spike_counts(responses, means.codes), alphas, rng)
     return [response_tests.from_repeats(values, means, alpha, rng) for alpha in alphas]
+
+
+def _check_shared_noise(values: Floats, means: StimulusMeans, test: str) -> None:
+    """Warn where one unlucky trial can make many cells pass, and the interval cannot know."""
+    few = len(values) - len(means.labels) < _TRIALS_FOR_SHARED_NOISE
+    correlation = response_tests.noise_correlation(values, means)
+    if correlation > _SHARED_NOISE and (few or test == "counts"):
+        warn(
+            f"Cells share much of their noise (mean correlation {correlation:.2f}), so a few trials "
+            "can make many pass by chance, and the interval of the fraction responding may be too "
+            "narrow. Look for motion or neuropil signals, and record more trials or animals."
+        )
 
 
 def _fractions(
@@ -133,17 +164,19 @@ def _fractions(
             "repeats or p-values in every animal. Check `blank=`, or drop it with `exclude=`."
         )
     found = fractions(strict, blank, settings.level)
-    if blank is None and not math.isnan(found.raw.value) and finds_more(lenient, strict):
+    testable = blank is None and not math.isnan(found.raw.value)
+    missed = missed_share(lenient, strict) if testable else 0.0
+    if missed > _NEGLIGIBLE_SHARE * max(found.corrected.value, 0):
         warn(
             "Many responses are too weak to pass the test, so the fraction responding is a lower "
-            "limit, and its interval reaches up to what a more lenient test finds. More repeats "
-            "would settle it."
+            "limit, and its interval's upper end only a guide. More repeats would settle it."
         )
-        wider = fractions(lenient, None, settings.level)
-        found = found._replace(
-            corrected=found.corrected._replace(upper=wider.corrected.upper),
-            across_stimuli=found.across_stimuli._replace(upper=wider.across_stimuli.upper),
+    if missed:
+        # The lenient test misses some too: allow for as many again as it added.
+        within, across = (
+            s._replace(upper=s.upper + 2 * missed) for s in (found.corrected, found.across_stimuli)
         )
+        found = found._replace(corrected=within, across_stimuli=across)
     return found, stimulus_fractions(strict, blank, len(odours))
 
 
@@ -180,6 +213,13 @@ def _detectable(means: StimulusMeans, settings: Settings) -> float:
     t = response_tests.critical_t(freedom, settings.alpha) + special.ndtri(_DETECTION_POWER)
     variance = np.maximum(pooled, means.variance)[tested] / means.repeats[tested]
     return float(np.median(t[tested] * np.sqrt(variance)))
+
+
+def _signal_to_noise(profiles: Profiles, means: StimulusMeans) -> float:
+    """Return the median clear response, in SDs of its cell's single trials."""
+    noise = np.sqrt(nan_mean(means.variance))
+    ratios = (profiles.response / np.where(noise > 0, noise, np.nan))[profiles.clear]
+    return float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else math.nan
 
 
 def _spike_counts(responses: xr.Dataset, stimulus: Ints) -> SpikeCounts:

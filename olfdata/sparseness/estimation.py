@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, warn
-from olfdata.core.intervals import mean_interval, quantity, with_interval
+from olfdata.core.intervals import BOUNDS, mean_interval, quantity, with_interval
 from olfdata.core.kinds import source_of
 from olfdata.core.responses import ResponsesLike, as_responses, find_stimulus, split_animals
 from olfdata.core.results import recorded
@@ -96,7 +96,9 @@ def estimate(
     coords |= {"animal": np.array(list(animals))} if len(animals) > 1 else {}
     attrs = {"test": settings.test, **network} | ({} if blank is None else {"blank": blank})
     attrs |= {name: text for name, text in responses.attrs.items() if name == "preparation"}
-    return xr.Dataset(variables, coords, attrs)
+    # Bare variables spare xarray from aligning two dozen copies of the same index.
+    bare = {name: variable.variable for name, variable in variables.items()}
+    return xr.Dataset(bare, coords | {"bound": np.array(BOUNDS)}, attrs)
 
 
 def _select(
@@ -184,7 +186,7 @@ class _Layout:
             **self.scalar(
                 f"mean_lifetime{suffix}",
                 f"mean {lifetime}",
-                "Student, across cells",
+                "score, across cells",
                 [own.mean_lifetime for own in found],
             ),
             **self.scalar(
@@ -247,10 +249,14 @@ def _responses(layout: _Layout, responses: xr.Dataset) -> Variables:
     units = responses["response"].attrs.get("units", "")
     mean = np.hstack(layout.by_stimulus([animal.mean_response for animal in layout.animals]))
     detectable = nan_mean(np.array([animal.detectable_response for animal in layout.animals]))
+    clarity = nan_mean(np.array([animal.signal_to_noise for animal in layout.animals]))
+    repeats = min(animal.repeats for animal in layout.animals)
     negative = (mean < 0).sum() / (~np.isnan(mean)).sum()
     return {
         "mean_response": quantity(mean, "mean response", units, ("stimulus", "cell")),
         "negative_share": quantity(negative, "share of mean responses below zero"),
+        "repeats": quantity(repeats, "typical number of repeats"),
+        "signal_to_noise": quantity(clarity, "median clear response", "SD of single trials"),
         "detectable_response": quantity(detectable, "response that is usually detected", units),
     }
 

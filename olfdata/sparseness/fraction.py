@@ -9,7 +9,7 @@ from scipy import special
 from olfdata.core.arrays import Floats
 from olfdata.sparseness.response_tests import Tests
 
-_CLEAR_GAIN_SD = 2.6
+_CLEAR_GAIN_SD = 3.3
 
 
 class Share(NamedTuple):
@@ -56,11 +56,11 @@ def fractions(tests: Tests, blank: Tests | None, level: float) -> Fractions:
     return Fractions(within, across, raw, chance)
 
 
-def finds_more(lenient: Tests, strict: Tests) -> bool:
-    """Tell whether a more lenient level finds clearly more responses than chance explains."""
+def missed_share(lenient: Tests, strict: Tests) -> float:
+    """Return how many more responses a lenient level finds, or 0 if chance could explain them."""
     scores = (lenient.passed - lenient.by_chance) - (strict.passed - strict.by_chance)
     gain = _Mean(lenient, scores)
-    return gain.value > _CLEAR_GAIN_SD * math.sqrt(gain.variance) > 0
+    return gain.value * (gain.value > _CLEAR_GAIN_SD * math.sqrt(gain.variance + gain.shared))
 
 
 def stimulus_fractions(tests: Tests, blank: Tests | None, n_stimuli: int) -> Floats:
@@ -85,21 +85,26 @@ class _Mean:
         self.n_cells = int((~np.isnan(scores)).any(axis=0).sum())
         codes = np.unique(tests.stimulus[~np.isnan(scores).all(axis=1)])
         self._by_pair = (codes[:, np.newaxis] == tests.stimulus) @ errors
-        self._shared = max(tests.shared_variance.sum(), 0) / self.count**2
-        self.variance = self._shared + _clustered(self.by_cell, self.n_cells)
+        self.shared = max(tests.shared_variance.sum(), 0) / self.count**2
+        self.variance = _clustered(self.by_cell, self.n_cells)
 
     def between_stimuli(self) -> tuple[float, float]:
         """Return the variance added by sampling stimuli, and the total's degrees of freedom."""
         n = len(self._by_pair)
         if n < 2:
             return math.nan, math.nan
-        counted = (self._by_pair**2).sum() + self._shared
+        counted = (self._by_pair**2).sum() + self.shared
         between = _clustered(self._by_pair.sum(axis=1), n)
         extra = max(between - counted, 0)
-        return extra, (n - 1) * ((self.variance + extra) / between) ** 2 if extra else np.inf
+        return extra, (n - 1) * (
+            (self.variance + self.shared + extra) / between
+        ) ** 2 if extra else np.inf
 
     def interval(self, level: float, variance: float, freedom: float = np.inf) -> Share:
-        """Return Wilson's interval for a share, at the sample size that its variance implies."""
+        """Return Wilson's interval for a share, at the sample size that its variance implies.
+
+        Shared noise is added afterwards, since it does not shrink with the share.
+        """
         if math.isnan(variance):
             return Share(self.value)
         spread = self.value * (1 - self.value)
@@ -108,7 +113,10 @@ class _Mean:
         z = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), (1 + level) / 2)
         centre = (self.value + z**2 / (2 * n)) / (1 + z**2 / n)
         margin = z * math.sqrt(spread / n + (z / (2 * n)) ** 2) / (1 + z**2 / n)
-        return Share(self.value, min(centre - margin, self.value), max(centre + margin, self.value))
+        below, above = np.hypot(
+            margin + np.array([1, -1]) * (self.value - centre), z * self.shared**0.5
+        )
+        return Share(self.value, self.value - below, self.value + above)
 
 
 def _clustered(sums: Floats, n: int) -> float:
@@ -123,7 +131,7 @@ def _above_blank(
     raw = passes.interval(level, variance, freedom)
     chance = control.interval(level, control.variance)
     value = (raw.value - chance.value) / (1 - chance.value)
-    scale = math.sqrt(variance * control.variance)
+    scale = math.sqrt((variance + passes.shared) * (control.variance + control.shared))
     correlation = float(passes.by_cell @ control.by_cell) / scale if scale > 0 else 0.0
 
     def margin(of_raw: float, of_chance: float) -> float:

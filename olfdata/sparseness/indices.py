@@ -81,9 +81,26 @@ def indices(profiles: Profiles, level: float) -> Indices:
     return Indices(
         _bounded(lifetime, _jackknife_margin(without_stimulus, level)),
         _bounded(population, _jackknife_margin(without_cell, level)),
-        Share(float(nan_mean(lifetime)), *map(float, mean_interval(lifetime, level))),
+        _across_cells(lifetime, len(population), level),
         Share(*map(float, (mean_population, mean_population - spread, mean_population + spread))),
     )
+
+
+def _across_cells(lifetime: Floats, n_stimuli: int, level: float) -> Share:
+    """Return the mean index, with a score interval for its distance from 1.
+
+    In a sparse code that distance comes from the few cells with several responses, so its
+    variance grows with its mean, as a count's does.
+    """
+    breadth = 1 - lifetime[~np.isnan(lifetime)]
+    if len(breadth) < 2:
+        return Share(float(nan_mean(lifetime)))
+    mean, variance = max(breadth.mean(), 0), breadth.var(ddof=1)
+    second_response = 1 / (n_stimuli - 1)
+    dispersion = variance / mean if mean > second_response / (2 * len(breadth)) else second_response
+    step = special.stdtrit(len(breadth) - 1, (1 + level) / 2) ** 2 * dispersion / len(breadth)
+    margin = np.sqrt(step * mean + step**2 / 4)
+    return Share(1 - breadth.mean(), 1 - mean - step / 2 - margin, 1 - mean - step / 2 + margin)
 
 
 def _index(profiles: Profiles) -> tuple[Floats, Floats]:

@@ -44,7 +44,7 @@ def _responses(result: xr.Dataset) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     _name_stimuli(axes, result["stimulus"].values)
     label = axis_label(result["mean_response"])
-    label += "" if "units" in result["mean_response"].attrs else " (units of the input)"
+    label += "" if "units" in result["mean_response"].attrs else " (input units)"
     figure.colorbar(image, label=label, extend="both")
     return figure
 
@@ -165,8 +165,8 @@ def _model_threshold(result: xr.Dataset) -> Figure:
 
 def _noise_tolerance(result: xr.Dataset) -> Figure:
     figure, axes = new_figure(
-        "Noise tolerance: the cells that answer two input patterns differently. The published "
-        "curve exceeds what two sparse codes can differ by."
+        "Noise tolerance: the cells that answer two input patterns differently, when each has "
+        "the mean number of active inputs. The published curve is an approximation."
     )
     apart = result.isel(distance=slice(1, None))
     exact, published = (100 * apart[n].values for n in ("code_distance", "code_distance_published"))

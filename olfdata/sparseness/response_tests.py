@@ -10,7 +10,7 @@ from olfdata.patterns.means import StimulusMeans, stimulus_means
 from olfdata.signals.trial_tests import count_test
 
 _ENUMERATED_REPEATS = 8  # with more, as many sign patterns are drawn as these have
-_SURROGATES = 8
+_SURROGATES = 4
 _BAND = 5  # p-values up to this multiple of alpha show how the null is distributed
 
 
@@ -67,17 +67,24 @@ def from_repeats(
         # The sum of trials at which the test passes does not depend on their signs.
         own = squares / (n - 1 + t[row, tested] ** 2)
         critical = t[row, tested] * np.sqrt(n * np.maximum(pooled[row, tested], own))
-        flipped = np.abs(_sign_patterns(len(values), rng) @ values) > critical
-        size, total = flipped.mean(axis=0) / 2, values.sum(axis=0)
+        flipped = _sign_patterns(len(values), rng) @ values > critical
+        size, total = flipped.mean(axis=0), values.sum(axis=0)
         # Charging only undecided pairs keeps inhibited cells from counting against the rest.
         undecided = np.abs(total) <= critical
         passed[row, tested] = total > critical
         by_chance[row, tested] = undecided * size / (1 - 2 * size)
-        # The same flip in all cells keeps the noise that they share. Each pattern stands for two.
-        chance_passes = 2 * size[undecided]
-        together = flipped[:, undecided].sum(axis=1).var()
-        shared[row] = (together - chance_passes @ (1 - chance_passes)) / 2
+        # The same flip in all cells keeps the noise that they share.
+        shared[row] = flipped[:, undecided].sum(axis=1).var() - (size * undecided) @ (1 - size)
     return Tests(passed, by_chance, np.arange(len(passed)), shared)
+
+
+def noise_correlation(amplitudes: Floats, means: StimulusMeans) -> float:
+    """Return the mean correlation between two cells' trial-to-trial noise."""
+    residuals = np.nan_to_num(amplitudes - means.mean[means.codes])
+    lengths = np.linalg.norm(residuals, axis=0)
+    units = residuals[:, lengths > 0] / lengths[lengths > 0]
+    n = units.shape[1]
+    return float(((units.sum(axis=1) ** 2).sum() - n) / max(n * (n - 1), 1))
 
 
 class SpikeCounts(NamedTuple):
@@ -157,11 +164,11 @@ def is_discrete(p_values: Floats) -> bool:
 
 
 def _sign_patterns(n: int, rng: np.random.Generator) -> Floats:
-    """Return patterns of ±1, (pattern, trial), leaving out each one's mirror image."""
-    count = 2 ** (min(n, _ENUMERATED_REPEATS) - 1)
-    if n > _ENUMERATED_REPEATS:
-        return rng.choice([-1.0, 1.0], (count, n))
-    return 1.0 - 2 * (np.arange(count)[:, np.newaxis] >> np.arange(n) & 1)
+    """Return patterns of ±1, (pattern, trial), each with its mirror image."""
+    if n <= _ENUMERATED_REPEATS:
+        return 1.0 - 2 * (np.arange(2**n)[:, np.newaxis] >> np.arange(n) & 1)
+    drawn = rng.choice([-1.0, 1.0], (2 ** (_ENUMERATED_REPEATS - 1), n))
+    return np.vstack([drawn, -drawn])
 
 
 def _between_trials(passed: Floats, stimulus: Ints) -> Floats:

@@ -1,0 +1,192 @@
+"""The simulated experiments of the recovery studies. Each takes a seed and reports outcomes."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.kinds import make
+from olfdata.core.results import warnings_of
+from olfdata.core.seeds import spawn_seeds
+from olfdata.core.studies import Outcomes, Recovery
+from olfdata.core.tables import make_table
+from olfdata.patterns.means import stimulus_means
+from olfdata.signals.trial_tests import sign_test
+from olfdata.sparseness.estimation import estimate
+from olfdata.sparseness.predict import predict
+from olfdata.sparseness.simulate import BLANK, simulate_responses
+from olfdata.sparseness.wiring import pair_connectivity, wiring_structure
+
+FRACTION = "fraction responding"
+WEAK = "warning of weak responses"
+_ALPHA = 0.01
+
+
+def recording(seed: int, *, with_indices: bool = False, **conditions: Any) -> Outcomes:
+    """Analyse noisy repeats."""
+    data, truth = simulate_responses(seed=seed, **conditions)
+    result = estimate(data["responses"], seed=seed)
+    outcomes = dict(_fractions(result, truth))
+    if "stimulus_cv" in conditions:
+        name, true = "fraction_responding_across_stimuli", conditions["fraction"]
+        outcomes["fraction, across stimuli"] = Recovery.of(result, name, true)
+    if with_indices:
+        for name, true in _true_indices(**conditions).items():
+            outcomes[name] = Recovery.of(result, f"mean_{name}_corrected", true)
+            outcomes[f"{name}, uncorrected"] = Recovery.of(result, f"mean_{name}", true)
+    return outcomes
+
+
+def weak_responses(seed: int) -> Outcomes:
+    """Analyse responses that three repeats cannot show, where a warning is due."""
+    data, truth = simulate_responses(fraction=0.2, amplitude=1.5, repeats=3, seed=seed)
+    result = estimate(data["responses"], seed=seed)
+    return {WEAK: _warns_of_weak(result), FRACTION: _fraction(result, truth)}
+
+
+def shared_noise(seed: int) -> Outcomes:
+    """Analyse pure, strongly shared noise in few trials, where a warning is due."""
+    data, truth = simulate_responses(
+        fraction=0.0, n_stimuli=8, repeats=3, noise_correlation=0.3, seed=seed
+    )
+    result = estimate(data["responses"], seed=seed)
+    warned = any("share much of their noise" in message for message in warnings_of(result))
+    return {"warning": warned, **_fractions(result, truth)}
+
+
+def spike_counts(seed: int, *, fraction: float, baseline_hz: float) -> Outcomes:
+    """Analyse Poisson counts in 1 s against a baseline of 3 s, with responses of 10 Hz."""
+    seeds = spawn_seeds(seed, 2)
+    data, truth = simulate_responses(fraction=fraction, amplitude=10, noise_sd=0, seed=seeds[0])
+    rng, evoked = np.random.default_rng(seeds[1]), data["responses"]["response"]
+    resting = np.broadcast_to(rng.exponential(baseline_hz, evoked.sizes["cell"]), evoked.shape)
+    count, before = rng.poisson(evoked.values + resting), rng.poisson(3 * resting)
+    columns = {"response": count - before / 3, "count": count, "baseline_count": before}
+    responses = make(
+        "responses",
+        {name: (evoked.dims, values.astype(float)) for name, values in columns.items()},
+        dict(evoked.coords),
+        window_duration_s=1.0,
+        baseline_duration_s=3.0,
+    )
+    as_table = estimate(responses[["response"]], seed=seed)
+    return {
+        **_fractions(estimate(responses, seed=seed), truth),
+        "fraction, from a table of rates": _fraction(as_table, truth),
+    }
+
+
+def sign_tests(seed: int) -> Outcomes:
+    """Analyse the discrete p-values of sign tests on eight repeats, whose size is 1/256."""
+    data, truth = simulate_responses(fraction=0.01, repeats=8, amplitude=6, seed=seed)
+    values, stimuli = data["responses"]["response"].values, data["responses"]["stimulus"].values
+    means = stimulus_means(values, stimuli)
+    p_values = np.array([sign_test(values[stimuli == name]) for name in means.labels])
+    variables = {"response": means.mean, "p_value": p_values}
+    responses = make("responses", {n: (("trial", "cell"), v) for n, v in variables.items()})
+    return _fractions(estimate(responses, seed=seed), truth)
+
+
+def solvent_responses(seed: int) -> Outcomes:
+    """Analyse a recording in which 8% of cells answer the air flow, on every trial."""
+    seeds = spawn_seeds(seed, 2)
+    data, truth = simulate_responses(fraction=0.1, n_stimuli=8, blank=True, seed=seeds[0])
+    responses = data["responses"]
+    responses["response"] += 4 * (np.random.default_rng(seeds[1]).random(200) < 0.08)
+    return {FRACTION: _fraction(estimate(responses, blank=BLANK, seed=seed), truth)}
+
+
+def animals(seed: int) -> Outcomes:
+    """Analyse five animals whose fractions differ by 30% around 5%."""
+    seeds, size = spawn_seeds(seed, 6), {"n_cells": 100, "n_stimuli": 8, "repeats": 4}
+    fractions = np.random.default_rng(seeds[5]).gamma(0.3**-2, 0.05 * 0.3**2, 5)
+    parts = [
+        simulate_responses(fraction=fraction, seed=own, **size).data["responses"]
+        for fraction, own in zip(fractions, seeds, strict=False)
+    ]
+    names = np.repeat(list("abcde"), parts[0].sizes["trial"])
+    result = estimate(xr.concat(parts, "trial").assign_coords(animal=("trial", names)), seed=seed)
+    return {FRACTION: Recovery.of(result, "fraction_responding", 0.05)}
+
+
+def unseen_cells(seed: int, *, cell_cv: float) -> Outcomes:
+    """Analyse only those of 1,000 cells that respond to something."""
+    data, truth = simulate_responses(
+        n_cells=1000, fraction=0.02, cell_cv=cell_cv, repeats=1, noise_sd=0, seed=seed
+    )
+    fired = data["responses"]["response"].values > 0
+    result = estimate(fired[:, fired.any(axis=0)], unseen=True, seed=seed)
+    true = float(truth["fraction_responding"])
+    return {
+        FRACTION: Recovery.of(result, "fraction_responding_with_unseen", true),
+        "fraction, among the cells seen": _fraction(result, truth),
+    }
+
+
+def locust(seed: int) -> Outcomes:
+    """Record from the locust network, and test the model that generated the data."""
+    data, truth = simulate_responses(seed=seed)
+    result = estimate(data["responses"], seed=seed)
+    model = predict(result, seed=seed).sel(quantity="fraction_responding")
+    lower, upper = result["fraction_responding_ci"].values
+    return {
+        **_fractions(result, truth),
+        "true model rejected": model["verdict"].item() == "inconsistent",
+        "true model outside the interval over cells": not lower <= model["predicted"] <= upper,
+    }
+
+
+def connectome(seed: int, *, preference: float) -> Outcomes:
+    """Test wiring with unequal degrees, where each half of the cells may prefer half the inputs."""
+    rng = np.random.default_rng(spawn_seeds(seed, 1)[0])
+    n_cells, n_inputs = 120, 20
+    same_half = np.add.outer(np.arange(n_cells), np.arange(n_inputs) // 2) % 2 == 0
+    chance = 0.15 * rng.uniform(0.5, 1.5, (n_cells, 1)) * np.linspace(0.4, 1.6, n_inputs)
+    chance *= np.where(same_half, 1 + preference, 1 - preference)
+    result = wiring_structure(rng.random(chance.shape) < chance, shuffles=39, seed=seed)
+    return {
+        "structure found": float(result["p_value"]) <= 0.05,
+        "connection probability": Recovery.of(result, "connectivity", 0.15),
+    }
+
+
+def paired_recordings(seed: int) -> Outcomes:
+    """Estimate c from 15 cells with 8 tested inputs each, where cells differ in c."""
+    rng, post = np.random.default_rng(seed), np.repeat(np.arange(15), 8)
+    connected = rng.random(len(post)) < rng.beta(3, 3, 15)[post]
+    result = pair_connectivity(make_table({"post": post, "connected": connected}))
+    return {"connection probability": Recovery.of(result, "connectivity", 0.5)}
+
+
+def _warns_of_weak(result: xr.Dataset) -> bool:
+    return any("too weak" in message for message in warnings_of(result))
+
+
+def _fraction(result: xr.Dataset, truth: xr.Dataset) -> Recovery:
+    return Recovery.of(result, "fraction_responding", float(truth["fraction_responding"]))
+
+
+def _fractions(result: xr.Dataset, truth: xr.Dataset) -> Outcomes:
+    ours, raw = _fraction(result, truth), float(result["fraction_responding_raw"])
+    if ours.truth == 0:
+        return {"responders claimed": ours.lower > 0}
+    return {
+        FRACTION: ours,
+        WEAK: _warns_of_weak(result),
+        "share of tests passed": Recovery(raw, ours.truth),
+        "share less the nominal level": Recovery(max(raw - _ALPHA, 0) / (1 - _ALPHA), ours.truth),
+    }
+
+
+@functools.cache
+def _true_indices(**conditions: Any) -> dict[str, float]:
+    """Return the indices' means over very many profiles of the same length."""
+    noiseless = conditions | {"repeats": 1, "noise_sd": 0, "seed": 0}
+    return {
+        name: float(simulate_responses(**noiseless | size).truth[f"mean_{name}"])
+        for name, size in (
+            ("lifetime", {"n_cells": 100_000}),
+            ("population", {"n_stimuli": 10_000}),
+        )
+    }

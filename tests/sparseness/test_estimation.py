@@ -1,0 +1,284 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import olfdata as od
+from olfdata.core.responses import combine_animals
+from olfdata.sparseness import estimate, simulate_responses
+
+
+def simulated(**options):
+    data, truth = simulate_responses(**{"seed": 1} | options)
+    return data["responses"], truth
+
+
+def with_p_values(p_values, stimuli=None):
+    response = np.random.default_rng(0).normal(size=p_values.shape)
+    dims = ("trial", "cell")
+    coords = {} if stimuli is None else {"stimulus": ("trial", stimuli)}
+    return xr.Dataset({"response": (dims, response), "p_value": (dims, p_values)}, coords)
+
+
+def covered(result, name, truth):
+    lower, upper = result[f"{name}_ci"].values
+    return lower <= truth <= upper
+
+
+def slow_index(profile):
+    r = np.maximum(profile[~np.isnan(profile)], 0)
+    if len(r) < 2 or not r.any():
+        return np.nan
+    return (1 - r.mean() ** 2 / np.mean(r**2)) / (1 - 1 / len(r))
+
+
+def test_indices_by_hand():
+    result = estimate(np.array([[5.0, 2, 0, 3], [0, 2, -1, 1], [-4, 2, 0, np.nan]]))
+    np.testing.assert_allclose(result["lifetime"], [1, 0, np.nan, 0.4], atol=1e-12)
+    assert result["population"][2] == 1
+    assert result["negative_share"] == pytest.approx(2 / 11)
+    assert result["fraction_responding"].isnull()
+    assert result["fraction_responding_raw"].isnull()
+
+
+@given(st.integers(1, 7), st.integers(1, 7), st.integers(0, 2**31))
+def test_indices_match_their_definition_at_any_scale(n_stimuli, n_cells, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(0.5, 1, (n_stimuli, n_cells))
+    values.flat[1:] = np.where(rng.random(values.size - 1) < 0.2, np.nan, values.flat[1:])
+    result = estimate(values * 10.0 ** rng.integers(-9, 9))
+    np.testing.assert_allclose(result["lifetime"], [*map(slow_index, values.T)], atol=1e-9)
+    np.testing.assert_allclose(result["population"], [*map(slow_index, values)], atol=1e-9)
+
+
+def test_population_interval_is_the_jackknife():
+    values = np.random.default_rng(0).gamma(1, size=(2, 30))
+    left_out = [slow_index(np.delete(values[0], k)) for k in range(30)]
+    margin = stats.t.ppf(0.975, 29) * np.sqrt(29 * np.var(left_out))
+    expected = slow_index(values[0]) + np.array([-margin, margin])
+    np.testing.assert_allclose(estimate(values)["population_ci"][0], expected)
+
+
+def test_recovers_the_locust_network_where_raw_values_do_not():
+    responses, truth = simulated(n_cells=2000)
+    result = estimate(responses, preset="locust", level=0.999, seed=1)
+    assert covered(result, "fraction_responding", truth["fraction_responding"])
+    assert not covered(result, "fraction_responding_raw", truth["fraction_responding"])
+    for name in ("mean_lifetime", "mean_population"):
+        assert result[f"{name}_corrected"] == pytest.approx(float(truth[name]), abs=0.01)
+        assert result[name] < truth[name] - 0.1
+    fraction, threshold = float(result["fraction_responding"]), float(result["threshold"])
+    assert stats.binom.sf(np.ceil(threshold) - 1, 800, 0.1) <= fraction
+    assert stats.binom.sf(np.floor(threshold) - 1, 800, 0.1) >= fraction
+    assert result["threshold_ci"][0] < threshold < result["threshold_ci"][1]
+
+
+@pytest.mark.filterwarnings("ignore:Many responses are too weak")
+def test_noise_correction_keeps_weak_dense_responses():
+    responses, truth = simulated(fraction=0.8, amplitude=1.5, amplitude_cv=0.8)
+    result = estimate(responses)
+    for name in ("mean_lifetime", "mean_population"):
+        assert result[f"{name}_corrected"] == pytest.approx(float(truth[name]), abs=0.02)
+
+
+@pytest.mark.parametrize("repeats", [2, 3, 12])
+@pytest.mark.parametrize("noise", ["normal", "heavy", "discrete"])
+def test_pure_noise_gives_no_responders_in_either_direction(noise, repeats):
+    rng, shape = np.random.default_rng(0), (10 * repeats, 4000)
+    values = {
+        "normal": rng.normal(size=shape),
+        "heavy": rng.standard_t(2, size=shape),
+        "discrete": rng.poisson(0.5, shape) - rng.poisson(0.5, shape),
+    }[noise]
+    stimuli = ("trial", np.arange(len(values)) % 10)
+    result = estimate(xr.DataArray(values, {"stimulus": stimuli}, ("trial", "cell")), seed=0)
+    raw, chance = float(result["fraction_responding_raw"]), float(result["false_positive_rate"])
+    assert chance > 0.001
+    assert raw == pytest.approx(chance, abs=4 * np.sqrt(1.5 * chance / 40_000))
+
+
+def test_inhibited_cells_do_not_count_for_or_against():
+    responses, truth = simulated(fraction=0.05, repeats=3, n_cells=1000, amplitude=8)
+    inhibited = xr.DataArray(np.arange(1000) % 2 == 0, dims="cell")
+    result = estimate(responses.assign(response=responses["response"].where(~inhibited, -9.0)))
+    expected = (truth["mean_response"][:, 1::2] > 0).mean() / 2
+    assert result["fraction_responding"] == pytest.approx(float(expected), abs=0.003)
+
+
+def test_p_values_are_corrected_by_their_level():
+    p_values = np.random.default_rng(0).random((20, 500))
+    p_values[:, :50] = 1e-8
+    result = estimate(with_p_values(p_values), alpha=0.05)
+    raw = (p_values <= 0.05).mean()
+    assert result["fraction_responding_raw"] == pytest.approx(raw)
+    assert result["fraction_responding"] == pytest.approx((raw - 0.05) / 0.95)
+
+
+@pytest.mark.parametrize(
+    "conservative",
+    [
+        np.ones_like,
+        np.sqrt,
+        lambda u: 0.05 + 0.95 * u,
+        lambda u: np.minimum(3 * u, 1),
+        lambda u: stats.binom.cdf(stats.binom.ppf(u, 7, 0.5), 7, 0.5),
+        lambda u: stats.binom.cdf(stats.binom.ppf(u, 8, 0.5), 8, 0.5),
+    ],
+)
+def test_a_conservative_test_does_not_bias_the_fraction(conservative):
+    p_values = conservative(np.random.default_rng(0).random((50, 4000)))
+    p_values[:, :40] = 1e-6
+    result = estimate(with_p_values(p_values))
+    assert result["fraction_responding"] == pytest.approx(0.01, abs=0.001)
+
+
+def test_a_test_that_cannot_reach_alpha_gives_no_answer():
+    p_values = np.random.default_rng(0).integers(1, 17, (10, 50)) / 16
+    with pytest.warns(od.OlfdataWarning, match="unknown, not zero"):
+        result = estimate(with_p_values(p_values))
+    assert result["fraction_responding"].isnull()
+
+
+def test_a_blank_sets_the_false_positives_and_is_left_out():
+    p_values = np.full((3, 100), 0.5)
+    p_values[0, :10] = p_values[1, :40] = p_values[2, :16] = 1e-4
+    responses = with_p_values(p_values, ["Oil", "a", "b"])
+    result = estimate(responses, blank="oil")
+    assert result["fraction_responding"] == pytest.approx((0.28 - 0.1) / 0.9)
+    np.testing.assert_allclose(result["stimulus_fraction"], [0.3 / 0.9, 0.06 / 0.9])
+    assert list(result["stimulus"].values) == ["a", "b"]
+    selected = estimate(responses, blank="oil", stimuli=["a"])
+    assert selected["fraction_responding"] == pytest.approx(0.3 / 0.9)
+
+
+def test_a_table_of_calls_is_read_directly_with_cells_as_the_sample():
+    calls = np.zeros((10, 100))
+    calls[:, :20] = 1
+    result = estimate(calls)
+    assert result["fraction_responding"] == result["fraction_responding_raw"] == 0.2
+    per_cell = stats.binomtest(20, 100).proportion_ci(method="wilson")
+    np.testing.assert_allclose(result["fraction_responding_ci"], per_cell, atol=0.003)
+
+
+@pytest.mark.parametrize("value", [0, 1])
+def test_unanimous_calls_still_have_an_interval(value):
+    result = estimate(np.full((5, 20), value))
+    assert result["fraction_responding"] == value
+    assert 0.02 < np.ptp(result["fraction_responding_ci"].values) < 0.2
+
+
+def test_weak_responses_are_flagged():
+    responses, truth = simulated(fraction=0.2, amplitude=1.5, repeats=3)
+    with pytest.warns(od.OlfdataWarning, match="lower limit"):
+        result = estimate(responses)
+    assert result["fraction_responding"] < 0.15
+    assert covered(result, "fraction_responding", truth["fraction_responding"])
+
+
+def test_responses_without_a_subtracted_baseline_are_flagged():
+    responses, _ = simulated(fraction=0.1)
+    with pytest.warns(od.OlfdataWarning, match="baseline"):
+        estimate(responses.assign(response=responses["response"] + 50))
+
+
+def test_single_trials_among_repeats_are_reported_and_left_out():
+    responses, _ = simulated(fraction=0.1, n_stimuli=4, repeats=(1, 6, 6, 6))
+    with pytest.warns(od.OlfdataWarning, match="200 cell–stimulus pairs .*odour 1"):
+        result = estimate(responses)
+    assert result["stimulus_fraction"].isnull().values.tolist() == [True, False, False, False]
+
+
+@pytest.fixture(scope="module")
+def three_animals():
+    sizes = {"a": (0.05, 80, 5), "b": (0.1, 200, 6), "c": (0.2, 120, 6)}
+    return {
+        name: simulated(fraction=fraction, n_cells=cells, n_stimuli=stimuli, seed=cells)[0]
+        for name, (fraction, cells, stimuli) in sizes.items()
+    }
+
+
+def test_animals_are_the_units(three_animals):
+    result = estimate(combine_animals(three_animals))
+    alone = [estimate(responses) for responses in three_animals.values()]
+    for name in ("fraction_responding", "mean_lifetime", "mean_population_corrected"):
+        each = [float(own[name]) for own in alone]
+        np.testing.assert_allclose(result[f"{name}_by_animal"], each)
+        expected = stats.ttest_1samp(each, 0).confidence_interval()
+        np.testing.assert_allclose(result[f"{name}_ci"], np.clip(expected, 0, 1))
+    np.testing.assert_allclose(result["lifetime"], np.concatenate([a["lifetime"] for a in alone]))
+    last = np.mean([own["population"][-1] for own in alone[1:]])
+    assert result["population"][-1] == pytest.approx(last)
+
+
+def test_cells_of_one_name_in_different_animals_are_different_cells():
+    rows = [(a, c, s, c + s + 2.0) for a in "xyz" for c in (0, 1) for s in (0, 1)]
+    result = estimate(pd.DataFrame(rows, columns=["animal", "cell", "stimulus", "response"]))
+    assert list(result["cell"].values) == ["x/0", "x/1", "y/0", "y/1", "z/0", "z/1"]
+    assert result.attrs["test"] == "none"
+
+
+@pytest.mark.parametrize("noise_sd", [0, 1])
+def test_unseen_cells_are_allowed_for(noise_sd):
+    responses, truth = simulated(fraction=0.03, n_cells=3000, noise_sd=noise_sd)
+    seen = responses.isel(cell=(truth["mean_response"] > 0).any("stimulus").values)
+    if not noise_sd:
+        seen = seen.assign(response=seen["response"] > 0)
+    result = estimate(seen, unseen=True, level=0.99)
+    assert result["fraction_responding"] > 0.06
+    assert result["fraction_responding_with_unseen"] == pytest.approx(0.03, rel=0.2)
+    assert covered(result, "fraction_responding_with_unseen", 0.03)
+    assert result["cells_with_unseen"] == pytest.approx(3000, rel=0.2)
+
+
+def test_unseen_cells_cannot_be_estimated_from_single_responses():
+    with pytest.warns(od.OlfdataWarning, match="respond to several"):
+        result = estimate(np.eye(20), unseen=True)
+    assert result["fraction_responding_with_unseen"].isnull()
+
+
+def test_results_survive_saving_and_repeat_with_their_seed(three_animals, tmp_path):
+    responses = combine_animals(three_animals).assign_attrs(preparation="Aligned.")
+    result = estimate(responses, preset="fly")
+    od.save(result, tmp_path / "result.nc")
+    xr.testing.assert_identical(od.load(tmp_path / "result.nc"), result)
+    again = estimate(responses, preset="fly", seed=result.attrs["seed"])
+    xr.testing.assert_identical(again, result)
+    assert result.attrs["preparation"] == "Aligned."
+
+
+@pytest.mark.parametrize(
+    ("responses", "options", "message"),
+    [
+        (np.eye(3), {"alpha": 0.5}, "alpha"),
+        (np.eye(3), {"blank": "oil"}, "no stimulus 'oil'"),
+        (np.eye(3), {"n_inputs": 100}, "`connectivity=` and `activity=`"),
+        (np.ones((1, 3)), {"blank": "0"}, "but the blank"),
+        (np.ones((2, 3)), {"blank": "0"}, "passes every test"),
+        (np.full((2, 3), np.nan), {}, "no measured response"),
+        (with_p_values(np.full((2, 3), 1.5)), {}, "p-value 1.5"),
+        (xr.DataArray(np.ones((2, 3, 4)), dims=("trial", "cell", "time")), {}, "time courses"),
+    ],
+)
+def test_bad_input_is_refused(responses, options, message):
+    with pytest.raises(od.OlfdataError, match=message):
+        estimate(responses, **options)
+
+
+def test_hallem_receptors(shared):
+    table = od.load(shared("data/hallem2006_orn/Hallem_Carlson_2006_S1.csv"))
+    result = estimate(table, exclude=["spontaneous firing rate"])
+    assert round(float(result["mean_lifetime"]), 4) == 0.6852
+    assert round(float(result["mean_population"]), 4) == 0.6909
+
+
+def test_campbell_kenyon_cells_with_their_authors_p_values(shared):
+    folder = shared("data/campbell2013_kc")
+    p_values = pd.read_csv(folder / "tseries_sigpvals.csv").to_numpy()
+    responses = with_p_values(p_values, pd.read_csv(folder / "tseries_head.csv")["odor"].to_numpy())
+    result = estimate(responses, stimuli=["2-heptanone"], blank="paraffin-oil")
+    assert round(float(result["fraction_responding_raw"]), 3) == 0.216
+    assert round(float(result["false_positive_rate"]), 3) == 0.081
+    assert result["fraction_responding"] == pytest.approx((0.216 - 0.081) / 0.919, abs=0.001)
