@@ -121,7 +121,7 @@ def invert_curve(curve: xr.DataArray, measured: xr.Dataset) -> xr.Dataset:
         level=interval.attrs["level"],
         method="the measured fraction's interval, read off the model's curve",
     )
-    return measured.assign(fitted, fraction_curve=curve)
+    return measured.assign({**fitted, "fraction_curve": curve})
 
 
 def _first_reaching(value: float, rising: Floats, thresholds: Floats) -> float:
