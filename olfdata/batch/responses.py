@@ -67,7 +67,8 @@ def load_responses(
     how = None if window_s is None else Reduction(baseline_s, window_s, neuropil, dff, all_cells)
     exclude = [exclude] if isinstance(exclude, str) else list(exclude or ())
     unused, parts, reduced = list(exclude), [], False
-    for file, table, name in track(list(zip(files, tables, names, strict=True)), "Reading"):
+    inputs = list(zip(files, tables, names, strict=True))
+    for file, table, name in track(inputs, "Reading recordings") if len(inputs) > 1 else inputs:
         data = reader.load(file, **({"cells_in_rows": True} if cells_in_rows else {}))
         if _is_recording(data) and (how is not None or data.attrs["kind"] != "responses"):
             onsets = (

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -82,7 +83,7 @@ def _traces(result: xr.Dataset) -> Figure:
     for row, trace in enumerate(scaled.values):
         axes.plot(result["time"], 0.9 * trace - row - 0.3, color=BLUE, linewidth=0.5)
     axes.set_yticks(-np.arange(len(traces)), [str(name)[:24] for name in traces["cell"].values])
-    axes.set(xlabel=_time_label(result), ylabel="ROI")
+    _label_axes(axes, result, "ROI")
     return figure
 
 
@@ -94,13 +95,15 @@ def _motion(result: xr.Dataset) -> Figure:
     for axis in "yx":
         shift = result[f"shift_{axis}_px"].mean("image_plane")
         axes.plot(result["time"], shift, linewidth=0.7, label=f"along {axis}")
-    axes.set(xlabel=_time_label(result), ylabel="Displacement (px)")
+    _label_axes(axes, result, "Displacement (px)")
     figure.legend(loc="outside upper right", ncols=2)
     return figure
 
 
-def _time_label(result: xr.Dataset) -> str:
-    return "Time (s)" if "time" in result.coords else "Frame"
+def _label_axes(axes: Axes, result: xr.Dataset, ylabel: str) -> None:
+    timed = "time" in result.coords
+    axes.set(xlabel="Time (s)" if timed else "Frame", ylabel=ylabel)
+    axes.locator_params("x", integer=not timed)
 
 
 FIGURES = {"signals.responsiveness": _responsiveness, "signals.review_extraction": _extraction}

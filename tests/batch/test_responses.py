@@ -1,0 +1,172 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import olfdata as od
+from olfdata import synthetic
+from olfdata.batch.reader import Reader
+from olfdata.batch.responses import load_responses
+from olfdata.core.kinds import make, make_spikes, time_axis
+from olfdata.core.tables import as_frame
+
+SPANS = {"baseline_s": (-2, 0), "window_s": (0, 1)}
+FLAGS = ("--baseline", -2, 0, "--window", 0, 1)
+
+
+@pytest.fixture
+def stimuli(tmp_path):
+    (tmp_path / "stimuli.csv").write_text("onset_s,odour\n3,a\n7,b\n")
+    return tmp_path / "stimuli.csv"
+
+
+def step_traces(**attrs):
+    """Two cells that rest at 100, and rise to 150 for the first stimulus, under neuropil of 100."""
+    values = np.full((2, 50), 170.0)
+    values[:, 15:20] += 50
+    variables = {"trace": (("cell", "time"), values, attrs)}
+    variables["neuropil"] = (("cell", "time"), np.full((2, 50), 100.0))
+    return make("traces", variables, {"time": time_axis(50, 5), "is_cell": ("cell", [False, True])})
+
+
+def write_units(folder, quality):
+    times, labels = [1.5, 3.1, 3.2, 3.3, 7.5], {"quality": ("cell", quality)}
+    synthetic.write_phy(make_spikes(times, [5, 5, 5, 6, 6], coords=labels), folder)
+    return folder
+
+
+def test_raw_traces_are_corrected_and_the_steps_recorded(tmp_path, stimuli):
+    synthetic.write_suite2p(step_traces(), tmp_path / "suite2p")
+
+    def load(**options):
+        return load_responses(
+            tmp_path / "suite2p", Reader(), stimulus_table=stimuli, **SPANS, **options
+        )
+
+    responses = load()
+    assert responses.cell.values.tolist() == [1]
+    np.testing.assert_allclose(responses.response[:, 0], [0.5, 0])
+    for step in ("(1 of 2) were left out", "weighted by 0.7", "ΔF/F", "from 0 to 1 s"):
+        assert step in responses.preparation
+    np.testing.assert_allclose(load(neuropil=0, all_cells=True).response[0], [50 / 170] * 2)
+    assert load(dff=False).response[0, 0] == 50
+
+
+def test_traces_of_unknown_nature_are_not_converted_silently(tmp_path, stimuli):
+    od.save(step_traces().drop_vars("neuropil"), tmp_path / "traces.nc")
+    with pytest.warns(od.OlfdataWarning, match="give `dff=`"):
+        responses = load_responses(
+            tmp_path / "traces.nc", Reader(), stimulus_table=stimuli, **SPANS
+        )
+    assert responses.response[0, 0] == 50
+
+
+def test_animals_share_a_table_or_have_their_own_rows(tmp_path, stimuli):
+    paths = [
+        write_units(tmp_path / "m1" / "phy", ["good", "noise"]),
+        write_units(tmp_path / "m2" / "phy", ["good", "good"]),
+    ]
+    responses = load_responses(paths, Reader(), stimulus_table=stimuli, **SPANS)
+    assert responses.cell.values.tolist() == ["m1/5", "m2/5", "m2/6"]
+    np.testing.assert_array_equal(
+        responses.response[[0, 2]], [[1.5, np.nan, np.nan], [np.nan, 1.5, 1]]
+    )
+    assert "(1 of 2) were left out in m1." in responses.preparation
+    assert responses.window_duration_s == 1
+
+    stimuli.write_text("onset_s,odour,animal\n3,a,x\n7,b,y\n")
+    own = load_responses(paths, Reader(), stimulus_table=stimuli, animals=["y", "x"], **SPANS)
+    assert (own.animal.values.tolist(), own.stimulus.values.tolist()) == (["y", "x"], ["b", "a"])
+    with pytest.raises(od.OlfdataError, match="several animals, but not 'm1'"):
+        load_responses(paths, Reader(), stimulus_table=stimuli, **SPANS)
+
+
+def test_tables_pass_through_with_their_exclusions(tmp_path):
+    (tmp_path / "one.csv").write_text("stimulus,notes,c1,c2\na,fine,1,2\nb,odd,3,4\n")
+    (tmp_path / "two.csv").write_text("stimulus,c1\na,5\nb,6\n")
+    paths = [tmp_path / "one.csv", tmp_path / "two.csv"]
+    responses = load_responses(paths, Reader(), exclude=["notes", "b"], animals=["m", "m"])
+    assert responses.cell.values.tolist() == ["m.1/c1", "m.1/c2", "m.2/c1"]
+    assert responses.animal.values.tolist() == ["m", "m"]
+    assert np.nansum(responses.response) == 8
+    with pytest.raises(od.OlfdataError, match="is for traces or spikes"):
+        load_responses(paths[1], Reader(), **SPANS)
+    with pytest.raises(od.OlfdataError, match="given twice"):
+        load_responses([paths[1]] * 2, Reader())
+
+
+def test_trials_are_aligned_by_their_own_onsets_and_only_once(tmp_path, stimuli):
+    values = np.zeros((2, 1, 10))
+    values[0, 0, 3], values[1, 0, 7] = 1, 2
+    coords = {
+        "time": time_axis(10, 1),
+        "onset_s": ("trial", [3.0, 7]),
+        "stimulus": ("trial", ["x", "y"]),
+    }
+    trials = make("responses", {"response": (("trial", "cell", "time"), values)}, coords)
+    od.save(trials, tmp_path / "cut.nc")
+    assert load_responses(tmp_path / "cut.nc", Reader(), **SPANS).response[
+        :, 0
+    ].values.tolist() == [1, 2]
+    od.save(od.signals.align(trials, window_s=(-2, 2)), tmp_path / "aligned.nc")
+    with pytest.warns(od.OlfdataWarning, match="only the labels"):
+        responses = load_responses(
+            tmp_path / "aligned.nc", Reader(), stimulus_table=stimuli, **SPANS
+        )
+    assert responses.response[:, 0].values.tolist() == [1, 2]
+    assert responses.stimulus.values.tolist() == ["a", "b"]
+
+
+def test_current_clamp_sweeps_become_firing_rates(shared, tmp_path):
+    pd.DataFrame({"stimulus": np.arange(-100, 301, 25)}).to_csv(tmp_path / "steps.csv", index=False)
+    path = shared("formats/abf2-pyabf/171116sh_0018.abf")
+    responses = load_responses(
+        path, Reader(), stimulus_table=tmp_path / "steps.csv", window_s=(0, 3)
+    )
+    assert responses["count"].sum() == 117
+
+
+def test_a_recording_without_its_options_names_the_flags(cli, tmp_path, stimuli):
+    phy = write_units(tmp_path / "phy", ["mua", "noise"])
+    assert "--stimuli, --baseline and --window" in cli("sparseness", phy).err
+    assert "--all-cells" in cli("sparseness", phy, "--stimuli", stimuli, *FLAGS).err
+    assert "continuous recording" in cli("sparseness", phy, "--all-cells", *FLAGS).err
+
+
+def record(responses_hz, folder):
+    session = synthetic.simulate_session(
+        responses_hz, interval_s=8, drift=0.3, step_s=1, seed=1
+    ).data
+    spikes = synthetic.simulate_spikes(session["rates"], seed=2).data["spikes"]
+    options = {"rate_hz": 5, "noise_s": 0.5, "drift": 0.05, "bleach_s": 3000, "seed": 3}
+    synthetic.write_suite2p(
+        synthetic.simulate_calcium(spikes, **options).data["traces"], folder / "suite2p"
+    )
+    synthetic.write_phy(spikes, folder / "phy")
+    as_frame(session["stimuli"], "stimuli").to_csv(folder / "stimuli.csv", index=False)
+    return [
+        (folder / name, "--stimuli", folder / "stimuli.csv", *FLAGS, "--seed", 0, "--json")
+        for name in ("suite2p", "phy")
+    ]
+
+
+def test_a_planted_step_is_recovered_from_files(cli, tmp_path):
+    ratios = np.repeat(np.linspace(0, 100, 9), 5)
+    ends = np.random.default_rng(0).uniform(0, 20, (2, 100))
+    labels = {"ratio": ("trial", ratios)}
+    rates = xr.DataArray(ends[(ratios > 55).astype(int)], dims=("trial", "cell"), coords=labels)
+    for arguments in record(rates, tmp_path):
+        result = cli("blockiness", *arguments, "--draws", 199).json
+        assert result["p_value"] < 0.05
+        assert np.diagonal(result["distance"], 1).argmax() == 4
+
+
+@pytest.mark.parametrize("fraction", [0, 0.1])
+def test_a_planted_fraction_is_recovered_from_files(cli, tmp_path, fraction):
+    responds = np.random.default_rng(0).permutation(800).reshape(8, 100) < 800 * fraction
+    labels = {"stimulus": ("trial", np.repeat(list("abcdefgh"), 8))}
+    rates = xr.DataArray(15 * responds.repeat(8, axis=0), dims=("trial", "cell"), coords=labels)
+    for arguments in record(rates, tmp_path):
+        result = cli("sparseness", *arguments).json
+        assert result["fraction_responding"] == pytest.approx(fraction, abs=0.015)
+        assert "aligned to stimulus onset" in result["attrs"]["preparation"]

@@ -1,0 +1,168 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import olfdata as od
+from olfdata.core.kinds import make, make_spikes, time_axis
+from olfdata.signals import align, amplitudes, select_cells
+from olfdata.signals.amplitude import spike_amplitudes
+
+
+def onsets(*times, **columns):
+    return pd.DataFrame({"onset_s": times, **columns})
+
+
+def ramp(frames=100, rate_hz=10, **coords):
+    values = np.arange(frames) + np.array([[0], [1000]])
+    time = time_axis(frames, rate_hz)
+    return make("traces", {"trace": (("cell", "time"), values)}, {"time": time, **coords})
+
+
+def counts(aligned):
+    return np.rint(aligned.response.values * aligned.bin_s)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([[3, 70, 9], ["b", "a", "c"], [-1, 10**17, 2]]))
+def test_spikes_are_binned_as_by_a_histogram(seed, ids):
+    rng = np.random.default_rng(seed)
+    times, cells, starts = rng.uniform(0, 20, 300), rng.choice(ids[:2], 300), rng.uniform(1, 18, 5)
+    spikes = make_spikes(times, cells, all_cells=ids, start_s=0, stop_s=20)
+    shuffled = spikes.isel(spike=rng.permutation(300))
+    aligned = align(shuffled, onsets(*starts), window_s=(-1, 2), bin_s=0.25)
+    edges = np.linspace(-1, 2, 13)
+    expected = [[np.histogram(times[cells == c] - s, edges)[0] for c in ids] for s in starts]
+    np.testing.assert_array_equal(counts(aligned), expected)
+    np.testing.assert_allclose(aligned.time, edges[:-1])
+
+
+@pytest.mark.parametrize("clock_s", [0, 86_400, 1.7e9])
+def test_a_spike_on_every_edge_falls_in_the_bin_that_starts_there(clock_s):
+    times = clock_s + np.arange(0, 300_000, 30) / 30_000
+    spikes = make_spikes(times, np.zeros(len(times), int), start_s=clock_s, stop_s=clock_s + 10)
+    aligned = align(spikes, onsets(*times[700:9000:37]), window_s=(-0.3, 0.7), bin_s=0.001)
+    assert aligned.sizes["time"] == 1000
+    assert (counts(aligned) == 1).all()
+
+
+def test_a_remainder_is_reported_and_the_other_spikes_are_conserved():
+    spikes = make_spikes([1.0, 1.3, 1.89, 1.9, 1.99], [0] * 5, start_s=0, stop_s=3)
+    with pytest.warns(od.OlfdataWarning, match=r"last 0\.1 s are left out"):
+        aligned = align(spikes, onsets(1), window_s=(0, 1), bin_s=0.3)
+    assert counts(aligned).ravel().tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("times", [[], [0.1]])
+def test_windows_without_spikes_are_zero(times):
+    spikes = make_spikes(times, [4] * len(times), all_cells=[4, 5], start_s=0, stop_s=10)
+    aligned = align(spikes, onsets(3, 8), window_s=(0, 1), bin_s=0.5)
+    assert aligned.response.shape == (2, 2, 2)
+    assert (aligned.response == 0).all()
+
+
+def test_time_past_the_recording_is_nan_and_reported():
+    spikes = make_spikes([1.2, 9.2], [0, 0], start_s=0, stop_s=10)
+    with pytest.warns(od.OlfdataWarning, match="1 of 2 trials run past.*'2'"):
+        aligned = align(spikes, onsets(1, 9), window_s=(0, 2), bin_s=1)
+    np.testing.assert_array_equal(aligned.response[:, 0], [[1, 0], [1, np.nan]])
+    assert aligned.complete.values.tolist() == [True, False]
+    assert np.isnan(amplitudes(aligned, baseline_s=None, window_s=(0, 2)).response[1, 0])
+    with pytest.raises(od.OlfdataError, match="No trial lies within"):
+        align(spikes, onsets(1000, 9000), window_s=(0, 2), bin_s=1)
+
+
+def test_trials_long_after_the_last_spike_are_questioned_when_the_end_is_unknown():
+    spikes = make_spikes(np.arange(1000) / 100, np.zeros(1000, int))
+    with pytest.warns(od.OlfdataWarning, match="does not give its end, and 1 of 2"):
+        align(spikes, onsets(5, 50), window_s=(0, 1), bin_s=1)
+
+
+def test_spikes_cut_into_trials_are_matched_by_name_or_order():
+    spikes = make_spikes([0.15, 0.35], [0, 0], trials=[7, 9], all_trials=[9, 8, 7], start_s=0)
+    options = {"window_s": (0, 0.2), "bin_s": 0.1}
+    named = align(spikes, onsets(0.1, 0.2, trial=[7, 9], stimulus=["a", "b"]), **options)
+    assert counts(named)[:, 0].tolist() == [[1, 0], [0, 1]]
+    assert counts(align(spikes, **options))[:, 0].tolist() == [[0, 0], [0, 0], [0, 1]]
+    labelled = align(spikes, pd.DataFrame({"odor": list("xyz")}), **options)
+    assert labelled.stimulus.values.tolist() == list("xyz")
+    with pytest.raises(od.OlfdataError, match=r"3 trials.*2 rows"):
+        align(spikes, onsets(0, 0), **options)
+    with pytest.raises(od.OlfdataError, match="no trial '1'"):
+        align(spikes, onsets(0, trial=[1]), **options)
+    with pytest.raises(od.OlfdataError, match="names no unit"):
+        align(spikes, pd.DataFrame({"onset": [0.1] * 3}), **options)
+
+
+def test_cells_must_be_selected_with_their_spikes():
+    spikes = make_spikes([1.1, 1.2], [0, 1], start_s=0, stop_s=5)
+    with pytest.raises(od.OlfdataError, match="select_cells"):
+        align(spikes.sel(cell=[0]), onsets(1), window_s=(0, 1), bin_s=1)
+    kept = select_cells(spikes, [False, True])
+    assert (kept.cell.item(), kept.spike_time.item()) == (1, 1.2)
+
+
+def test_no_frame_after_an_onset_reaches_the_baseline():
+    aligned = align(ramp(), onsets(0.3, 3.01, 4.99), window_s=(-0.2, 0.2))
+    np.testing.assert_allclose(aligned.time, [-0.2, -0.1, 0, 0.1])
+    assert aligned.response[:, 0, 2].values.tolist() == [3, 31, 50]
+    wide = align(ramp(), onsets(3), window_s=(0, 1), bin_s=0.5)
+    assert wide.response[0, 1].values.tolist() == [1032, 1037]
+
+
+def test_a_plane_scanned_later_is_aligned_by_its_own_times():
+    aligned = align(ramp(plane_offset_s=("cell", [0, 0.05])), onsets(3.03), window_s=(0, 0.1))
+    assert aligned.response.values.ravel().tolist() == [31, 1030]
+
+
+def test_a_pause_in_the_recording_gives_nan_and_not_other_frames():
+    paused = ramp().drop_isel(time=range(30, 40))
+    aligned = align(paused, onsets(3, 6), window_s=(-1, 2))
+    with pytest.warns(od.OlfdataWarning, match="2 of 4 responses are NaN"):
+        responses = amplitudes(aligned, baseline_s=(-1, 0), window_s=(0, 2))
+    np.testing.assert_array_equal(responses.response, [[np.nan] * 2, [15, 15]])
+    assert responses.baseline[1, 0] == 54.5
+
+
+def test_aligned_data_are_not_shifted_a_second_time():
+    table = onsets(3, 6, stimulus=["a", "b"])
+    aligned = align(ramp(), table, window_s=(-1, 4))
+    with pytest.warns(od.OlfdataWarning, match="count from stimulus onset already"):
+        again = align(aligned, table, window_s=(0, 0.5))
+    assert again.response[:, 0, 0].values.tolist() == [30, 60]
+
+
+def test_spike_amplitudes_keep_exact_counts(tmp_path):
+    spikes = make_spikes([3.1, 4.5, 5, 5.1, 5.29, 5.3], [0] * 6, start_s=0, stop_s=9)
+    aligned = align(spikes, onsets(5), window_s=(-2, 1), bin_s=0.1)
+    responses = amplitudes(aligned, baseline_s=(-2, 0), window_s=(0, 0.3))
+    assert (responses["count"].item(), responses.baseline_count.item()) == (3, 2)
+    assert responses.response.item() == pytest.approx(10 - 1)
+    xr.testing.assert_identical(responses, spike_amplitudes(spikes, onsets(5), (-2, 0), (0, 0.3)))
+    od.save(aligned, tmp_path / "aligned.nc")
+    xr.testing.assert_identical(od.load(tmp_path / "aligned.nc"), aligned)
+    with pytest.raises(od.OlfdataError, match="cuts through bins"):
+        amplitudes(aligned, baseline_s=(-2, 0), window_s=(0, 0.25))
+
+
+@pytest.mark.parametrize(
+    ("baseline", "window", "message"),
+    [
+        ((-1, 0.5), (0, 1), "overlaps"),
+        ((-3, 0), (0, 1), "reaches beyond"),
+        ((-1, 0), (1, 0), "later stop"),
+        ((-1, 0), (0.01, 0.02), "holds no sample"),
+    ],
+)
+def test_unusable_spans_are_refused(baseline, window, message):
+    aligned = align(ramp(), onsets(3), window_s=(-1, 1))
+    with pytest.raises(od.OlfdataError, match=message):
+        amplitudes(aligned, baseline_s=baseline, window_s=window)
+
+
+def test_a_missing_rate_or_bin_names_its_option():
+    with pytest.raises(od.OlfdataError, match="rate_hz="):
+        align(ramp(rate_hz=None), onsets(1), window_s=(0, 1))
+    with pytest.raises(od.OlfdataError, match="bin_s="):
+        align(make_spikes([1], [1]), onsets(1), window_s=(0, 1))
