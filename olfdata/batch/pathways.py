@@ -1,13 +1,33 @@
-"""From files to pathway overlap: tables of cells and partners, or a matrix."""
+"""From files to pathway overlap: tables of cells and partners, a matrix, or a recording."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from olfdata.batch.reader import Reader
-from olfdata.core.errors import InputError
-from olfdata.pathways import from_projected, overlap
+from olfdata.batch.settings import keyword_annotations
+from olfdata.core.columns import as_labels
+from olfdata.core.errors import InputError, collect_warnings, warn
+from olfdata.core.kinds import source_of
+from olfdata.core.results import set_warnings
+from olfdata.core.tables import Schema, as_table, place
+from olfdata.pathways import (
+    find_partners,
+    from_projected,
+    overlap,
+    partner_tables,
+    simulate_recording,
+)
+from olfdata.pathways.inputs import interneuron_flags
+from olfdata.synthetic import write_suite2p
+
+_TYPES = Schema(
+    "cells", {"cell": "label", "cell_type": "label"}, {"x_um": "number", "y_um": "number"}
+)
 
 
 def analyse(
@@ -17,13 +37,114 @@ def analyse(
     partners: Path | None = None,
     projected: bool = False,
     observed: Path | None = None,
+    cells: Path | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
-    """Analyse a table of cells with its `partners`, or a `projected` matrix."""
+    """Analyse a table of cells with its `partners`, a `projected` matrix, or else a recording.
+
+    `observed` holds the counts behind a matrix, and `cells` the types and positions of a
+    recording's cells. Other options are those of `overlap` and `find_partners`. Nothing here is
+    random, so `seed` has no effect.
+    """
+    companions = {"partners": partners, "observed": observed, "cells": cells}
+    given = [*options, *(name for name, file in companions.items() if file is not None)]
     if projected:
-        counts = None if observed is None else reader.load_companion(observed)
-        return from_projected(reader.load(path), counts, **options), {}
-    if partners is None or "field_um" not in options:
-        raise InputError("A table of cells needs `partners=` and `field_um=`.")
-    return overlap(reader.load(path), reader.load_companion(partners), **options), {}
+        _refuse(given, {"observed", *keyword_annotations(from_projected)}, "a projected matrix")
+        counts = None if observed is None else _load_matrix(observed, reader.load_companion)
+        return from_projected(_load_matrix(path, reader.load), counts, **options), {}
+    if partners is not None:
+        _refuse(given, {"partners", *keyword_annotations(overlap)}, "tables of cells and partners")
+        if "field_um" not in options:
+            raise InputError("Give the width and height of the imaged field, with `field_um=`.")
+        tables = reader.load(path, kind="table"), reader.load_companion(partners, kind="table")
+        return overlap(*tables, **options), {}
+    _refuse(given, {"cells", *keyword_annotations(overlap, find_partners)}, "a recording")
+    # A folder can hold a movie beside its Suite2p results, and it is the traces that are wanted.
+    recording = reader.load(path, **({"kind": "traces"} if (path / "suite2p").is_dir() else {}))
+    if recording.attrs["kind"] not in ("traces", "responses"):
+        raise InputError(
+            f"{path} holds {recording.attrs['kind']} data, not traces. A table of cells needs "
+            "`partners=`, a matrix of overlaps is given with `projected=`, a table of traces needs "
+            "`dims=`, and a movie needs 'olfdata extract' first."
+        )
+    if cells is not None:
+        recording = _described(recording, reader.load_companion(cells, kind="table"))
+    with collect_warnings() as messages:
+        result, extras = _from_recording(recording, options)
+    set_warnings(result, messages)
+    return result, extras
+
+
+def write_recording(folder: Path, **options: Any) -> tuple[xr.Dataset, dict[str, str]]:
+    """Write `simulate_recording` as a Suite2p folder. Return the truth, and the folder's name."""
+    data, truth = simulate_recording(**options)
+    write_suite2p(data["traces"], folder / "suite2p")
+    return truth, {"traces": "suite2p"}
+
+
+def _refuse(given: Iterable[str], allowed: set[str], what: str) -> None:
+    for name in sorted(set(given) - allowed):
+        raise InputError(f"`{name}=` does not apply to {what}. Leave it out.")
+
+
+def _load_matrix(path: Path, load: Any) -> xr.Dataset:
+    is_array = path.suffix.lower() in (".npy", ".npz", ".mat", ".h5", ".hdf5")
+    matrix: xr.Dataset = load(path, **({"dims": ("post", "pre")} if is_array else {}))
+    return matrix
+
+
+def _described(recording: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
+    """Give the recording's cells the types and positions in a table; the rest get no type."""
+    table = as_table(cells, _TYPES)
+    interneuron_flags(table)
+    names = pd.Index(as_labels(recording["cell"].values))
+    for row in table.index[~table["cell"].isin(names)]:
+        raise InputError(
+            f"{place(table, row)}: {source_of(recording)} has no cell '{table['cell'][row]}'. Its "
+            f"cells run from '{names[0]}' to '{names[-1]}'."
+        )
+    columns = table.set_index("cell").reindex(names).fillna({"cell_type": ""})
+    return recording.assign_coords({n: ("cell", c.to_numpy()) for n, c in columns.items()})
+
+
+def _from_recording(
+    recording: xr.Dataset, options: dict[str, Any]
+) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
+    """Find partners, and go on to D if the recording allows it."""
+    searching = {n: v for n, v in options.items() if n in keyword_annotations(find_partners)}
+    projecting = {n: v for n, v in options.items() if n not in searching}
+    if {"width_px", "height_px", "pixel_size_um"} <= recording.attrs.keys():
+        sides = (recording.attrs[f"{side}_px"] for side in ("width", "height"))
+        projecting.setdefault("field_um", [s * recording.attrs["pixel_size_um"] for s in sides])
+    found = find_partners(recording, **searching)
+    tables = partner_tables(found)
+    if obstacle := _obstacle(recording, found, projecting):
+        if options.keys() - searching.keys():
+            raise InputError(f"D cannot be computed: {obstacle}")
+        warn(f"The analysis stops at partners: {obstacle}")
+        return found, tables
+    result = overlap(**tables, **projecting)
+    for name in ("sttc", "p_value", "q_value"):
+        result[name] = (("pathway", "cell"), found[name].values, found[name].attrs)
+    return result.assign_attrs(preparation=found.attrs["preparation"]), tables
+
+
+def _obstacle(recording: xr.Dataset, found: xr.Dataset, options: dict[str, Any]) -> str:
+    """Say what keeps the partners from being projected, if anything."""
+    source = source_of(recording)
+    if not {"x_um", "y_um"} <= set(found.coords):
+        if "x_px" in recording.coords:
+            return f"{source} gives positions in pixels only. Give `pixel_size_um=`."
+        return f"{source} gives no positions. List them in a table, with `cells=`."
+    if "field_um" not in options:
+        return f"{source} does not give the size of the field. Give `field_um=`."
+    if found.sizes["interneuron"] < 2:
+        return "overlap needs at least two interneurons."
+    planes = len(np.unique(recording["plane"])) if "plane" in recording else 1
+    if planes > 1 and "thickness_um" not in options:
+        return (
+            f"{source} has {planes} planes. Analyse one plane's folder or, if they adjoin, give "
+            "their total `thickness_um=`."
+        )
+    return ""

@@ -15,7 +15,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.results import recorded
 from olfdata.core.tables import as_frame, column_values
 from olfdata.pathways.theory import check_firing
-from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, known_mean
+from olfdata.pathways.verdicts import MEANS, PAIR, assemble, judge_pairs, known_mean
 
 MatrixLike: TypeAlias = "xr.Dataset | pd.DataFrame | ArrayLike"
 _NEIGHBOURHOOD_KEYS = ("n_n", "nn", "neighbourhood", "neighborhood")
@@ -66,12 +66,19 @@ def from_projected(
     averaged = (result["discriminant"].values, np.diag(matrix.values), matrix.neighbourhood)
     for (name, words), values in zip(MEANS.items(), averaged, strict=True):
         result[name] = quantity(known_mean(values), *words)
-    return result
+    return assemble(matrix.names, result)
 
 
 def _sample(observed: _Matrix, projected: _Matrix) -> tuple[Ints, Floats]:
     counts = observed.values
-    if not np.array_equal(observed.names, projected.names):
+    # Mere numbering, from 0 or from 1, says nothing about which pathway is which.
+    numbered = any(
+        np.array_equal(observed.names, as_labels(np.arange(len(counts)) + k)) for k in (0, 1)
+    )
+    reordered = set(observed.names) == set(projected.names) or not numbered
+    if counts.shape != projected.values.shape or (
+        reordered and (observed.names != projected.names).any()
+    ):
         raise InputError(
             f"{observed.source} and {projected.source} must list the same pathways in one order."
         )
@@ -89,6 +96,7 @@ def _sample(observed: _Matrix, projected: _Matrix) -> tuple[Ints, Floats]:
 
 
 def _as_matrix(data: MatrixLike, name: str) -> _Matrix:
+    source = source_of(data, f"the {name} matrix")
     if isinstance(data, xr.Dataset) and data.attrs.get("kind") == "connectivity":
         data = data["weight"]
     if isinstance(data, pd.DataFrame) and set(data.index) == set(data.columns):
@@ -99,7 +107,6 @@ def _as_matrix(data: MatrixLike, name: str) -> _Matrix:
         values = np.atleast_2d(np.asarray(data, dtype=float))
         labels = data.coords.get(data.dims[0]) if isinstance(data, xr.DataArray) else None
         names = as_labels(np.arange(1, len(values) + 1) if labels is None else labels.values)
-        source = source_of(data, f"the {name} matrix")
         matrix = _Matrix(source, names, values, np.full(len(values), np.nan))
     return matrix._replace(values=_symmetric(matrix))
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
+from olfdata.core.arrays import Ints
 from olfdata.core.figures import BLACK, BLUE, GREY, SEQUENTIAL, VERMILION, new_figure
 from olfdata.core.results import options_of
 from olfdata.pathways.summary import weakest_first
@@ -18,7 +19,8 @@ _MOST_ANNOTATED = 8
 
 def _overlap(result: xr.Dataset) -> dict[str, Figure]:
     figures = {"discriminant": _discriminant(result), "overlaps": _overlaps(result)}
-    return figures | ({"field": _field(result)} if "x_um" in result.coords else {})
+    figures |= {"field": _field(result)} if "x_um" in result.coords else {}
+    return figures | (_partners(result) if "sttc" in result else {})
 
 
 def _discriminant(result: xr.Dataset) -> Figure:
@@ -73,7 +75,7 @@ def _overlaps(result: xr.Dataset) -> Figure:
             text += f"\n({observed[i, j]:.0f})" if np.isfinite(observed[i, j]) else ""
             colour = "white" if share[i, j] > 70 else BLACK
             axes.text(j, i, text, ha="center", va="center", color=colour, fontsize=7)
-    ticks = np.arange(0, count, -(-count // _MOST_LABELS))
+    ticks = _ticks(count)
     names = result["pathway"].values[ticks].astype(str)
     axes.set_xticks(ticks, names, rotation=90 if len("".join(names)) > 30 else 0)
     axes.set_yticks(ticks, names)
@@ -115,4 +117,52 @@ def _field(result: xr.Dataset) -> Figure:
     return figure
 
 
-FIGURES = {"pathways.overlap": _overlap, "pathways.from_projected": _overlap}
+def _partners(result: xr.Dataset) -> dict[str, Figure]:
+    sttc, partner = result["sttc"].values, result["partner"].values
+    names = result[result["sttc"].dims[0]].values
+    caption = "How closely each pyramidal cell's events coincide with each interneuron's."
+    figure, axes = new_figure(caption, height_in=1.6 + 0.3 * min(len(names), _MOST_LABELS))
+    rows = np.arange(len(names))[:, np.newaxis] + np.linspace(-0.3, 0.3, sttc.shape[1])
+    for chosen, colour, marker, label in (
+        (~partner, GREY, ".", "other cells"),
+        (partner, BLUE, "o", "partners"),
+    ):
+        axes.plot(sttc[chosen], rows[chosen], marker, color=colour, ms=2.5, label=label)
+    axes.axvline(0, color=BLACK, lw=0.6)
+    ticks = _ticks(len(names))
+    axes.set_yticks(ticks, names[ticks].astype(str))
+    axes.set(xlabel="Spike time tiling coefficient (−1 to 1)", ylabel="Interneuron")
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    figure.legend(loc="outside upper center", ncols=2, markerscale=2)
+    return {"partners": figure}
+
+
+def _capacity(result: xr.Dataset) -> dict[str, Figure]:
+    caption = (
+        "The overlap of two pathways against their distance. Where a curve stays below the "
+        "largest overlap, pathways may lie anywhere (the disordered phase)."
+    )
+    figure, axes = new_figure(caption)
+    for name, style in (("local", "-"), ("dense", ":")):
+        axes.plot(result["distance"], result[f"overlap_{name}"], style, label=f"{name} pathways")
+    limit = result["predicted"].loc["largest_overlap"].item()
+    axes.axhline(limit, color=GREY, ls="--", label="largest overlap allowed")
+    if "pair_overlap" in result:
+        pairs = result["pair_distance"], result["pair_overlap"]
+        axes.plot(*pairs, "o", color=BLACK, ms=3, label="measured pairs")
+    axes.set(xlabel="Distance between centres (radii)", ylabel="Shared cells", xlim=(0, 2))
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside upper center", ncols=2)
+    return {"overlap": figure}
+
+
+def _ticks(count: int) -> Ints:
+    return np.arange(0, count, -(-count // _MOST_LABELS))
+
+
+FIGURES = {
+    "pathways.overlap": _overlap,
+    "pathways.from_projected": _overlap,
+    "pathways.find_partners": _partners,
+    "pathways.predict": _capacity,
+}

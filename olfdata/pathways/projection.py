@@ -17,9 +17,10 @@ from olfdata.pathways import sampling
 from olfdata.pathways.geometry import ball_size, distances, imaged_areas, shared_fraction
 from olfdata.pathways.inputs import Slab, as_field, as_slab
 from olfdata.pathways.theory import check_firing, discriminant
-from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, known_mean
+from olfdata.pathways.verdicts import MEANS, PAIR, assemble, judge_pairs, known_mean
 
 _TREND_LEVEL = 0.01
+_FEWEST_DISTANT = 3
 
 
 @recorded
@@ -77,20 +78,21 @@ def overlap(
     area = imaged_areas(slab.centres, radius_um, field)
     scale = _scales(slab, area * thickness_um, apart, radius_um)
     _warn_if_thick(thickness_um, radius_um)
+    _warn_if_not_local(slab.partner, near)
 
-    result = judge_pairs(
+    variables = judge_pairs(
         slab.interneurons, observed * scale, (observed, scale), p=p, p0=p0, level=level
     )
     nearby, own_scale = near.sum(axis=1), np.diag(scale)
     neighbourhood = quantity(nearby * own_scale, "neighbourhood N_n", "cells", "pathway")
     bounds = sampling.count_interval(nearby, own_scale, level)
-    known = np.isfinite(result["discriminant"].values)
+    known = np.isfinite(variables["discriminant"].values)
     means = {
         "mean_discriminant": _mean_discriminant(member, observed, scale, known, p, p0),
         "mean_size": _mean_count(member, own_scale),
         "mean_neighbourhood": _mean_count(near, own_scale),
     }
-    variables = {
+    variables |= {
         "observed": quantity(observed, "observed shared partners", "cells", PAIR),
         **with_interval(
             "neighbourhood", neighbourhood, bounds, level=level, method=sampling.METHOD
@@ -103,7 +105,7 @@ def overlap(
     for name, (mean, contributions) in means.items():
         span = sampling.sum_interval(mean, contributions, level)
         estimate = quantity(mean, *MEANS[name])
-        variables |= with_interval(name, estimate, span, level=level, method="delta method")
+        variables |= with_interval(name, estimate, span, level=level, method="second-order delta")
     coords = {
         "cell": integers_if_exact(slab.pyramidal),
         "x_um": ("cell", slab.positions[:, 0]),
@@ -111,7 +113,7 @@ def overlap(
         "centre_x_um": ("pathway", slab.centres[:, 0]),
         "centre_y_um": ("pathway", slab.centres[:, 1]),
     }
-    return xr.Dataset({**result.variables, **variables}, coords).set_coords("cutoff")
+    return assemble(slab.interneurons, variables, **coords)
 
 
 def _scales(slab: Slab, sampled: Floats, apart: Floats, radius: float) -> Floats:
@@ -139,10 +141,21 @@ def _warn_if_thick(thickness: float, radius: float) -> None:
         )
 
 
+def _warn_if_not_local(partner: Bools, near: Bools) -> None:
+    if partner[~near].sum() < _FEWEST_DISTANT or not near.any():
+        return
+    within, beyond = partner[near].mean(), partner[~near].mean()
+    if beyond > within / 2:
+        warn(
+            f"Partners are not local: they make up {beyond:.0%} of the cells beyond the radius, "
+            f"and {within:.0%} of those within. Either `radius_um=` is too small, or they reflect "
+            "activity shared by the whole population (see `discount_population=`)."
+        )
+
+
 def _mean_count(counted: Bools, scale: Floats) -> tuple[float, Floats]:
     """Return the mean projected count, and each cell's part in its sampling error."""
-    weights = np.nan_to_num(scale * np.sqrt(sampling.unseen_share(scale)))
-    contributions = weights @ counted / max(np.isfinite(scale).sum(), 1)
+    contributions = np.nan_to_num(scale) @ counted / max(np.isfinite(scale).sum(), 1)
     return known_mean(counted.sum(axis=1) * scale), contributions
 
 
@@ -156,7 +169,7 @@ def _mean_discriminant(
         return discriminant(size, np.minimum((counts + shared) * scale, size), p, p0)
 
     value, larger = with_extra(0, 0), with_extra(1, 0)
-    weight = np.sqrt(sampling.unseen_share(np.diag(scale)))[:, np.newaxis] / max(known.sum(), 1)
+    weight = 1 / max(known.sum(), 1)
     per_partner = np.where(known, (larger - value) * weight, 0)
     per_shared = np.where(known, (with_extra(1, 1) - larger) * weight, 0)
     contributions = per_partner.sum(axis=1) @ member + (member * (per_shared @ member)).sum(axis=0)

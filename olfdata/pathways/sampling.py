@@ -9,7 +9,7 @@ from olfdata.core.arrays import Floats, Ints
 from olfdata.core.intervals import percentile_interval
 from olfdata.pathways.theory import discriminant
 
-METHOD = "Jeffreys, for Poisson counts in a sampled fraction of the volume"
+METHOD = "Jeffreys, for Poisson counts"
 
 # A Fibonacci lattice covers the plane of two counts evenly, so no random draws are needed.
 _POINTS, _STRIDE = 987, 610
@@ -19,7 +19,7 @@ _SECOND_AXIS = np.arange(_POINTS) * _STRIDE % _POINTS
 def count_interval(counts: Ints, scale: Floats, level: float) -> tuple[Floats, Floats]:
     """Return the interval of `counts * scale`."""
     lower, upper = (
-        _narrowed(counts, special.gammaincinv(counts + 0.5, tail), scale) * scale
+        special.gammaincinv(counts + 0.5, tail) * scale
         for tail in ((1 - level) / 2, (1 + level) / 2)
     )
     return np.minimum(lower, counts * scale), upper
@@ -35,8 +35,8 @@ def discriminant_interval(
     """
     bounds = []
     for k, (row, factors) in enumerate(zip(counts, scale, strict=True)):
-        shared = _plausible(row, factors)
-        unshared = _plausible(row[k] - row, factors[k])[_SECOND_AXIS]
+        shared = _plausible(row)
+        unshared = _plausible(row[k] - row)[_SECOND_AXIS]
         size = (shared + unshared) * factors[k]
         draws = discriminant(size, np.minimum(shared * factors, size), p, p0)
         bounds.append(percentile_interval(draws, level))
@@ -45,22 +45,18 @@ def discriminant_interval(
 
 
 def sum_interval(estimate: float, contributions: Floats, level: float) -> tuple[float, float]:
-    """Return the interval of a smooth statistic from what each sampled cell adds to it."""
-    margin = special.ndtri((1 + level) / 2) * np.linalg.norm(contributions)
-    return max(estimate - margin, 0), estimate + margin
+    """Return the interval of a smooth statistic from what each sampled cell adds to it.
+
+    The shift is the second-order correction for skewness, which matters where few cells count.
+    """
+    z, variance = special.ndtri((1 + level) / 2), np.sum(contributions**2)
+    shift = (2 * z**2 + 1) * np.sum(contributions**3) / (6 * variance) if variance else 0
+    margin = z * np.sqrt(variance)
+    return max(estimate + shift - margin, 0), estimate + shift + margin
 
 
-def unseen_share(scale: Floats) -> Floats:
-    """Return the share of a volume that lies outside the slab, and alone is uncertain."""
-    return np.asarray(1 - 1 / np.maximum(scale, 1))
-
-
-def _plausible(counts: Ints, scale: Floats) -> Floats:
-    return _narrowed(counts, np.column_stack([_quantiles(int(c)) for c in counts]), scale)
-
-
-def _narrowed(counts: Ints, rates: Floats, scale: Floats) -> Floats:
-    return np.asarray(counts + (rates - counts) * np.sqrt(unseen_share(scale)))
+def _plausible(counts: Ints) -> Floats:
+    return np.column_stack([_quantiles(int(count)) for count in counts])
 
 
 @functools.lru_cache(maxsize=1024)

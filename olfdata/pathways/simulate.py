@@ -145,14 +145,14 @@ def _tables(centres: Floats, cells: Floats, partner: Bools) -> dict[str, xr.Data
     count, positions = len(centres), np.vstack([centres, cells])
     interneuron, cell = np.nonzero(partner.T)
     columns = {
-        "cell": np.arange(len(positions)) + 1,
+        "cell": np.arange(len(positions)),
         "x_um": positions[:, 0],
         "y_um": positions[:, 1],
         "cell_type": np.repeat(["interneuron", "pyramidal"], [count, len(cells)]),
     }
     return {
         "cells": make_table(columns),
-        "partners": make_table({"interneuron": interneuron + 1, "cell": cell + count + 1}),
+        "partners": make_table({"interneuron": interneuron, "cell": cell + count}),
     }
 
 
@@ -165,7 +165,7 @@ def _truth(shared: Ints, nearby: Ints, p: float, p0: float) -> xr.Dataset:
         separation = ((np.diag(mean) - mean.T) / (np.diag(sd) + sd.T)).T
     np.fill_diagonal(separation, np.nan)
     averaged = (separation, np.diag(shared), nearby)
-    names = np.arange(len(shared)) + 1
+    names = np.arange(len(shared))
     return xr.Dataset(
         {
             "projected": quantity(shared, "shared partners", "cells", PAIR),

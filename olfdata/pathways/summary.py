@@ -6,9 +6,8 @@ import xarray as xr
 
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_interval, format_number
-from olfdata.pathways.verdicts import MEANS
+from olfdata.pathways.verdicts import HEADLINE_EPSILON, MEANS
 
-_HEADLINE_EPSILON = 0.05
 _ROWS_SHOWN = 15
 
 
@@ -49,12 +48,12 @@ def _overlap(result: xr.Dataset) -> Summary:
 
 def _finding(result: xr.Dataset, has_intervals: bool) -> str:
     upper = np.triu_indices(result.sizes["pathway"], 1)
-    headline = result.sel(epsilon=_HEADLINE_EPSILON)
+    headline = result.sel(epsilon=HEADLINE_EPSILON)
     verdict, settled = headline["verdict"].values[upper], headline["settled"].values[upper]
     passed, failed, unknown = ((verdict == word).sum() for word in ("pass", "fail", "unknown"))
     text = (
         f"{passed} of {len(verdict)} pair(s) of pathways can be told apart at ε = "
-        f"{_HEADLINE_EPSILON:g}, and {failed} would interfere"
+        f"{HEADLINE_EPSILON:g}, and {failed} would interfere"
     )
     text += f"; {unknown} cannot be judged" if unknown else ""
     if has_intervals:
@@ -106,7 +105,7 @@ def _pair_table(result: xr.Dataset) -> pd.DataFrame:
 
 def _overlap_methods(result: xr.Dataset, has_intervals: bool) -> str:
     options = options_of(result)
-    sentences = [result.attrs["partner_methods"]] if "partner_methods" in result.attrs else []
+    sentences = []
     if "field_um" in options:
         width, height = options["field_um"]
         sentences.append(
@@ -124,9 +123,64 @@ def _overlap_methods(result: xr.Dataset, has_intervals: bool) -> str:
     if has_intervals:
         sentences.append(
             f"{options['level'] * 100:g}% intervals propagate Jeffreys posteriors of the shared "
-            "and unshared counts, corrected for the fraction of the volume that was imaged."
+            "and unshared counts."
         )
     return " ".join(sentences)
 
 
-SUMMARIES = {"pathways.overlap": _overlap, "pathways.from_projected": _overlap}
+def _partners(result: xr.Dataset) -> Summary:
+    partner, tested = result["partner"].values, result["p_value"].notnull().values
+    shown = pd.DataFrame(
+        {
+            "Interneuron": result["interneuron"].values,
+            "Events": result["interneuron_events"].values,
+            "Cells tested": tested.sum(axis=1),
+            "Partners": partner.sum(axis=1),
+            "Shared with another": (partner & (partner.sum(axis=0) > 1)).sum(axis=1),
+        }
+    )
+    columns = ["partner", "sttc", "p_value", "q_value"]
+    table = result[columns].to_dataframe(["interneuron", "cell"])[columns].reset_index()
+    return Summary(
+        "Interneuron partners",
+        f"{partner.sum()} of {tested.sum()} tested pairs of an interneuron and a pyramidal cell "
+        f"are partners, at a false discovery rate of {options_of(result)['fdr']:g}.",
+        ["fraction_partners"],
+        [f"{(~tested).sum()} pair(s) lack events in common frames, and were not tested."]
+        * (not tested.all()),
+        "This definition of partners is olfdata's; Smyrnakis et al. give none.",
+        [REFERENCES["smyrnakis"]],
+        table,
+        shown,
+    )
+
+
+def _capacity(result: xr.Dataset) -> Summary:
+    options, value = options_of(result), result["predicted"]
+    size, nearby, phase = (result[name].item() for name in ("size", "neighbourhood", "phase"))
+    doubt = "" if result["phase_settled"] else ", though the interval allows the other"
+    return Summary(
+        "Pathway capacity",
+        f"Pathways of {size:,.0f} cells out of {nearby:,.0f} nearby may share "
+        f"{value.loc['largest_overlap']:,.0f}, which puts them in the {phase} phase{doubt}: about "
+        f"10^{value.loc['capacity_local']:.1f} fit into {options['cells']:,} cells.",
+        details=[
+            "Capacities are base-10 logarithms. They follow from the model, and grow steeply with "
+            "the gap between p and p0, which is assumed and not measured."
+        ],
+        methods=(
+            f"Capacity was computed in {options['dimensions']} dimensions from the models of "
+            f"Smyrnakis et al. ({options['method']} formulas), for n = {size:.0f}, N_n = "
+            f"{nearby:.0f}, N = {options['cells']}, p = {result['p'].item():g}, p0 = "
+            f"{result['p0'].item():g} and ε = {options['epsilon']:g}."
+        ),
+        references=[REFERENCES["smyrnakis"]],
+    )
+
+
+SUMMARIES = {
+    "pathways.overlap": _overlap,
+    "pathways.from_projected": _overlap,
+    "pathways.find_partners": _partners,
+    "pathways.predict": _capacity,
+}

@@ -1,15 +1,18 @@
 """From projected counts to D in both directions, and a verdict on each pair."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.columns import integers_if_exact
 from olfdata.core.errors import listing, warn
-from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.intervals import BOUNDS, quantity, with_interval
 from olfdata.pathways import sampling
 from olfdata.pathways.theory import CUTOFFS, best_threshold, discriminant
 
+HEADLINE_EPSILON = 0.05
 PAIR = ("pathway", "other")
 MEANS = {
     "mean_discriminant": ("mean discriminant D", ""),
@@ -26,8 +29,8 @@ def judge_pairs(
     p: float,
     p0: float,
     level: float,
-) -> xr.Dataset:
-    """Assemble what follows from a projected matrix.
+) -> dict[str, xr.DataArray]:
+    """Return the variables that follow from a projected matrix.
 
     `sample` holds the counts behind it and their scales; without it there are no intervals.
     """
@@ -45,25 +48,24 @@ def judge_pairs(
         lower, upper = np.minimum(lower, value), np.maximum(upper, value)
         count_bounds, method = sampling.count_interval(*sample, level), sampling.METHOD
     verdict, settled = _verdicts(value, lower, upper)
-    labels = integers_if_exact(names)
     shared = quantity(projected, "projected shared partners", "cells", PAIR)
     estimate = quantity(value, "discriminant D", dims=PAIR)
-    return xr.Dataset(
-        {
-            **with_interval("projected", shared, count_bounds, level=level, method=method),
-            **with_interval("discriminant", estimate, (lower, upper), level=level, method=method),
-            "threshold": quantity(threshold, "best threshold", "cells firing", PAIR),
-            "capped": quantity(capped, "overlap capped at the pathway's size", dims=PAIR),
-            "verdict": quantity(verdict, "verdict on the pair", dims=("epsilon", *PAIR)),
-            "settled": quantity(settled, "intervals bear out the verdict", dims=("epsilon", *PAIR)),
-        },
-        {
-            "pathway": labels,
-            "other": labels,
-            "epsilon": list(CUTOFFS),
-            "cutoff": ("epsilon", list(CUTOFFS.values())),
-        },
-    )
+    return {
+        **with_interval("projected", shared, count_bounds, level=level, method=method),
+        **with_interval("discriminant", estimate, (lower, upper), level=level, method=method),
+        "threshold": quantity(threshold, "best threshold", "cells firing", PAIR),
+        "capped": quantity(capped, "overlap capped at the pathway's size", dims=PAIR),
+        "verdict": quantity(verdict, "verdict on the pair", dims=("epsilon", *PAIR)),
+        "settled": quantity(settled, "intervals bear out the verdict", dims=("epsilon", *PAIR)),
+    }
+
+
+def assemble(names: Strings, variables: dict[str, xr.DataArray], **coords: Any) -> xr.Dataset:
+    """Label the variables of a result on pairs of pathways."""
+    labels = integers_if_exact(names)
+    coords |= {"pathway": labels, "other": labels, "bound": list(BOUNDS)}
+    coords |= {"epsilon": list(CUTOFFS), "cutoff": ("epsilon", list(CUTOFFS.values()))}
+    return xr.Dataset({name: array.variable for name, array in variables.items()}, coords)
 
 
 def known_mean(values: Floats) -> float:

@@ -1,0 +1,126 @@
+"""From a recording to the cell types and calcium events among which partners are sought."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Bools, Ints
+from olfdata.core.columns import as_labels
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.kinds import as_kind, make, source_of
+from olfdata.pathways.inputs import is_interneuron
+from olfdata.signals.events import detect_events
+from olfdata.signals.fluorescence import subtract_neuropil
+from olfdata.signals.steps import coords_along
+from olfdata.signals.windows import sampling_interval
+
+
+class Raster(NamedTuple):
+    """Events, the frames within the window of one, and those in which one could be seen.
+
+    Each is (cell, time).
+    """
+
+    event: Bools
+    tiled: Bools
+    measured: Bools
+
+
+def as_recording(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Return traces, or trials with a time course, without the ROIs rejected as cells."""
+    in_trials = {"trial", "time"} <= set(getattr(data, "dims", ()))
+    recording = as_kind(data, "responses" if in_trials else "traces")
+    if "cell" not in recording.coords:
+        recording = recording.assign_coords(cell=np.arange(recording.sizes["cell"]))
+    if in_trials:
+        warn(
+            "This recording is cut into trials. Cells that follow the same stimulus or task event "
+            "coincide, and count as partners, whether or not they would in spontaneous activity."
+        )
+    if "is_cell" in recording and not recording["is_cell"].all():
+        return recording.isel(cell=recording["is_cell"].values.astype(bool))
+    return recording
+
+
+def sort_cells(recording: xr.Dataset, interneurons: Sequence[object] | None) -> tuple[Ints, Ints]:
+    """Return the positions of the interneurons, and of the pyramidal cells."""
+    source, names = source_of(recording), as_labels(recording["cell"].values)
+    if interneurons is not None:
+        wanted = as_labels(np.atleast_1d(np.asarray(interneurons, dtype=object)))
+        if absent := sorted(set(wanted) - set(names)):
+            raise InputError(
+                f"`interneurons=` names {listing(absent)}, which {source} lacks or has rejected "
+                f"as a cell. Its cells are {listing(names)}."
+            )
+        types = np.isin(names, wanted)
+    elif "cell_type" in recording:
+        types = np.array([is_interneuron(t) for t in as_labels(recording["cell_type"].values)])
+    elif "redcell" in recording:
+        types = recording["redcell"].values.astype(bool)
+    else:
+        raise InputError(
+            f"{source} gives no cell types, nor Suite2p's red cells. Name the interneurons with "
+            "`interneurons=`."
+        )
+    inhibitory, pyramidal = np.flatnonzero(types == 1), np.flatnonzero(types == 0)
+    if not (len(inhibitory) and len(pyramidal)):
+        raise InputError(
+            f"{source} has {len(inhibitory)} interneuron(s) and {len(pyramidal)} pyramidal "
+            "cell(s), and partners need both. Name the interneurons with `interneurons=`."
+        )
+    if untyped := len(names) - len(inhibitory) - len(pyramidal):
+        warn(f"{untyped} cell(s) of {source} are neither interneuron nor pyramidal: left out.")
+    return inhibitory, pyramidal
+
+
+def make_raster(
+    recording: xr.Dataset, window: int, *, neuropil: float, threshold_sd: float
+) -> tuple[Raster, str]:
+    """Detect events unless there are some, and return them with an account of how."""
+    rise = max(window, 1)
+    traces = _join_pieces(recording, gap=rise)
+    if "event" not in traces:
+        if neuropil and "neuropil" in traces:
+            traces = subtract_neuropil(traces, coefficient=neuropil)
+        traces = detect_events(traces, threshold_sd=threshold_sd, rise_frames=rise)
+    # No cell can show an event beside a gap, and shared silence would look like coincidence.
+    measured = ~widen(~np.isfinite(traces["trace"].values), rise + 1)
+    measured[:, : rise + 1] = measured[:, -rise - 1 :] = False
+    event = (traces["event"].values > 0) & measured
+    return Raster(event, widen(event, window), measured), traces.attrs.get("preparation", "")
+
+
+def widen(marked: Bools, frames: int) -> Bools:
+    """Mark also the frames within this many of a marked one."""
+    wide = marked.copy()
+    for step in range(1, frames + 1) if marked.any() else ():
+        wide[:, step:] |= marked[:, :-step]
+        wide[:, :-step] |= marked[:, step:]
+    return wide
+
+
+def _join_pieces(recording: xr.Dataset, gap: int) -> xr.Dataset:
+    """Return one trace for each cell, with `gap` missing frames between trials and at pauses."""
+    if "trial" in recording.dims:
+        by_cell = recording["response"].transpose("cell", "trial", "time").values
+        arrays = {"trace": by_cell.reshape(len(by_cell), -1)}
+        starts = np.arange(1, recording.sizes["trial"]) * recording.sizes["time"]
+    elif "time" in recording.coords:
+        steps = np.diff(recording["time"].values) / sampling_interval(recording, "Finding partners")
+        starts = np.flatnonzero(steps > 1.5) + 1
+        if not len(starts):
+            return recording
+        arrays = {n: recording[n].values for n in ("trace", "neuropil", "event") if n in recording}
+    else:
+        return recording
+    variables = {
+        name: (
+            ("cell", "time"),
+            np.insert(values.astype(float), starts.repeat(gap), np.nan, axis=1),
+        )
+        for name, values in arrays.items()
+    }
+    history = recording.attrs.get("preparation")
+    return make("traces", variables, coords_along(recording, "cell"), preparation=history)

@@ -1,0 +1,123 @@
+"""The theory's own models, cell by cell: a pathway's firing, and a tissue full of pathways."""
+
+import numpy as np
+import xarray as xr
+
+from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.checks import check_choice, check_count, check_range
+from olfdata.core.intervals import quantity
+from olfdata.core.kernels import kernel
+from olfdata.core.kinds import make
+from olfdata.core.results import Simulation, recorded
+from olfdata.pathways.theory import check_firing
+from olfdata.pathways.verdicts import PAIR
+
+
+@recorded
+def simulate_firing(
+    *, n: int, m: int, p: float = 0.5, p0: float = 0.4, trials: int = 1000, seed: int | None = None
+) -> Simulation:
+    """Let each cell of a pathway fire or not, on its own signal and on an overlapping pathway's.
+
+    Parameters
+    ----------
+    n, m, p, p0
+        As for `discriminant`.
+    trials
+        Presentations of each signal.
+    seed
+        Drawn and recorded if not given.
+
+    Returns
+    -------
+    Simulation
+        `responses` (trial, cell) of 0 or 1 to the stimuli "own" and "other". The truth says which
+        cells are `shared`.
+    """
+    check_count("n", n)
+    check_count("m", m, 0)
+    check_range("m", m, 0, n)
+    check_count("trials", trials)
+    check_firing(p, p0)
+    shared, stimulus = np.arange(n) < m, np.repeat(["own", "other"], trials)
+    driven = shared | (stimulus == "own")[:, np.newaxis]
+    fired = np.random.default_rng(seed).random(driven.shape) < np.where(driven, p, p0)
+    responses = make(
+        "responses",
+        {"response": (("trial", "cell"), fired.astype(float))},
+        {"stimulus": ("trial", stimulus), "cell": np.arange(n)},
+    )
+    truth = xr.Dataset({"shared": quantity(shared, "in both pathways", dims="cell")})
+    return Simulation({"responses": responses}, truth)
+
+
+@recorded
+def simulate_tissue(
+    *,
+    model: str,
+    pathways: int,
+    n: int,
+    cells: int,
+    neighbourhood: float | None = None,
+    dimensions: int = 3,
+    seed: int | None = None,
+) -> Simulation:
+    """Place pathways at random in a tissue whose opposite faces are joined, and draw their cells.
+
+    Parameters
+    ----------
+    model, n, cells, neighbourhood, dimensions
+        As for `log_capacity`. Graded membership is Gaussian.
+    pathways
+        How many to place.
+    seed
+        Drawn and recorded if not given.
+
+    Returns
+    -------
+    Simulation
+        `connectivity`, from each cell to the pathways that hold it. The truth has their `overlap`
+        (pathway, other).
+    """
+    check_choice("model", model, ("dense", "random", "local", "graded"))
+    check_choice("dimensions", dimensions, (2, 3))
+    for name, value in {"pathways": pathways, "n": n, "cells": cells}.items():
+        check_count(name, value)
+    near = neighbourhood if model in ("local", "graded") else n
+    check_range("neighbourhood", np.nan if near is None else near, n, cells)
+    rng = np.random.default_rng(seed)
+    if model == "random":
+        member = rng.permuted(np.tile(np.arange(cells) < n, (pathways, 1)), axis=1)
+    else:
+        offset = np.abs(rng.random((dimensions, pathways, 1)) - rng.random((dimensions, 1, cells)))
+        squared = (np.minimum(offset, 1 - offset) ** 2).sum(axis=0)
+        member = rng.random(squared.shape) < _chances(
+            squared, n / cells, np.divide(near or n, cells), dimensions, model == "graded"
+        )
+    overlap = quantity(_count_shared(np.ascontiguousarray(member.T)), "overlap", "cells", PAIR)
+    connectivity = make("connectivity", {"weight": (("post", "pre"), member.astype(float))})
+    return Simulation({"connectivity": connectivity}, xr.Dataset({"overlap": overlap}))
+
+
+def _chances(squared: Floats, size: float, near: float, dimensions: int, graded: bool) -> Floats:
+    """Return the chance of membership by squared distance; all is in units of the whole tissue."""
+    if graded:
+        return np.asarray(size / near * np.exp(-np.pi * squared / near ** (2 / dimensions)))
+    enclosed = np.pi * squared if dimensions == 2 else 4 / 3 * np.pi * squared**1.5
+    return np.asarray(size / near * (enclosed <= near))
+
+
+@kernel
+def _count_shared(member: Bools) -> Ints:
+    """Count the cells that each two pathways share. A cell is in few, so list them first."""
+    pathways = member.shape[1]
+    shared, holders = np.zeros((pathways, pathways), np.int64), np.zeros(pathways, np.int64)
+    for cell in range(len(member)):
+        count = 0
+        for pathway in range(pathways):
+            holders[count] = pathway
+            count += member[cell, pathway]
+        for i in holders[:count]:
+            for j in holders[:count]:
+                shared[i, j] += 1
+    return shared

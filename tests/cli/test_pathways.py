@@ -1,0 +1,135 @@
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import olfdata as od
+from olfdata.batch.pathways import write_recording
+from olfdata.pathways.published import OBSERVED, PROJECTED
+
+KUAN_INTERNEURONS = [16, 27, 52, 53, 64, 72, 73, 84, 102, 121]  # counted from 1
+
+
+def simulate(cli, folder, *options):
+    """Simulate files, and return the command that is offered for them."""
+    run = cli("simulate", "pathways", "--out", folder, *options)
+    assert run.status == 0, run.err
+    return shlex.split(run.out.splitlines()[-1])[1:]
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recording")
+    truth, _ = write_recording(
+        folder, field_um=(210, 210), interneurons=3, pixel_size_um=1.5, seed=0
+    )
+    return folder / "suite2p", truth
+
+
+def test_simulated_tables_run_as_they_are(cli, tmp_path):
+    command = simulate(
+        cli, tmp_path / "data", "--seed", 0, "--field-um", 700, 600, "--radius-um", 200
+    )
+    result = cli(*command, "--json", "--out", tmp_path / "out").json
+    truth = od.load(tmp_path / "data" / "truth.nc")
+    assert result["mean_discriminant"] == pytest.approx(truth["mean_discriminant"].item(), rel=0.15)
+    assert result["discriminant"][0][0] is None
+    assert len(pd.read_csv(tmp_path / "out" / "table.csv")) == 20
+    assert (tmp_path / "out" / "field.svg").exists()
+    assert "phase" in cli("predict", "pathways", tmp_path / "out" / "result.nc").out
+
+
+def test_the_table_of_the_paper_from_files(cli, tmp_path):
+    np.savetxt(tmp_path / "projected.csv", PROJECTED, "%d", ",")
+    np.save(tmp_path / "observed.npy", OBSERVED)
+    command = ["pathways", "--projected", tmp_path / "projected.csv"]
+    assert "8 of 10 pair(s)" in cli(*command).out
+    result = cli(*command, "--observed", tmp_path / "observed.npy", "--json").json
+    assert result["discriminant"][2][3] == pytest.approx(0.7244, abs=5e-5)
+    assert result["discriminant_ci"][2][3][0] < 0.7244 < result["discriminant_ci"][2][3][1]
+
+
+def test_partners_are_recovered_from_suite2p_files(cli, tmp_path):
+    scores = []
+    for seed in range(3):
+        command = simulate(
+            cli, tmp_path / str(seed), "--raw", "--seed", seed, "--field-um", 250, 250
+        )
+        found = np.array(cli(*command, "--json").json["partner"])
+        planted = od.load(tmp_path / str(seed) / "truth.nc")["partner"].values
+        scores.append((planted[found].mean(), found[planted].mean()))
+    precision, recall = np.mean(scores, axis=0)
+    assert precision >= 0.95
+    assert recall >= 0.9
+
+
+def test_a_recording_leaves_tables_that_give_the_same_answer(cli, tmp_path, recording):
+    assert cli("pathways", recording[0], "--pixel-size-um", 1.5, "--out", tmp_path).status == 0
+    tables = [tmp_path / "cells.csv", "--partners", tmp_path / "partners.csv"]
+    again = cli("pathways", *tables, "--field-um", 210, 210, "--json").json
+    result = od.load(tmp_path / "result.nc")
+    assert again["mean_discriminant"] == pytest.approx(result["mean_discriminant"].item())
+    assert again["mean_discriminant"] == pytest.approx(
+        recording[1]["mean_discriminant"].item(), rel=0.3
+    )
+
+
+def test_without_a_scale_it_stops_at_partners_and_says_why(cli, recording):
+    run = cli("pathways", recording[0], "--interneurons", "0,2", "--json")
+    assert run.json["interneuron"] == [0, 2]
+    assert "discriminant" not in run.json
+    assert "stops at partners" in run.err
+    assert "--pixel-size-um" in run.err
+
+
+def test_a_table_gives_bare_traces_their_types_and_positions(cli, tmp_path, recording):
+    traces = od.signals.subtract_neuropil(od.load(recording[0], pixel_size_um=1.5))
+    np.save(tmp_path / "traces.npy", traces["trace"].values)
+    cells = traces[["x_um", "y_um", "redcell"]].to_dataframe()[["x_um", "y_um", "redcell"]]
+    cells["cell_type"] = np.where(cells["redcell"], "interneuron", "pyramidal")
+    cells[::-1].to_csv(tmp_path / "cells.csv")
+    options = ["--dims", "cell,time", "--rate-hz", 7.5, "--cells", tmp_path / "cells.csv"]
+    bare = cli("pathways", tmp_path / "traces.npy", *options, "--field-um", 210, 210, "--json")
+    full = cli("pathways", recording[0], "--pixel-size-um", 1.5, "--json")
+    assert bare.json["projected"] == full.json["projected"]
+
+
+def test_trials_with_gaps_from_another_laboratory(cli, shared):
+    path = shared("data/kuan2024_ppc_ei/Act_combined_GB.mat")
+    interneurons = ",".join(str(number - 1) for number in KUAN_INTERNEURONS)
+    options = ["--variable", "Act_combined_GB", "--dims", "cell,time,trial", "--window-frames", 1]
+    run = cli("pathways", path, *options, "--interneurons", interneurons, "--json")
+    assert "cut into trials" in run.err
+    assert "stops at partners" in run.err
+    activity = od.load(path, variable="Act_combined_GB", dims=("cell", "time", "trial"))
+    seen = activity["response"].notnull().any("time").astype(int)
+    together = xr.dot(
+        seen.sel(cell=run.json["interneuron"]).rename(cell="i"), seen.sel(cell=run.json["cell"])
+    )
+    tested = np.isfinite(np.array(run.json["p_value"], dtype=float))
+    np.testing.assert_array_equal(tested, together > 0)
+    assert 0 < np.sum(run.json["partner"]) < tested.sum()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "Give a table of cells"),
+        ("cells.csv", "needs --partners"),
+        ("cells.csv --partners partners.csv", "--field-um"),
+        ("cells.csv --partners partners.csv --field-um 50 50", "cells.csv, line"),
+        ("cells.csv --partners partners.csv --field-um 350 350 --p 0.3", "must exceed --p0"),
+        ("cells.csv --partners partners.csv --field-um 350 350 --fdr 0.1", "--fdr does not apply"),
+        ("cells.csv --partners cells.csv --field-um 350 350", "column 'interneuron'"),
+        ("--projected partners.csv", "one row and one column"),
+    ],
+)
+def test_bad_input_writes_nothing(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    simulate(cli, ".", "--seed", 0)
+    run = cli("pathways", *arguments.split(), "--out", "out")
+    assert run.status == 2
+    assert message in run.err
+    assert not (tmp_path / "out").exists()

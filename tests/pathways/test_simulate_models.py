@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from olfdata.pathways import best_threshold, error_rates, simulate_firing, simulate_tissue
+
+
+def test_simulated_firing_errs_at_the_exact_rates():
+    pathway = {"n": 40, "m": 15, "p": 0.4, "p0": 0.1}
+    responses = simulate_firing(trials=20_000, seed=0, **pathway).data["responses"]
+    active = responses["response"].sum("cell") > best_threshold(**pathway)
+    own = responses["stimulus"] == "own"
+    for errors, rate in zip((~active[own], active[~own]), error_rates(**pathway), strict=True):
+        assert stats.binomtest(int(errors.sum()), 20_000, rate).pvalue > 0.001
+
+
+@pytest.mark.parametrize("model", ["dense", "random", "local", "graded"])
+def test_counting_kernel_matches_a_matrix_product_and_pathways_have_their_size(model):
+    data, truth = simulate_tissue(
+        model=model, pathways=200, n=50, cells=4000, neighbourhood=200, seed=0
+    )
+    weight = data["connectivity"]["weight"].values
+    np.testing.assert_array_equal(truth["overlap"], weight @ weight.T)
+    assert weight.sum(axis=1).mean() == pytest.approx(50, rel=0.04)
