@@ -1,6 +1,6 @@
 """Recovery studies of pathways, the paper's printed numbers, and planning a field."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from olfdata.pathways.verdicts import HEADLINE_EPSILON
 __all__ = ["CASES", "PUBLISHED", "design"]
 
 _SQUARE, _STRIP = (200.0, 200.0), (600.0, 50.0)
+_log_capacity = cache(log_capacity)
 
 
 def _projection(
@@ -128,7 +129,7 @@ def _packing(seed: int, *, model: str, m0: int, **tissue: Any) -> Outcomes:
     pathways, tolerance = 40, 0.5
     shared = simulate_tissue(model=model, pathways=pathways, seed=seed, **tissue).truth["overlap"]
     interfering = np.triu(shared.values >= m0, 1).sum() / pathways
-    capacity = 10 ** log_capacity(model, m0=m0, epsilon=tolerance, **tissue)
+    capacity = 10 ** _log_capacity(model, m0=m0, epsilon=tolerance, **tissue)
     expected = tolerance * (pathways - 1) / (capacity - 1)
     return {"interfering pairs per pathway": Recovery(interfering, expected)}
 

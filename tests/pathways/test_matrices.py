@@ -17,7 +17,7 @@ def test_table_one_of_the_paper():
     assert not result["settled"].any()
 
 
-def test_the_counted_cells_give_intervals_that_leave_most_verdicts_open():
+def test_the_counted_cells_give_intervals_that_leave_some_verdicts_open():
     result = from_projected(PROJECTED, OBSERVED)
     lower, upper = result["projected_ci"].sel(pathway=1, other=5).values
     assert (lower, upper) == pytest.approx((178 * 7.29 / 13, 178 * 21.6 / 13), rel=0.04)

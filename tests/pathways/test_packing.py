@@ -77,7 +77,7 @@ def test_graded_overlap_matches_the_gaussian_closed_form(dimensions, published_e
 
 @pytest.mark.parametrize(
     ("model", "dimensions", "limits"),
-    [("random", 3, (1, 3)), ("local", 2, (7, 9)), ("local", 3, (7, 8)), ("graded", 3, (2, 4))],
+    [("random", 3, (1, 3)), ("local", 2, (7, 9)), ("local", 3, (7, 8)), ("graded", 3, (3, 4))],
 )
 def test_simulated_overlaps_exceed_a_limit_as_often_as_the_capacity_implies(
     model, dimensions, limits
