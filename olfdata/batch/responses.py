@@ -83,7 +83,7 @@ def load_responses(
     if not reduced:
         given = {"window_s": window_s, "stimulus_table": stimulus_table, "baseline_s": baseline_s}
         given_too = {"neuropil": neuropil, "dff": dff, "all_cells": all_cells or None}
-        _refuse_unused(given | given_too, parts[0])
+        _refuse_unused({**given, **given_too}, parts[0])
     responses = _joined(parts, names, named=animals is not None)
     return as_responses(responses, stimuli=stimuli, exclude=unused)
 

@@ -66,12 +66,13 @@ def _reduce(parts: dict[str, xr.Dataset], spans: dict[str, Window]) -> xr.Datase
     aligned = parts["window_s"]
     described = aligned["response"].attrs
     counted = described.get("signal") == "spike rate" and "bin_s" in aligned.attrs
-    variables, durations, means = {}, {}, {}
+    variables: dict[str, object] = {}
+    durations, means = {}, {}
     for name, span in spans.items():
         samples = samples_within(parts[name], name, span)
         if counted:
             count, duration = _spike_count(parts[name], name, span, samples)
-            variables["count" if name == "window_s" else "baseline_count"] = (_DIMS, count, {})
+            variables["count" if name == "window_s" else "baseline_count"] = (_DIMS, count)
             durations[name.replace("_s", "_duration_s")], means[name] = duration, count / duration
         else:
             means[name] = window_mean(parts[name], samples)

@@ -39,7 +39,7 @@ class Bins(NamedTuple):
         edges = self.edges_s
         tolerance = edge_tolerance(edges)
         late = edges[:, 1:] > np.reshape(stop_s, (-1, 1)) + tolerance
-        return (edges[:, :-1] < start_s - tolerance) | late
+        return np.asarray((edges[:, :-1] < start_s - tolerance) | late)
 
 
 def spike_rates(spikes: xr.Dataset, bins: Bins) -> NDArray[np.float32]:

@@ -114,7 +114,7 @@ def _against_prestimulus(data: xr.Dataset, baseline_s: Window | None) -> xr.Data
     aligned = as_time_courses(data)
     _check_fluorescence(aligned, "response")
     baseline = window_mean(aligned, samples_within(aligned, "baseline_s", baseline_s))
-    _report_unusable(aligned, (baseline <= 0).any(axis=0))
+    _report_unusable(aligned, np.any(baseline <= 0, axis=0))
     response = aligned["response"]
     values = response.values / np.where(baseline > 0, baseline, np.nan)[:, :, None] - 1
     converted = aligned.assign(response=(response.dims, values, response.attrs | _DFF_ATTRS))

@@ -94,7 +94,8 @@ def _as_runs(pixels: Ints, rows: Ints, weights: Floats) -> Masks:
 
 
 def _flat(pixels: pd.DataFrame, shape: tuple[int, ...]) -> Ints:
-    return np.ravel_multi_index(tuple(pixels[["plane", "y_px", "x_px"]].to_numpy().T), shape)
+    position = tuple(pixels[["plane", "y_px", "x_px"]].to_numpy().T)
+    return np.asarray(np.ravel_multi_index(position, shape))
 
 
 def _nearest_clear(clear: Bools, y: Ints, x: Ints) -> tuple[Ints, Ints]:

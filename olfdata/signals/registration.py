@@ -100,7 +100,8 @@ def build_reference(frames: np.ndarray, max_shift_px: float) -> NDArray[np.float
         moved = np.empty_like(total)
         centre = np.median(shifts[usable], axis=0)
         for index in np.flatnonzero(usable):
-            move_back(frames[index], *(shifts[index] - centre), moved)
+            shift_y, shift_x = shifts[index] - centre
+            move_back(frames[index], shift_y, shift_x, moved)
             seen = np.isfinite(moved)
             np.add(total, moved, out=total, where=seen)
             count += seen

@@ -67,7 +67,7 @@ def responsiveness(
     if testable.any() and not found.any() and _lacks_power(trials[testable], one_tail, method):
         testable = np.zeros_like(testable)
     mean = np.array([np.nansum(g, axis=0) for g in groups]) / np.where(trials, trials, np.nan)
-    lower, upper = np.moveaxis([mean_interval(group, level) for group in groups], 1, 0)
+    lower, upper = np.stack([mean_interval(group, level) for group in groups], axis=1)
     units = responses["response"].attrs.get("units", "")
     estimate = quantity(mean, "mean response", units, _DIMS)
     variables = {

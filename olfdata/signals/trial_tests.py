@@ -95,5 +95,5 @@ def _binomial_tail(hits: np.ndarray, misses: np.ndarray, share: float) -> Floats
 
 def _directed(increase: Floats, decrease: Floats, direction: str) -> Floats:
     if direction == "both":
-        return np.minimum(2 * np.minimum(increase, decrease), 1)
+        return np.asarray(np.minimum(2 * np.minimum(increase, decrease), 1))
     return increase if direction == "increase" else decrease

@@ -64,7 +64,7 @@ def nothing_planted(seed: int, *, baseline_hz: float, spikes_per_burst: float) -
     """Look for responses where there are none."""
     silent = _planted(0, 30, 4, _REPEATS, seed)
     recordings, stimuli = _record(silent, seed, baseline_hz, spikes_per_burst)
-    outcomes = {}
+    outcomes: dict[str, float] = {}
     for kind, units in zip(_KINDS, ("frames", "spikes"), strict=True):
         responses = reduce_recording(recordings[kind], stimuli, _SPANS)
         p_value = p_values(as_responses(responses))[1]
