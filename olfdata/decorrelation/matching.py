@@ -1,0 +1,224 @@
+"""Two sets of responses, matched by stimulus and brought to a `Comparison`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.arrays import Floats, Ints, Strings
+from olfdata.core.checks import check_range
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.kinds import source_of, times_of
+from olfdata.core.responses import ResponsesLike, as_responses, split_animals
+from olfdata.decorrelation.comparison import Comparison
+from olfdata.decorrelation.layers import FEWEST_CELLS, Layer, across_animals, measure_layer
+
+Span = tuple[float, float]
+
+_FEW_CELLS = 20
+_SUPPRESSED = 0.05
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Each animal's responses (trial, cell[, time]) and stimulus codes."""
+
+    animals: list[tuple[Floats, Ints]]
+    n_stimuli: int
+    times_s: Floats | None = None
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells in all animals."""
+        return sum(values.shape[1] for values, _ in self.animals)
+
+    def during(self, samples: np.ndarray | list[int]) -> "Recording":
+        """Average over some time points. A response with a gap among them is missing."""
+        animals = [(values[..., samples].mean(axis=-1), codes) for values, codes in self.animals]
+        return Recording(animals, self.n_stimuli)
+
+    def layer(self) -> Layer:
+        """Measure the pattern correlations."""
+        layers = [measure_layer(values, codes, self.n_stimuli) for values, codes in self.animals]
+        return layers[0] if len(layers) == 1 else across_animals(layers)
+
+
+@dataclass(frozen=True)
+class Matched:
+    """Inputs and outputs over their common stimuli; `course` is the outputs in time, if given."""
+
+    stimuli: Strings
+    inputs: Recording
+    outputs: Recording
+    course: Recording | None
+    comparison: Comparison
+    preparation: str
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """What a result should record of how the responses were obtained."""
+        return {"preparation": self.preparation} if self.preparation else {}
+
+
+def match(
+    inputs: ResponsesLike,
+    outputs: "ResponsesLike | None",
+    *,
+    paired: bool = False,
+    before_s: Span | None = None,
+    after_s: Span | None = None,
+    fraction_active: float | None = None,
+) -> Matched:
+    """Measure both layers, and warn of whatever limits their comparison."""
+    first = as_responses(inputs)
+    second = first if outputs is None else as_responses(outputs)
+    if outputs is None and "time" not in first["response"].dims:
+        raise InputError(
+            f"{source_of(first)} has no time courses in which to compare early with late. Give "
+            "the outputs as well."
+        )
+    paired = paired or outputs is None
+    names = _common_stimuli(first, second)
+    parts = [_animals(responses, names) for responses in (first, second)]
+    if paired:
+        parts[1] = _in_step(*parts)
+    early, late = (_recording(animals, names) for animals in parts)
+    sides = _averaged(early, before_s, "before_s"), _averaged(late, after_s, "after_s")
+    before, after = (side.layer() for side in sides)
+    if fraction_active is not None:
+        check_range("fraction_active", fraction_active, 1e-6, 1)
+        exact = 0 * after.active_deviations
+        after = replace(
+            after, active=fraction_active, active_deviations=exact, active_shared=0, suppressed=0
+        )
+    comparison = Comparison(before, after, paired)
+    _check(comparison, names, min(side.n_cells for side in sides))
+    course = None if late.times_s is None else late
+    return Matched(names, *sides, course, comparison, _preparation(first, second))
+
+
+def check_active(comparison: Comparison) -> bool:
+    """Tell whether the outputs have a fraction of active cells for a model to work from."""
+    outputs = comparison.outputs
+    remedy = "Set insignificant responses to zero, or give `fraction_active=`."
+    if not outputs.active > 0:
+        warn(
+            "Output responses are no more often positive than negative, so they have no "
+            f"active fraction to give a model. Check their sign. {remedy}"
+        )
+    elif outputs.suppressed > _SUPPRESSED:
+        warn(
+            f"{outputs.suppressed:.0%} of the output responses lie below zero, which thresholding "
+            "cannot produce. The fraction of active cells (positive less negative responses), and "
+            f"any prediction from it, is only rough. {remedy}"
+        )
+    return outputs.active > 0
+
+
+def _common_stimuli(first: xr.Dataset, second: xr.Dataset) -> Strings:
+    before, after = (list(pd.unique(side["stimulus"].values)) for side in (first, second))
+    common = [name for name in before if name in after]
+    if len(common) < 2:
+        raise InputError(
+            f"Inputs and outputs need two stimuli in common. The inputs have {listing(before, 4)}; "
+            f"the outputs have {listing(after, 4)}. Give them the same names."
+        )
+    alone = [name for name in before + after if name not in common]
+    if alone and all(names == [str(k) for k in range(len(names))] for names in (before, after)):
+        raise InputError(
+            f"The inputs have {len(before)} unnamed stimuli and the outputs {len(after)}, so they "
+            "cannot be matched. Name the stimuli in both."
+        )
+    if alone:
+        warn(f"Stimuli that are not in both inputs and outputs were left out: {listing(alone)}.")
+    return np.array(common, dtype=str)
+
+
+def _animals(responses: xr.Dataset, names: Strings) -> dict[str, xr.Dataset]:
+    wanted = np.isin(responses["stimulus"].values, names)
+    animals = split_animals(responses if wanted.all() else responses.isel(trial=wanted))
+    for name, part in animals.items():
+        if part.sizes["cell"] < FEWEST_CELLS:
+            raise InputError(
+                f"A pattern needs at least {FEWEST_CELLS} cells, but {source_of(responses)} has "
+                f"{part.sizes['cell']}{name and f' for animal {name}'}. If cells are in rows, say "
+                "so with `cells_in_rows=`."
+            )
+    return animals
+
+
+def _in_step(first: dict[str, xr.Dataset], second: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Put the second side's animals, or else its cells, in the order of the first's."""
+    several = max(len(first), len(second)) > 1
+    before, after = (
+        list(side) if several else next(iter(side.values()))["cell"].values.tolist()
+        for side in (first, second)
+    )
+    if set(before) != set(after):
+        raise InputError(
+            f"`paired=` needs the same {'animals' if several else 'cells'} in inputs and outputs, "
+            f"but only one has {listing(sorted(map(str, set(before) ^ set(after))))}."
+        )
+    if several:
+        return {name: second[name] for name in first}
+    return second if before == after else {n: part.sel(cell=before) for n, part in second.items()}
+
+
+def _recording(animals: dict[str, xr.Dataset], names: Strings) -> Recording:
+    parts, index = list(animals.values()), pd.Index(names)
+    timed = "time" in parts[0]["response"].dims
+    return Recording(
+        [(part["response"].values, index.get_indexer(part["stimulus"].values)) for part in parts],
+        len(names),
+        times_of(parts[0], "Comparing time courses") if timed else None,
+    )
+
+
+def _averaged(recording: Recording, span: Span | None, option: str) -> Recording:
+    times, side = recording.times_s, "inputs" if option == "before_s" else "outputs"
+    if times is None:
+        if span is not None:
+            raise InputError(f"`{option}=` needs time courses, and the {side} have none.")
+        return recording
+    extent = f"time courses from {times[0]:g} to {times[-1]:g} s"
+    if span is None:
+        raise InputError(f"The {side} are {extent}. Give the span to average with `{option}=`.")
+    check_range(option, span)
+    inside = (times >= span[0] - 1e-9) & (times < span[1] - 1e-9)
+    if not inside.any():
+        raise InputError(f"`{option}=` holds no time point of the {extent}.")
+    return recording.during(inside)
+
+
+def _check(comparison: Comparison, names: Strings, n_cells: int) -> None:
+    usable = comparison.usable
+    reasons = "constant, no different from noise, or measured in too few cells or animals"
+    if not usable.any():
+        raise InputError(
+            f"No two patterns can be correlated in both inputs and outputs: they are {reasons}. "
+            "Check the responses, or record more repeats."
+        )
+    if not usable.all():
+        kept = np.unique(np.array(np.triu_indices(len(names), 1))[:, usable])
+        lost = listing(np.delete(names, kept))
+        warn(
+            f"{np.sum(~usable)} of {len(usable)} pairs of stimuli were left out, because a pattern "
+            f"is {reasons}{lost and f': {lost}'}."
+        )
+    layers = {"inputs": comparison.inputs, "outputs": comparison.outputs}
+    if single := [side for side, layer in layers.items() if np.isnan(layer.reliability).all()]:
+        warn(
+            f"The {' and '.join(single)} have no repeats, so their reliability and decoding are "
+            "unknown and their correlations are not corrected. Noise lowers correlations, and "
+            "can pass for decorrelation or hide it."
+        )
+    if n_cells < _FEW_CELLS:
+        warn(f"With {n_cells} cells, intervals of correlations are only approximate.")
+
+
+def _preparation(first: xr.Dataset, second: xr.Dataset) -> str:
+    before, after = (str(side.attrs.get("preparation", "")) for side in (first, second))
+    if before == after:
+        return before
+    return " ".join(f"{n}: {text}" for n, text in (("Inputs", before), ("Outputs", after)) if text)

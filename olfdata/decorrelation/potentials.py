@@ -1,0 +1,49 @@
+"""What membrane potentials reveal about reciprocal wiring."""
+
+import numpy as np
+from scipy import sparse
+
+from olfdata.core.arrays import Floats
+from olfdata.core.errors import InputError
+
+_WINDOW = 0.5  # standard deviations on either side of the threshold
+_FEWEST = 20
+
+
+def density_ratio(potentials: Floats, level: float) -> tuple[float, tuple[float, float]]:
+    """Estimate the density of potentials (stimulus, cell) just above zero over that just below.
+
+    An active cell inhibits its reciprocal partners and is thereby disinhibited, which leaves a
+    dip above the threshold. For any normal density the log odds of lying above rather than below
+    are proportional to the distance, so the intercept of their regression measures the dip.
+    """
+    from statsmodels.discrete.discrete_model import Logit
+
+    near = np.abs(potentials) < _WINDOW * np.nanstd(potentials)
+    values, cells = potentials[near], np.nonzero(near)[1]
+    if min(len(np.unique(cells[side])) for side in (values > 0, values < 0)) < _FEWEST:
+        raise InputError(
+            f"The potentials need at least {_FEWEST} cells just above the threshold and as many "
+            "just below. Give them relative to the threshold, and not rectified."
+        )
+    design = np.column_stack([np.ones(len(values)), np.abs(values) / np.abs(values).max()])
+    model = Logit(values > 0, design)
+    fitted = model.fit(disp=False, cov_type="cluster", cov_kwds={"groups": cells})
+    lower, upper = np.exp(fitted.conf_int(1 - level)[0])
+    return float(np.exp(fitted.params[0])), (float(lower), float(upper))
+
+
+def channel_correlations(potentials: Floats, weights: sparse.csr_array) -> tuple[float, float]:
+    """Return the correlations of the potentials of cells one and two synapses apart."""
+    centred = (potentials - potentials.mean(axis=1, keepdims=True)).T
+    links = sparse.csr_array((np.ones(weights.nnz), weights.indices, weights.indptr), weights.shape)
+    returning = (links * links.T).sum(axis=1)  # paths of two synapses that end where they began
+    first = links @ centred
+    second = links @ first - returning[:, np.newaxis] * centred
+    paths = links.sum(), (links @ links.sum(axis=1)).sum() - returning.sum()
+    variance = (centred**2).sum() / len(centred)
+    one, two = (
+        float((centred * summed).sum() / (count * variance)) if count * variance else np.nan
+        for summed, count in zip((first, second), paths, strict=True)
+    )
+    return one, two

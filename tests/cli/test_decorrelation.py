@@ -1,0 +1,104 @@
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import olfdata as od
+from olfdata.core.kinds import make, time_axis
+from olfdata.decorrelation import measure, simulate_snore
+
+
+def suggested(run):
+    assert run.status == 0, run.err
+    return shlex.split(run.out.splitlines()[-1])[1:]
+
+
+@pytest.fixture
+def files(cli, tmp_path):
+    options = ["--n-cells", 600, "--n-stimuli", 6, "--repeats", 2, "--seed", 0]
+    return suggested(cli("simulate", "snore", *options, "--out", tmp_path))[1:3]
+
+
+def test_simulated_files_are_analysed_as_they_are(cli, files, tmp_path):
+    run = cli("decorrelation", *files, "--paired", "--level", 0.999, "--out", tmp_path / "out")
+    assert "less correlated" in run.out
+    result, truth = od.load(tmp_path / "out/result.nc"), od.load(tmp_path / "truth.nc")
+    assert result["decorrelation_ci"][0] < truth["decorrelation"] < result["decorrelation_ci"][1]
+    assert len(pd.read_csv(tmp_path / "out/table.csv")) == 15
+
+
+def test_fit_says_what_is_undetermined(cli, files):
+    assert "cannot determine" in cli("decorrelation", *files, "--paired", "--fit").out
+    assert (
+        cli("decorrelation", *files, "--paired", "--fit", "--fan-in", 20, "--json").json[
+            "total_weight"
+        ]
+        <= 0
+    )
+    assert (
+        "--fan-in does not apply without --fit" in cli("decorrelation", *files, "--fan-in", 20).err
+    )
+
+
+def test_predictions_with_and_without_data(cli, files, tmp_path):
+    assert "0.7 becomes 0.621" in cli("predict", "snore").out
+    found = cli(
+        "predict", "snore", *files, "--potentials", tmp_path / "potentials.csv", "--json"
+    ).json
+    assert sum(value is not None for value in found["measured"]) == 5
+    unstable = cli("predict", "snore", "--threshold", -4.85, "--total-weight", -4.5, "--fan-in", 8)
+    assert unstable.status == 2
+    assert "P·M₀ < 1" in unstable.err
+
+
+def test_a_network_that_does_not_settle_writes_nothing(cli, tmp_path):
+    options = ["--n-cells", 50, "--excitatory", 20, "--total-weight", 2]
+    run = cli("simulate", "snore", *options, "--out", tmp_path / "out")
+    assert (run.status, "does not settle" in run.err) == (2, True)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_name_may_be_excluded_from_one_file_only(cli, files, tmp_path):
+    table = pd.read_csv(files[1])
+    table[table["stimulus"] != "odour 1"].to_csv(files[1], index=False)
+    found = cli("decorrelation", *files, "--exclude", "odour 1", "--json").json
+    assert (len(found["stimulus"]), found["attrs"]["warnings"]) == (5, [])
+    assert "No file has" in cli("decorrelation", *files, "--exclude", "odour 9").err
+
+
+def test_early_against_late_from_traces(cli, tmp_path):
+    data = simulate_snore(n_cells=60, n_stimuli=4, repeats=2, noise_sd=0.1, seed=0).data
+    early, late = (data[side]["response"].values for side in ("inputs", "outputs"))
+    trace = np.stack([0 * early, early, late, 0 * early], axis=1).reshape(-1, 60).T
+    coords = {"time": time_axis(32, 1.0), "cell": np.arange(60)}
+    od.save(
+        make("traces", {"trace": (("cell", "time"), trace)}, coords, rate_hz=1.0), tmp_path / "t.nc"
+    )
+    onsets = {"onset_s": np.arange(1, 32, 4), "stimulus": data["inputs"]["stimulus"]}
+    pd.DataFrame(onsets).to_csv(tmp_path / "s.csv", index=False)
+    spans = ["--baseline", -1, 0, "--before-s", 0, 1, "--after-s", 1, 2]
+    found = cli(
+        "decorrelation", tmp_path / "t.nc", "--stimuli", tmp_path / "s.csv", *spans, "--json"
+    ).json
+    expected = measure(data["inputs"], data["outputs"], paired=True)["decorrelation_ci"]
+    assert found["decorrelation_ci"] == pytest.approx(expected.values, abs=1e-5)
+    assert "Outputs:" in found["attrs"]["preparation"]
+
+
+def test_bulb_time_courses_are_analysed_as_they_are(cli, tmp_path):
+    options = ["--n-cells", 60, "--duration-s", 0.08, "--repeats", 1, "--out", tmp_path]
+    found = cli(*suggested(cli("simulate", "bulb", *options, "--seed", 0)), "--json").json
+    assert np.shape(found["correlation_over_time"]) == (2, 9)
+
+
+def test_bulb_takes_positions_and_a_follower_fit(cli, files, tmp_path):
+    cells = pd.read_csv(files[0])["cell"].unique()
+    places = {"cell": cells, "X (µm)": cells % 25 * 10, "y_um": cells // 25 * 10}
+    pd.DataFrame(places).to_csv(tmp_path / "places.csv", index=False)
+    od.save(xr.Dataset({"length_constant_um": 42.0}, attrs={"kind": "result"}), tmp_path / "fit.nc")
+    command = ["predict", "bulb", *files, "--n-cells", 60, "--networks", 2, "--seed", 0]
+    assert "--positions" in cli(*command).err
+    given = ["--positions", tmp_path / "places.csv", "--follower-fit", tmp_path / "fit.nc"]
+    assert cli(*command, *given, "--json").json["length_constant_um"] == 42

@@ -1,0 +1,56 @@
+"""Glomeruli and mitral cells of the mouse (Chae et al., 2019)."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.io import loadmat
+
+from olfdata.decorrelation import fit, measure, predict_bulb
+
+pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
+
+
+@pytest.fixture(scope="module")
+def chae(shared):
+    """One hemibulb and one field of view, thresholded as by the authors, named by PubChem id."""
+    folder = shared("data/chae2019_glom_mitral")
+    panels = pd.read_excel(next(folder.glob("supplementary*.xlsx")), [0, 2, 3], engine="calamine")
+    bulb = next(folder.glob("**/*__main/animal_#1/left_hemibulb"))
+    signal, places = (
+        loadmat(bulb / f"left_hemibulb_ROI_{part}.mat")[f"left_hemibulb_ROI_{part}"]
+        for part in ("responses", "descriptors")
+    )
+    cells = loadmat(folder / "MT_cell/mitral_cells/55_odors/mh_field_of_view_1.mat")
+    inputs, outputs = (
+        xr.DataArray(values, {"stimulus": ("trial", panel["CID"].to_numpy())}, ("trial", "cell"))
+        for values, panel in (
+            (np.where(signal < -0.00045, -signal, 0), panels[0]),
+            (np.where(cells["P"] < 0.1, cells["R"], 0), panels[2]),
+        )
+    )
+    inputs = inputs.assign_coords(x_um=("cell", 9.03 * places[0]), y_um=("cell", 11.28 * places[5]))
+    return [side[side["stimulus"].isin(panels[3]["CID"].to_numpy())] for side in (inputs, outputs)]
+
+
+def test_decorrelation_agrees_with_pandas(chae):
+    result = measure(*chae, seed=0)
+    before, after = (
+        pd.DataFrame(side.values.T, columns=side.stimulus.values).corr() for side in chae
+    )
+    difference = (before - after).dropna(how="all").dropna(axis=1, how="all").to_numpy()
+    assert result.sizes["stimulus"] == 49
+    assert result["decorrelation"] == pytest.approx(
+        difference[np.triu_indices(len(difference), 1)].mean()
+    )
+    assert "no repeats" in result.attrs["warnings"]
+    assert result["reliability"].isnull().all()
+
+
+def test_the_models_run(chae):
+    assert np.isfinite(fit(*chae)["output_threshold"])
+    result = predict_bulb(*chae, networks=2, seed=0)
+    assert np.isfinite(result["predicted"]).all()
+    assert result["measured"][0] == pytest.approx(
+        measure(*chae, seed=0)["output_correlation_similar"]
+    )
