@@ -21,7 +21,10 @@ _CSV_LIMIT_VALUES = 2_000_000
 def write_result(
     result: xr.Dataset, folder: Path, *, extras: Mapping[str, xr.Dataset], replace: bool
 ) -> None:
-    """Write a result, its tables, figures and page: all of them or none."""
+    """Write a result, its tables, figures and page: all of them or none.
+
+    `extras` become further files, and those that are results also join the page.
+    """
     from olfdata.report.figures import plot, save_figures
     from olfdata.report.page import render_page
 
@@ -36,10 +39,13 @@ def write_result(
         for name, table in tables.items():
             if table is not None:
                 write_csv(table, stage / f"{name}.csv")
+        sections = [(result, figures)]
         for name, data in extras.items():
             write_data(data, stage, name)
+            if data.attrs["kind"] == "result":
+                sections.append((data, plot(data)))
         save_figures(figures, stage, ("svg", "pdf", "png"))
-        (stage / "report.html").write_text(render_page([(result, figures)]), encoding="utf-8")
+        (stage / "report.html").write_text(render_page(sections), encoding="utf-8")
 
 
 def write_page(results: Sequence[xr.Dataset], path: Path, *, replace: bool) -> None:

@@ -19,6 +19,8 @@ _PACKAGES = (
     "signals",
     "validation",
 )
+# Results of layers above this one, which it may not import.
+_OWN_PAGES = {"batch.gather": "olfdata.report.study", "batch.beside_truth": "olfdata.report.demo"}
 
 
 def summarise(result: xr.Dataset) -> Summary:
@@ -38,10 +40,11 @@ def registered(result: xr.Dataset, module: str, registry: str) -> Any:
         raise InputError(
             f"{source_of(result)} is not a result. Pass what an analysis returned or saved."
         )
-    package = str(result.attrs["analysis"]).partition(".")[0]
+    name = str(result.attrs["analysis"])
+    package = name.partition(".")[0]
     # The name comes from a file, which must not choose what is imported.
-    if package not in (*_PACKAGES, "batch"):
+    if package in _PACKAGES:
+        home = f"olfdata.{package}.{module}"
+    elif (home := _OWN_PAGES.get(name, "")) == "":
         return None
-    home = "olfdata.report.study" if package == "batch" else f"olfdata.{package}.{module}"
-    entries = getattr(importlib.import_module(home), registry)
-    return entries.get(result.attrs["analysis"])
+    return getattr(importlib.import_module(home), registry, {}).get(name)

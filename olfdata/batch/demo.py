@@ -1,0 +1,75 @@
+"""The four analyses on the sample recordings, beside the truth that produced them."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from olfdata.batch.analyses import ANALYSES
+from olfdata.batch.reader import Reader
+from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.progress import track
+from olfdata.core.results import recorded
+from olfdata.loaders import load
+
+
+class _Sample(NamedTuple):
+    recording: str
+    source: str
+    estimates: tuple[str, ...]
+    load: dict[str, Any]
+    options: dict[str, Any]
+
+
+_SAMPLES = {
+    "followers": _Sample(
+        "experiment.toml", "TIFF movies", ("length_constant_um", "followers_per_trigger"), {}, {}
+    ),
+    "pathways": _Sample(
+        "suite2p", "Suite2p", ("mean_discriminant", "mean_size"), {"pixel_size_um": 1}, {}
+    ),
+    "blockiness": _Sample(
+        "suite2p", "Suite2p", ("blockiness",), {}, {"baseline_s": (-1, 0), "window_s": (0, 1)}
+    ),
+    "sparseness": _Sample(
+        "phy", "Phy", ("fraction_responding",), {}, {"baseline_s": (-2, 0), "window_s": (0, 1)}
+    ),
+}
+
+
+def analyse_samples(seed: int | None) -> dict[str, xr.Dataset]:
+    """Run each analysis from its sample's files."""
+    results = {}
+    for name, sample in track(_SAMPLES.items(), "Analysing the samples"):
+        stimuli = _folder(name) / "stimuli.csv"
+        options = sample.options | ({"stimulus_table": stimuli} if stimuli.exists() else {})
+        path, reader = _folder(name) / sample.recording, Reader(sample.load)
+        results[name], _ = ANALYSES[name].run(path, reader, seed=seed, **options)
+    return results
+
+
+@recorded
+def beside_truth(results: dict[str, xr.Dataset], *, seed: int | None = None) -> xr.Dataset:
+    """Return the samples' main estimates along `quantity`, each with its `truth`."""
+    truths = {name: load(_folder(name) / "truth.nc") for name in results}
+    rows = [(topic, name) for topic, sample in _SAMPLES.items() for name in sample.estimates]
+    estimates = [results[topic][name] for topic, name in rows]
+    columns: dict[str, list[Any]] = {
+        "analysis": [topic for topic, _ in rows],
+        "source": [_SAMPLES[topic].source for topic, _ in rows],
+        "description": [estimate.attrs["long_name"] for estimate in estimates],
+        "units": [estimate.attrs.get("units", "") for estimate in estimates],
+        "estimate": [float(estimate) for estimate in estimates],
+        "truth": [float(truths[topic][name]) for topic, name in rows],
+    }
+    variables = {name: quantity(values, name, dims="quantity") for name, values in columns.items()}
+    lower, upper = zip(*(results[topic][f"{name}_ci"].values for topic, name in rows), strict=True)
+    variables |= with_interval(
+        "estimate", variables["estimate"], (lower, upper), level=0.95, method="each analysis's own"
+    )
+    return xr.Dataset(variables, {"quantity": [name for _, name in rows]})
+
+
+def _folder(name: str) -> Path:
+    return Path(str(resources.files("olfdata.sample_data"))) / name

@@ -1,0 +1,16 @@
+"""The `demo` command."""
+
+from olfdata.cli.options import Output
+
+
+def demo(output: Output) -> None:
+    """Run the four analyses on simulated recordings, beside the truth."""
+    from olfdata.batch.demo import analyse_samples, beside_truth
+    from olfdata.core.seeds import ensure_seed
+
+    seed = ensure_seed(output.seed)
+    results = analyse_samples(seed)
+    output.show(beside_truth(results, seed=seed), **results)
+
+
+COMMANDS = {"demo": demo}

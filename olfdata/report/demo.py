@@ -1,0 +1,39 @@
+"""The demo's estimates beside their truth."""
+
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.summaries import Summary, format_interval, format_number
+
+
+def _summarise(demo: xr.Dataset) -> Summary:
+    table = demo.drop_dims("bound").to_dataframe().reset_index()
+    table[["lower", "upper"]] = demo["estimate_ci"].values
+    covered = table["truth"].between(table["lower"], table["upper"])
+    shown = pd.DataFrame(
+        {
+            "Analysis": row.analysis,
+            "From": row.source,
+            "Quantity": row.description + (f" ({row.units})" if row.units else ""),
+            "Estimate": format_number(row.estimate),
+            "95% interval": format_interval(row.lower, row.upper),
+            "Truth": format_number(row.truth),
+        }
+        for row in table.itertuples()
+    )
+    return Summary(
+        title="The four analyses on simulated recordings",
+        finding=(
+            f"On small simulated recordings, read from their files, {covered.sum()} of "
+            f"{len(table)} intervals hold the truth."
+        ),
+        shown=shown,
+        details=[
+            "Add --out DIR for each analysis's report, or start on your own data with "
+            '"olfdata info PATH".'
+        ],
+        table=table,
+    )
+
+
+SUMMARIES = {"batch.beside_truth": _summarise}
