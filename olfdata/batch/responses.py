@@ -217,6 +217,11 @@ def _check_comparable(parts: list[xr.Dataset]) -> None:
         raise InputError(f"The responses cannot be pooled: {found}. Analyse them separately.")
     if len({"time" in part.dims for part in parts}) > 1:
         raise InputError("Only some of the files hold time courses. Reduce them with `window_s=`.")
+    if "time" in parts[0].dims and not all(p["time"].equals(parts[0]["time"]) for p in parts):
+        raise InputError(
+            "The files' time courses are sampled at different times. Reduce them with "
+            "`window_s=`, or align them to the same bins first."
+        )
 
 
 def _merged(histories: list[str], names: list[str]) -> str:

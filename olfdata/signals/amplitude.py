@@ -30,9 +30,10 @@ def amplitudes(aligned: xr.Dataset, *, baseline_s: Window | None, window_s: Wind
     Returns
     -------
     xarray.Dataset
-        Responses (trial, cell) with `response` and `baseline`. Spikes also give `count` and
-        `baseline_count`, with the attributes `window_duration_s` and `baseline_duration_s`. A
-        response is NaN where over a fifth of either span was not measured (for spikes, any).
+        Responses (trial, cell) with `response` and `baseline`, and the attributes
+        `window_duration_s` and `baseline_duration_s`. Spikes also give `count` and
+        `baseline_count`. A response is NaN where over a fifth of either span was not measured
+        (for spikes, any of it).
     """
     aligned = as_time_courses(aligned)
     spans = _spans(baseline_s, window_s)
@@ -67,13 +68,14 @@ def _reduce(parts: dict[str, xr.Dataset], spans: dict[str, Window]) -> xr.Datase
     described = aligned["response"].attrs
     counted = described.get("signal") == "spike rate" and "bin_s" in aligned.attrs
     variables: dict[str, object] = {}
-    durations, means = {}, {}
+    durations = {n.replace("_s", "_duration_s"): span[1] - span[0] for n, span in spans.items()}
+    means = {}
     for name, span in spans.items():
         samples = samples_within(parts[name], name, span)
         if counted:
-            count, duration = _spike_count(parts[name], name, span, samples)
+            count = _spike_count(parts[name], name, span, samples)
             variables["count" if name == "window_s" else "baseline_count"] = (_DIMS, count)
-            durations[name.replace("_s", "_duration_s")], means[name] = duration, count / duration
+            means[name] = count / (span[1] - span[0])
         else:
             means[name] = window_mean(parts[name], samples)
     response = means["window_s"] - means.get("baseline_s", 0)
@@ -108,9 +110,7 @@ def window_mean(aligned: xr.Dataset, samples: slice) -> Floats:
     return np.asarray(np.nansum(values, axis=2, dtype=float) / np.where(enough, measured, np.nan))
 
 
-def _spike_count(
-    aligned: xr.Dataset, name: str, span: Window, samples: slice
-) -> tuple[Floats, float]:
+def _spike_count(aligned: xr.Dataset, name: str, span: Window, samples: slice) -> Floats:
     width, starts = aligned.attrs["bin_s"], aligned["time"].values[samples]
     if not np.allclose([starts[0], starts[-1] + width], span, rtol=0, atol=1e-6 * width):
         raise InputError(
@@ -118,7 +118,7 @@ def _spike_count(
             "or align with a `bin_s=` that divides it."
         )
     counts = np.rint(aligned["response"].values[:, :, samples] * width).sum(axis=2, dtype=float)
-    return counts, float(span[1] - span[0])
+    return np.asarray(counts)
 
 
 def _report_gaps(aligned: xr.Dataset, response: Floats) -> None:

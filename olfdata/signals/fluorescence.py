@@ -13,6 +13,7 @@ from olfdata.signals.steps import with_step
 from olfdata.signals.windows import Window, describe, samples_within, sampling_interval
 
 _DFF_ATTRS = {"signal": "dff", "units": "ΔF/F"}
+_FAINT_ERRORS = 3
 _NOT_FLUORESCENCE = {
     "dff": "ΔF/F already",
     "denoised": "denoised traces, which have lost their baseline",
@@ -113,9 +114,11 @@ def _against_prestimulus(data: xr.Dataset, baseline_s: Window | None) -> xr.Data
         )
     aligned = as_time_courses(data)
     _check_fluorescence(aligned, "response")
-    baseline = window_mean(aligned, samples_within(aligned, "baseline_s", baseline_s))
+    samples = samples_within(aligned, "baseline_s", baseline_s)
+    baseline = window_mean(aligned, samples)
     _report_unusable(aligned, np.any(baseline <= 0, axis=0))
     response = aligned["response"]
+    _report_faint(aligned, baseline, response.values[:, :, samples])
     values = response.values / np.where(baseline > 0, baseline, np.nan)[:, :, None] - 1
     converted = aligned.assign(response=(response.dims, values, response.attrs | _DFF_ATTRS))
     sentence = f"ΔF/F was taken against each trial's mean from {describe(baseline_s)}."
@@ -148,4 +151,16 @@ def _report_unusable(data: xr.Dataset, unusable: Bools) -> None:
             f"cells of {source_of(data)} ({listing(data['cell'].values[unusable], 20)}), and "
             "their ΔF/F is NaN there. Check for a detector offset, for too much neuropil "
             "subtracted, or for traces that are ΔF/F already."
+        )
+
+
+def _report_faint(aligned: xr.Dataset, baseline: Floats, frames: np.ndarray) -> None:
+    """Warn of baselines so near zero that dividing by them gives huge, meaningless values."""
+    error = np.sqrt(np.nansum((frames - baseline[:, :, None]) ** 2, axis=2)) / frames.shape[2]
+    faint = np.any((baseline > 0) & (baseline < _FAINT_ERRORS * error), axis=0)
+    if faint.any():
+        warn(
+            f"In some trials of the cells {listing(aligned['cell'].values[faint], 20)} of "
+            f"{source_of(aligned)}, the baseline is within its noise of zero, so ΔF/F can be "
+            "huge. Exclude them, or subtract less neuropil."
         )

@@ -45,6 +45,14 @@ def place_rois(rois: TableLike, movie: xr.Dataset, plane: int | None) -> pd.Data
     `plane` becomes a position in the movie, and `row` numbers the cells.
     """
     table = as_table(rois, ROIS)
+    size = movie.sizes["y"], movie.sizes["x"]
+    drawn_on = rois.attrs.get("height_px", size[0]), rois.attrs.get("width_px", size[1])
+    if drawn_on != size:
+        warn(
+            f"{table.attrs['source']} was made for frames of {drawn_on[0]} × {drawn_on[1]} px, and "
+            f"{source_of(movie, 'the movie')} has {size[0]} × {size[1]}. Check that they belong "
+            "together."
+        )
     if "weight" not in table:
         table["weight"] = 1.0
     where = table[["y_px", "x_px"]]
@@ -54,7 +62,7 @@ def place_rois(rois: TableLike, movie: xr.Dataset, plane: int | None) -> pd.Data
             "Give one row for each of its pixels."
         )
     table["plane"] = _plane_positions(table, movie, plane)
-    inside = ((where >= 0) & (where < [movie.sizes["y"], movie.sizes["x"]])).all(axis=1)
+    inside = ((where >= 0) & (where < list(size))).all(axis=1)
     kept = table[inside & (table["weight"] > 0) & (table["plane"] >= 0)]
     _report_outside(table[table["plane"] >= 0], kept, inside, movie)
     kept = kept.astype({"y_px": int, "x_px": int}).assign(row=pd.factorize(kept["cell"])[0])

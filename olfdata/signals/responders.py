@@ -56,6 +56,7 @@ def responsiveness(
     responses = as_responses(responses)
     method = _method_for(responses, method)
     stimuli, p_value = p_values(responses, direction=direction, method=method)
+    _report_skew(responses, method)
     groups = [amplitudes_of(responses)[responses["stimulus"].values == name] for name in stimuli]
     trials = np.array([np.isfinite(group).sum(axis=0) for group in groups])
     needed = _trials_needed(method, direction, fdr)
@@ -122,6 +123,24 @@ def _trials_needed(method: str, direction: str, fdr: float) -> int:
     if method != "sign":
         return _LEAST_TRIALS
     return int(np.ceil(-np.log2(fdr / (2 if direction == "both" else 1))))
+
+
+def _report_skew(responses: xr.Dataset, method: str) -> None:
+    """Warn where unequal spans let spontaneous events pass for responses."""
+    window, baseline = (responses.attrs.get(f"{n}_duration_s") for n in ("window", "baseline"))
+    if window is None or baseline is None:
+        return
+    if method == "t" and window > 2 * baseline:
+        warn(
+            f"The window ({window:g} s) is over twice as long as the baseline ({baseline:g} s), so "
+            "spontaneous events give somewhat more false increases than stated. Lengthen the "
+            "baseline."
+        )
+    if method == "sign" and not np.isclose(window, baseline):
+        warn(
+            f"The sign test holds its level only for a window ({window:g} s) and a baseline "
+            f"({baseline:g} s) of equal length. Make them equal, or use another `method=`."
+        )
 
 
 def _report_few_trials(stimuli: Strings, trials: np.ndarray, needed: int) -> None:

@@ -119,6 +119,10 @@ def test_rois_that_do_not_fit_the_movie_are_reported():
     assert "'edge' reach beyond" in str(caught[1].message)
     with pytest.raises(od.OlfdataError, match="plane="):
         extract(movie, rois)
+    other = box(1, 0, 0, 2)
+    other.attrs["height_px"] = 20
+    with pytest.warns(od.OlfdataWarning, match="made for frames of 20 × 10"):
+        extract(movie, other, plane=0)
     with pytest.raises(od.OlfdataError, match="No ROI"):
         extract(movie, box(1, 50, 50, 2), plane=0)
 

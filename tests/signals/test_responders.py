@@ -82,6 +82,14 @@ def test_too_few_trials_are_not_reported_as_no_responders(repeats, method):
     assert "too few trials" in summarise(result).finding
 
 
+@pytest.mark.parametrize("method", ["t", "sign"])
+def test_a_short_baseline_is_questioned(method):
+    measured = responses(12, 3).to_dataset(name="response")
+    measured.attrs.update(window_duration_s=4, baseline_duration_s=1)
+    with pytest.warns(od.OlfdataWarning, match=r"window \(4 s\).*baseline \(1 s\)"):
+        responsiveness(measured, method=method)
+
+
 def test_with_enough_trials_nothing_found_is_zero():
     values = responses(20)
     assert responsiveness(values - values.groupby("stimulus").mean().max()).discoveries == 0
