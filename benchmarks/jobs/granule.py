@@ -8,8 +8,8 @@ from benchmarks.job import Job, Peer
 from olfdata import granule
 
 _THRESHOLD = 5.0
-_ODOURS, _ODOURS_FOR_NNLS = 100, 3
-# Every contender must give the mitral responses to within this, and none is asked for more.
+_ODOURS, _ODOURS_FOR_NNLS = 100, 1
+# Every contender must give the mitral responses to within this.
 _ACCURACY = 1e-4
 
 

@@ -182,7 +182,8 @@ def _prediction(result: xr.Dataset) -> Summary:
         [
             f"The syntopic curves have four parameters for each cell's {result.sizes['ratio']} "
             "ratios, so they follow some of the noise. One series identifies neither affinities "
-            "nor the Hill coefficient: read only the curves."
+            "nor the Hill coefficient: read only the curves.",
+            "The tests are one-sided: only a measurement above a model is inconsistent with it.",
         ],
         f"Patterns were compared by {metric} (Wiechert 2010). Besides a regression on ratio, "
         f"{_syntopic_fit(result)}. {test}".strip(),
