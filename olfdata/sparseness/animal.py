@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.arrays import Bools, Floats
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.responses import amplitudes_of
 from olfdata.patterns.means import StimulusMeans, stimulus_means
@@ -24,10 +24,11 @@ from olfdata.sparseness.indices import (
     nan_mean,
     rectified,
 )
-from olfdata.sparseness.response_tests import SpikeCounts, Tests
+from olfdata.sparseness.response_tests import Tests
 from olfdata.sparseness.unseen import Unseen, allow_for_unseen
 
 LENIENT_ALPHA = 0.1
+_OWN_TESTS = ("repeats", "counts")
 _DETECTION_POWER = 0.9
 _NEGLIGIBLE_SHARE = 0.05
 _SHARED_NOISE, _TRIALS_FOR_SHARED_NOISE = 0.08, 60
@@ -93,7 +94,7 @@ def analyse_animal(responses: xr.Dataset, settings: Settings, rng: np.random.Gen
         found, by_stimulus = _fractions(outcomes, odours, settings)
     unseen = Unseen()
     if settings.unseen and not math.isnan(found.raw.value):
-        if settings.test == "repeats" and profiles is not None:
+        if settings.test in _OWN_TESTS and profiles is not None:
             calls = np.where(means.repeats[odours] > 1, profiles.clear, np.nan)
         else:
             calls = _clear_responses(responses, means, settings.test)[odours]
@@ -133,21 +134,28 @@ def _tests(
             f"{listing(means.labels[single.any(axis=1)])}) have a single trial. They cannot be "
             "tested, and are left out of the fraction responding."
         )
-    _check_shared_noise(values, means, settings.test)
-    if settings.test == "counts":
-        return response_tests.from_counts(_spike_counts(responses, means.codes), alphas, rng)
-    return [response_tests.from_repeats(values, means, alpha, rng) for alpha in alphas]
+    _check_shared_noise(values, means)
+    outcomes = [response_tests.from_repeats(values, means, alpha, rng) for alpha in alphas]
+    if settings.test == "repeats":
+        return outcomes
+    window, baseline = (responses.attrs[f"{span}_duration_s"] for span in ("window", "baseline"))
+    spikes = responses["count"].values + responses["baseline_count"].values
+    share = window / (window + baseline)
+    return [
+        response_tests.without_skew(tests, spikes, share, means.codes, alpha, rng)
+        for tests, alpha in zip(outcomes, alphas, strict=True)
+    ]
 
 
-def _check_shared_noise(values: Floats, means: StimulusMeans, test: str) -> None:
+def _check_shared_noise(values: Floats, means: StimulusMeans) -> None:
     """Warn where one unlucky trial can make many cells pass, and the interval cannot know."""
     few = len(values) - len(means.labels) < _TRIALS_FOR_SHARED_NOISE
     correlation = response_tests.noise_correlation(values, means)
-    if correlation > _SHARED_NOISE and (few or test == "counts"):
+    if correlation > _SHARED_NOISE and few:
         warn(
-            f"Cells share much of their noise (mean correlation {correlation:.2f}), so a few trials "
-            "can make many pass by chance, and the interval of the fraction responding may be too "
-            "narrow. Look for motion or neuropil signals, and record more trials or animals."
+            f"Cells share much of their noise (mean correlation {correlation:.2f}), so a few "
+            "trials can make many pass by chance, and the fraction responding is less certain than "
+            "its interval says. Look for motion or neuropil signals, and record more trials."
         )
 
 
@@ -198,16 +206,15 @@ def _clear_responses(responses: xr.Dataset, means: StimulusMeans, test: str) -> 
     """Return the share of each (stimulus, cell)'s tests that pass with few false discoveries."""
     if test == "calls":
         return means.mean
-    counted = test == "counts"
-    p_values = _spike_counts(responses, means.codes).p_values() if counted else _p_values(responses)
+    p_values = _p_values(responses)
     found = np.where(np.isnan(p_values), np.nan, adjust_fdr(p_values) <= FALSE_DISCOVERIES)
-    return found if counted else stimulus_means(found, means.codes).mean
+    return stimulus_means(found, means.codes).mean
 
 
 def _detectable(means: StimulusMeans, settings: Settings) -> float:
     """Return roughly the response that the test finds nine times in ten, in a typical cell."""
     tested = means.repeats > 1
-    if settings.test != "repeats" or not tested.any():
+    if settings.test not in _OWN_TESTS or not tested.any():
         return math.nan
     pooled, freedom = response_tests.noise_variance(means)
     t = response_tests.critical_t(freedom, settings.alpha) + special.ndtri(_DETECTION_POWER)
@@ -220,12 +227,6 @@ def _signal_to_noise(profiles: Profiles, means: StimulusMeans) -> float:
     noise = np.sqrt(nan_mean(means.variance))
     ratios = (profiles.response / np.where(noise > 0, noise, np.nan))[profiles.clear]
     return float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else math.nan
-
-
-def _spike_counts(responses: xr.Dataset, stimulus: Ints) -> SpikeCounts:
-    window, baseline = (responses.attrs[f"{span}_duration_s"] for span in ("window", "baseline"))
-    counts = responses["count"].values, responses["baseline_count"].values
-    return SpikeCounts(*counts, stimulus, window / (window + baseline))
 
 
 def _p_values(responses: xr.Dataset) -> Floats:

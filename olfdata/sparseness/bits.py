@@ -4,6 +4,7 @@ Summed inputs are bit-sliced: one word holds the same binary digit of 64 cells' 
 logical operations add an input to all of them, and silent inputs cost nothing.
 """
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -25,8 +26,7 @@ def random_wiring(
     n_inputs: int, n_cells: int, connectivity: float, rng: np.random.Generator
 ) -> Words:
     """Draw every synapse independently, as packed wiring (tile, input, word)."""
-    tiles = -(-n_cells // _TILE_CELLS)
-    wiring = np.zeros((tiles, n_inputs + 1, _WORDS), dtype=np.uint64)
+    wiring = _unwired(n_inputs, n_cells)
     synapses = wiring[:, :-1]
     if connectivity == 1:
         np.invert(synapses, out=synapses)
@@ -40,10 +40,10 @@ def random_wiring(
 
 
 def pack_wiring(connected: Bools) -> Words:
-    """Pack a (cell, input) matrix. A last input without synapses pads incomplete groups."""
+    """Pack a (cell, input) matrix."""
     n_cells, n_inputs = connected.shape
     tiles = blocks(n_cells, _TILE_CELLS)
-    packed = np.zeros((len(tiles), n_inputs + 1, 8 * _WORDS), dtype=np.uint8)
+    packed = _unwired(n_inputs, n_cells).view(np.uint8)
 
     def pack(tile: int) -> None:
         cells = connected[tiles[tile]].view(np.uint8)
@@ -81,6 +81,14 @@ def fire(wiring: Words, n_cells: int, states: Bools, thresholds: Floats) -> Bool
 
     map_threads(run, blocks(len(states), _STATES_PER_TASK))
     return fired
+
+
+def _unwired(n_inputs: int, n_cells: int) -> Words:
+    """Return empty wiring, with one more input that stays so and pads incomplete groups."""
+    shape = (-(-n_cells // _TILE_CELLS), n_inputs + 1, _WORDS)
+    memory = np.zeros(math.prod(shape) + 8, dtype=np.uint64)
+    first = -memory.ctypes.data % 64 // 8  # vector loads are slower across cache lines
+    return memory[first : first + math.prod(shape)].reshape(shape)
 
 
 @kernel

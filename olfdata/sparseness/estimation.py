@@ -211,15 +211,15 @@ class _Layout:
 
 def _fractions(layout: _Layout, unseen: bool) -> Variables:
     found = [animal.fractions for animal in layout.animals]
-    wilson = "Wilson, clustered by cell and allowing for shared noise"
+    method = "Clopper–Pearson, clustered by cell and allowing for shared noise"
     chance = nan_mean(np.array([own.false_positive_rate for own in found]))
     by_stimulus = np.array(layout.by_stimulus([a.stimulus_fraction for a in layout.animals]))
     variables = {
         **layout.scalar(
-            "fraction_responding", "fraction responding", wilson, [own.corrected for own in found]
+            "fraction_responding", "fraction responding", method, [own.corrected for own in found]
         ),
         **layout.scalar(
-            "fraction_responding_raw", "share of tests passed", wilson, [own.raw for own in found]
+            "fraction_responding_raw", "share of tests passed", method, [own.raw for own in found]
         ),
         "false_positive_rate": quantity(np.maximum(chance, 0), "share that passes by chance"),
         "stimulus_fraction": quantity(
@@ -230,7 +230,7 @@ def _fractions(layout: _Layout, unseen: bool) -> Variables:
         variables |= layout.scalar(
             "fraction_responding_across_stimuli",
             "fraction responding, for other stimuli like these",
-            "Wilson, clustered by cell and by stimulus",
+            "Clopper–Pearson, clustered by cell and by stimulus",
             [found[0].across_stimuli],
         )
     if unseen:

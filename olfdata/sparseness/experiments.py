@@ -66,15 +66,11 @@ def spike_counts(seed: int, *, fraction: float, baseline_hz: float) -> Outcomes:
     responses = make(
         "responses",
         {name: (evoked.dims, values.astype(float)) for name, values in columns.items()},
-        dict(evoked.coords),
+        {"stimulus": evoked["stimulus"]},
         window_duration_s=1.0,
         baseline_duration_s=3.0,
     )
-    as_table = estimate(responses[["response"]], seed=seed)
-    return {
-        **_fractions(estimate(responses, seed=seed), truth),
-        "fraction, from a table of rates": _fraction(as_table, truth),
-    }
+    return _fractions(estimate(responses, seed=seed), truth)
 
 
 def sign_tests(seed: int) -> Outcomes:
@@ -99,10 +95,11 @@ def solvent_responses(seed: int) -> Outcomes:
 
 def animals(seed: int) -> Outcomes:
     """Analyse five animals whose fractions differ by 30% around 5%."""
-    seeds, size = spawn_seeds(seed, 6), {"n_cells": 100, "n_stimuli": 8, "repeats": 4}
+    seeds = spawn_seeds(seed, 6)
+    simulate = functools.partial(simulate_responses, n_cells=100, n_stimuli=8, repeats=4)
     fractions = np.random.default_rng(seeds[5]).gamma(0.3**-2, 0.05 * 0.3**2, 5)
     parts = [
-        simulate_responses(fraction=fraction, seed=own, **size).data["responses"]
+        simulate(fraction=fraction, seed=own).data["responses"]
         for fraction, own in zip(fractions, seeds, strict=False)
     ]
     names = np.repeat(list("abcde"), parts[0].sizes["trial"])
@@ -183,10 +180,11 @@ def _fractions(result: xr.Dataset, truth: xr.Dataset) -> Outcomes:
 def _true_indices(**conditions: Any) -> dict[str, float]:
     """Return the indices' means over very many profiles of the same length."""
     noiseless = conditions | {"repeats": 1, "noise_sd": 0, "seed": 0}
+    large: dict[str, dict[str, Any]] = {
+        "lifetime": {"n_cells": 100_000},
+        "population": {"n_stimuli": 10_000},
+    }
     return {
         name: float(simulate_responses(**noiseless | size).truth[f"mean_{name}"])
-        for name, size in (
-            ("lifetime", {"n_cells": 100_000}),
-            ("population", {"n_stimuli": 10_000}),
-        )
+        for name, size in large.items()
     }

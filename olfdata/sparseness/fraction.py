@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Floats
+from olfdata.core.intervals import proportion_interval
 from olfdata.sparseness.response_tests import Tests
 
 _CLEAR_GAIN_SD = 3.3
@@ -101,7 +102,7 @@ class _Mean:
         ) ** 2 if extra else np.inf
 
     def interval(self, level: float, variance: float, freedom: float = np.inf) -> Share:
-        """Return Wilson's interval for a share, at the sample size that its variance implies.
+        """Return Clopper and Pearson's interval, at the sample size that its variance implies.
 
         Shared noise is added afterwards, since it does not shrink with the share.
         """
@@ -110,12 +111,11 @@ class _Mean:
         spread = self.value * (1 - self.value)
         pairs = min(self.count, self.n_cells * len(self._by_pair))
         n = spread / variance if spread > 0 and variance > 1e-20 else pairs
-        z = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), (1 + level) / 2)
-        centre = (self.value + z**2 / (2 * n)) / (1 + z**2 / n)
-        margin = z * math.sqrt(spread / n + (z / (2 * n)) ** 2) / (1 + z**2 / n)
-        below, above = np.hypot(
-            margin + np.array([1, -1]) * (self.value - centre), z * self.shared**0.5
-        )
+        tail = (1 + level) / 2
+        t = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), tail)
+        n *= (special.ndtri(tail) / t) ** 2  # few clusters count for less (Korn and Graubard)
+        lower, upper = proportion_interval(n * self.value, n, level, method="beta")
+        below, above = np.hypot([self.value - lower, upper - self.value], t * self.shared**0.5)
         return Share(self.value, self.value - below, self.value + above)
 
 
@@ -126,7 +126,7 @@ def _clustered(sums: Floats, n: int) -> float:
 def _above_blank(
     passes: _Mean, control: _Mean, level: float, extra: float, freedom: float
 ) -> Share:
-    """Combine two Wilson intervals from the same cells (Zou and Donner's MOVER)."""
+    """Combine two intervals from the same cells (Zou and Donner's MOVER)."""
     variance = passes.variance + extra
     raw = passes.interval(level, variance, freedom)
     chance = control.interval(level, control.variance)

@@ -80,7 +80,7 @@ def simulate_network(
     if gain_control is not None:
         check_range("gain_control", gain_control, 0, 1, closed=False)
         refuse_replaced("gain control", threshold=threshold)
-    elif threshold is preset is None and not (wiring is patterns is None):
+    elif threshold is None and preset is None and (wiring is not None or patterns is not None):
         raise InputError(
             "Measured wiring or patterns need a `threshold=`, `gain_control=` or `preset=`."
         )

@@ -107,7 +107,7 @@ def _threshold(result: xr.Dataset) -> Figure:
             "The fraction responding against threshold for Gaussian summed input, with the "
             "measured fraction and its interval. Naming a network gives the exact curve."
         )
-        z = np.linspace(*-special.ndtri(span), 100)
+        z = -np.linspace(special.ndtri(span[0]), special.ndtri(span[1]), 100)
         axes.plot(z, 100 * special.ndtr(-z), color=BLUE, label="Gaussian input")
         _percent_axis(axes, span[1], "Threshold (standard deviations above the mean input)")
         threshold = -special.ndtri(fraction)
@@ -183,7 +183,8 @@ def _draw_threshold_curve(
     axes: Axes, n_inputs: int, connectivity: float, activity: float, span: Floats
 ) -> None:
     """Draw the exact and the Gaussian response probability, between two fractions."""
-    thresholds = np.linspace(*implied_threshold(n_inputs, connectivity, activity, span), 100)
+    lowest, highest = implied_threshold(n_inputs, connectivity, activity, span)
+    thresholds = np.linspace(lowest, highest, 100)
     exact = binomial_tail(n_inputs, connectivity * activity, thresholds)
     gaussian = response_probability(n_inputs, connectivity, activity, thresholds, "gaussian")
     axes.plot(thresholds, 100 * exact, color=BLUE, label="exact")

@@ -123,9 +123,9 @@ def predict(
     model = Model(network, _checked(sds), connected, gain_control)
     typed = (fraction_responding, fraction_responding_sd, n_stimuli)
     measured, n_stimuli = _measurement(responses, *typed, level=level, seed=seeds[1])
-    stated = activity is not None and not (threshold is gain_control is None)
+    stated = activity is not None and (threshold, gain_control) != (None, None)
     if wiring is not None and preset is None and not stated:
-        if not (activity is threshold is gain_control is None and math.isnan(measured.value)):
+        if {activity, threshold, gain_control} != {None} or not math.isnan(measured.value):
             raise InputError(
                 "To predict responses from a connectome, give `activity=` with `threshold=` or "
                 "`gain_control=`, or a `preset=` to take them from."

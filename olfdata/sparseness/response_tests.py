@@ -7,7 +7,6 @@ from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.patterns.means import StimulusMeans, stimulus_means
-from olfdata.signals.trial_tests import count_test
 
 _ENUMERATED_REPEATS = 8  # with more, as many sign patterns are drawn as these have
 _SURROGATES = 4
@@ -87,36 +86,29 @@ def noise_correlation(amplitudes: Floats, means: StimulusMeans) -> float:
     return float(((units.sum(axis=1) ** 2).sum() - n) / max(n * (n - 1), 1))
 
 
-class SpikeCounts(NamedTuple):
-    """Spikes (trial, cell) in the window and baseline, and the window's share of their time."""
+def without_skew(
+    tests: Tests,
+    spikes: Floats,
+    window_share: float,
+    stimulus: Ints,
+    alpha: float,
+    rng: np.random.Generator,
+) -> Tests:
+    """Correct `from_repeats` for spike counts whose window and baseline differ in length.
 
-    window: Floats
-    baseline: Floats
-    stimulus: Ints
-    share: float
-
-    def p_values(self) -> Floats:
-        """Test each (stimulus, cell) for more spikes in the window than its share."""
-        return count_test(*self)
-
-    def redrawn(self, rng: np.random.Generator) -> "SpikeCounts":
-        """Deal each trial's spikes to window and baseline anew, as if nothing responded."""
-        total = self.window + self.baseline
-        window = rng.binomial(np.nan_to_num(total).astype(int), self.share).astype(float)
-        return self._replace(window=window, baseline=total - window)
-
-
-def from_counts(counts: SpikeCounts, alphas: Floats, rng: np.random.Generator) -> list[Tests]:
-    """Test spike counts at each level. Redrawn counts show how conservative the test is."""
-    p_values = counts.p_values()
-    nulls = np.array([counts.redrawn(rng).p_values() for _ in range(_SURROGATES)])
-    outcomes = []
-    for alpha in alphas:
-        passed = np.where(np.isnan(p_values), np.nan, p_values <= alpha)
-        size = (nulls <= alpha).mean(axis=0)
-        by_chance = (1 - passed) * size / (1 - size.mean())
-        outcomes.append(Tests(passed, by_chance, np.arange(len(passed)), np.zeros(len(passed))))
-    return outcomes
+    Their difference is skewed, which sign flips do not know. So each trial's `spikes` are dealt to
+    the two spans at random, and whatever then seems to respond is added to the share by chance.
+    """
+    if window_share == 0.5:
+        return tests
+    error = np.zeros(tests.passed.shape)
+    for _ in range(_SURROGATES):
+        dealt = (
+            rng.binomial(np.nan_to_num(spikes).astype(int), window_share) - window_share * spikes
+        )
+        null = from_repeats(dealt, stimulus_means(dealt, stimulus), alpha, rng)
+        error += (null.passed - null.by_chance) / _SURROGATES
+    return tests._replace(by_chance=tests.by_chance + (1 - tests.passed) * error)
 
 
 def from_p_values(p_values: Floats, stimulus: Ints, alpha: float) -> Tests:
@@ -140,15 +132,15 @@ def null_pass_rate(p_values: Floats, alpha: float) -> float:
     below, above = p_values[p_values <= alpha], np.sort(p_values[p_values > alpha])
     band = np.searchsorted(above, _BAND * alpha, side="right")
     too_few = special.bdtr(band, len(above), (_BAND - 1) * alpha / (1 - alpha)) < 1e-3
-    if not len(above) or not (too_few or is_discrete(above)):
+    if not len(above) or not (too_few or _is_discrete(above)):
         return alpha
     above, n_failed = above[above < 1], len(above)
     if not len(above) or not len(below):
         return 0.0
     # Discrete p-values are exact only at values that they attain.
     start = below.max()
-    near = above[min(np.searchsorted(above, _BAND * alpha), len(above) - 1)]
-    far = above[min(np.searchsorted(above, _BAND * near), len(above) - 1)]
+    near = above[min(int(np.searchsorted(above, _BAND * alpha)), len(above) - 1)]
+    far = above[min(int(np.searchsorted(above, _BAND * near)), len(above) - 1)]
     to_near, to_far = np.searchsorted(above, [near, far], side="right") / n_failed
     rate = 0.0
     for _ in range(10):
@@ -157,7 +149,7 @@ def null_pass_rate(p_values: Floats, alpha: float) -> float:
     return float(min(rate / (1 + rate), start))
 
 
-def is_discrete(p_values: Floats) -> bool:
+def _is_discrete(p_values: Floats) -> bool:
     """Tell whether p-values crowd onto a few values, as those of rank and count tests do."""
     counts = np.unique(p_values, return_counts=True)[1]
     return bool(counts.max() >= max(20, len(p_values) / 20))

@@ -12,7 +12,6 @@ __all__ = ["CASES", "PUBLISHED", "design"]
 
 _RECOVERED = (covers(FRACTION), unbiased(FRACTION))
 _INDICES = [check(name) for name in ("lifetime", "population") for check in (covers, unbiased)]
-_FROM_TABLE = "fraction, from a table of rates"
 _CONNECTIVITY = (covers("connection probability"), unbiased("connection probability"))
 
 CASES = [
@@ -61,7 +60,7 @@ CASES = [
     Case(
         "1% responders, discrete spike counts",
         partial(experiments.spike_counts, fraction=0.01, baseline_hz=1.0),
-        [*_RECOVERED, covers(_FROM_TABLE), unbiased(_FROM_TABLE)],
+        _RECOVERED,
         quick=20,
     ),
     Case("1% responders, p-values of a conservative test", experiments.sign_tests, _RECOVERED),

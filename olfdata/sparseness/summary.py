@@ -32,22 +32,23 @@ _ESTIMATES = (
     "mean_population",
     "mean_population_corrected",
 )
+_T_TEST = (
+    "Each cell's mean response to each stimulus was tested against zero (one-sided t test at "
+    "level {alpha:g}, with the larger of the pair's variance and the cell's pooled variance)."
+)
 _TESTS = {
     "p_values": "Each p-value supplied with the responses was one test, at level {alpha:g}.",
     "calls": "Responses were given as 0 or 1, and were counted as they stood.",
-    "repeats": (
-        "Each cell's mean response to each stimulus was tested against zero (one-sided t test at "
-        "level {alpha:g}, with the larger of the pair's variance and the cell's pooled variance)."
-    ),
-    "counts": (
-        "Each cell's spike counts for each stimulus were tested against their baselines (one-sided "
-        "quasi-binomial test at level {alpha:g})."
-    ),
+    "repeats": _T_TEST,
+    "counts": _T_TEST,
 }
 _CHANCE = {
     "p_values": "the level, or less where the p-values showed the test to be conservative",
     "repeats": "found by flipping the signs of trials",
-    "counts": "found by dealing each trial's spikes at random to window and baseline",
+    "counts": (
+        "found by flipping the signs of trials, and corrected for any skew by dealing each trial's "
+        "spikes at random to window and baseline"
+    ),
 }
 
 

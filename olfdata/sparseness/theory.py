@@ -167,7 +167,11 @@ def code_distance(
     n, chance = _binomial(n_inputs, connectivity, activity)
     apart = _whole("distance", distance, 0)
     if method == "published":
-        gap, shift, spread = threshold - n * chance, 2 * chance * apart, _spread(n, chance)
+        gap, shift, spread = (
+            np.subtract(threshold, n * chance),
+            2 * chance * apart,
+            _spread(n, chance),
+        )
         return special.ndtr((gap + shift) / spread) - special.ndtr((gap - shift) / spread)
     active = np.round(n * np.asarray(activity))
     if (apart % 2).any() or (apart > 2 * np.minimum(active, n - active)).any():

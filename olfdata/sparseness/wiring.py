@@ -120,7 +120,7 @@ def wiring_structure(
             "wiring_distance": quantity(distance, "mean wiring distance", "inputs"),
             "shared_input_variance": quantity(observed, words, "inputs²"),
             "shuffled_variance": quantity(null, f"{words}, shuffled", "inputs²", "shuffle"),
-            "p_value": quantity(min(2 * monte_carlo_p_value(rarer, shuffles), 1.0), "p-value"),
+            "p_value": quantity(np.minimum(2 * monte_carlo_p_value(rarer, shuffles), 1), "p-value"),
             "n_inputs": quantity(n_inputs, "inputs"),
             "n_cells": quantity(n_cells, "cells"),
         }

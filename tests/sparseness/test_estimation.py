@@ -159,7 +159,7 @@ def test_a_table_of_calls_is_read_directly_with_cells_as_the_sample():
     calls[:, :20] = 1
     result = estimate(calls)
     assert result["fraction_responding"] == result["fraction_responding_raw"] == 0.2
-    per_cell = stats.binomtest(20, 100).proportion_ci(method="wilson")
+    per_cell = stats.binomtest(20, 100).proportion_ci()
     np.testing.assert_allclose(result["fraction_responding_ci"], per_cell, atol=0.003)
 
 
@@ -282,3 +282,35 @@ def test_campbell_kenyon_cells_with_their_authors_p_values(shared):
     assert round(float(result["fraction_responding_raw"]), 3) == 0.216
     assert round(float(result["false_positive_rate"]), 3) == 0.081
     assert result["fraction_responding"] == pytest.approx((0.216 - 0.081) / 0.919, abs=0.001)
+
+
+def test_shared_noise_in_few_trials_is_flagged():
+    responses, _ = simulated(fraction=0.05, n_stimuli=6, repeats=3, noise_correlation=0.4)
+    with pytest.warns(od.OlfdataWarning, match="share much of their noise"):
+        estimate(responses)
+
+
+def spike_counts(rates, resting, baseline_s, repeats):
+    rng, stimulus = np.random.default_rng(0), np.repeat(np.arange(len(rates)), repeats)
+    count = rng.poisson(rates[stimulus] + resting).astype(float)
+    before = rng.poisson(resting * baseline_s, count.shape).astype(float)
+    columns = {"response": count - before / baseline_s, "count": count, "baseline_count": before}
+    return xr.Dataset(
+        {name: (("trial", "cell"), values) for name, values in columns.items()},
+        {"stimulus": ("trial", stimulus)},
+        {"window_duration_s": 1.0, "baseline_duration_s": baseline_s},
+    )
+
+
+def test_a_long_baseline_does_not_turn_skewed_counts_into_responders():
+    responses = spike_counts(np.zeros((20, 8000)), 0.5, 5.0, 3)
+    assert estimate(responses[["response"]], seed=0)["fraction_responding"] > 0.0015
+    assert estimate(responses, seed=0)["fraction_responding"] < 0.0008
+
+
+def test_nearly_silent_cells_with_two_repeats_do_not_give_a_confident_zero():
+    responding = np.random.default_rng(1).random((20, 400)) < 0.03
+    with pytest.warns(od.OlfdataWarning, match="lower limit"):
+        result = estimate(spike_counts(3.0 * responding, 0.03, 2.0, 2), seed=0)
+    assert result["fraction_responding"] > 0.015
+    assert covered(result, "fraction_responding", 0.03)
