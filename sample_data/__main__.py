@@ -6,8 +6,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from olfdata import save
 from olfdata.batch import followers_experiment, morphing, pathways, sparseness_files
+from olfdata.core.storage import save
 from olfdata.followers import regular_fields, simulate_followers
 
 from . import FOLDER

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from olfdata.batch import followers, morphing, pathways, sparseness
+from olfdata.batch import decorrelation, followers, granule, morphing, pathways, sparseness
 from olfdata.batch.responses import load_responses
 from olfdata.batch.settings import keyword_annotations
+from olfdata.decorrelation import measure
 from olfdata.followers import fit
+from olfdata.granule import transients
 from olfdata.morphing import blockiness
 from olfdata.pathways import find_partners, overlap
 from olfdata.sparseness import estimate
@@ -46,6 +48,12 @@ ANALYSES = {
         sparseness.analyse,
         [load_responses, estimate],
         ["fraction_responding", "mean_lifetime", "mean_population"],
+    ),
+    "decorrelation": Analysis(
+        decorrelation.analyse, [load_responses, measure], ["decorrelation", "decorrelation_similar"]
+    ),
+    "granule": Analysis(
+        granule.analyse, [transients], ["fraction_transient", "fraction_sustained"]
     ),
 }
 

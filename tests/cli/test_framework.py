@@ -1,0 +1,72 @@
+import hashlib
+import json
+from importlib import import_module
+from pkgutil import iter_modules
+
+import pytest
+
+import olfdata as od
+from olfdata.cli import commands
+
+TABLE = "Odorant,a,b,c\nrose,2,1,0\nmint,0,1,0\npine,0,1,0\n"
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "r.csv").write_text(TABLE)
+    return tmp_path / "r.csv"
+
+
+def test_json_is_one_strict_object_and_nothing_is_written(cli, table):
+    run = cli("sparseness", table, "--json")
+    result = json.loads(run.out, parse_constant=pytest.fail)
+    assert result["cell"] == ["a", "b", "c"]
+    assert result["lifetime"] == [pytest.approx(1), pytest.approx(0), None]
+    assert all(f"Warning: {text[:25]}" in run.err for text in result["attrs"]["warnings"])
+    assert list(table.parent.iterdir()) == [table]
+
+
+def test_out_records_provenance_and_replaces_nothing_without_force(cli, table):
+    assert cli("sparseness", "r.csv", "--out", "out", "--seed", 3).status == 0
+    saved = table.parent / "out/result.nc"
+    attrs = od.load(saved).attrs
+    digest = hashlib.sha256(table.read_bytes()).hexdigest()
+    assert json.loads(attrs["inputs"]) == [{"path": "r.csv", "sha256": digest}]
+    assert attrs["command"] == "olfdata sparseness r.csv --out out --seed 3"
+    assert digest in (table.parent / "out/report.html").read_text("utf-8")
+    refused = cli("sparseness", table, "--out", "out", "--seed", 4)
+    assert (refused.status, od.load(saved).attrs["seed"]) == (2, 3)
+    assert "--force" in refused.err
+    assert cli("sparseness", table, "--out", "out", "--seed", 4, "--force").status == 0
+    assert od.load(saved).attrs["seed"] == 4
+
+
+def test_a_users_own_file_in_the_folder_stops_all_writing(cli, table):
+    (table.parent / "table.csv").write_text("mine")
+    assert cli("sparseness", table, "--out", ".").status == 2
+    assert sorted(path.name for path in table.parent.iterdir()) == ["r.csv", "table.csv"]
+    assert (table.parent / "table.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--column", "ratio=Odorent"], "Did you mean 'Odorant'"),
+        (["--column", "ratio"], "NAME=VALUE"),
+        (["--pixel-size-um", 2], "--pixel-size-um applies to none of the files"),
+        (["--option", "decimal=x"], "--option decimal="),
+        (["--stimulus", "roze"], "Did you mean 'rose'"),
+    ],
+)
+def test_bad_options_exit_with_2_and_write_nothing(cli, table, flags, message):
+    run = cli("sparseness", table, "--out", "out", *flags)
+    assert (run.status, run.out) == (2, "")
+    assert message in run.err
+    assert list(table.parent.iterdir()) == [table]
+
+
+def test_no_two_modules_claim_one_command():
+    modules = [f"{commands.__name__}.{found.name}" for found in iter_modules(commands.__path__)]
+    names = [name for module in modules for name in import_module(module).COMMANDS]
+    assert len(names) == len(set(names))
