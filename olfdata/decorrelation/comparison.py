@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from olfdata.core.arrays import Bools, Floats
+from olfdata.core.errors import warn
 from olfdata.decorrelation.layers import Layer
 
 # From the input correlations and the fraction of active cells to the output correlations.
@@ -14,6 +15,8 @@ Transfer: TypeAlias = Callable[[Floats, float], Floats]
 
 _DRAWS = 200
 _JITTER = 0.5  # of a standard error, by which the input correlations are shaken to rank them again
+_ROOM = 0.25  # of 1 − r², the largest error that can still be near normal
+_DOUBTFUL = 0.1
 _STEP = 1e-3
 
 
@@ -34,7 +37,10 @@ UNKNOWN = Estimate(np.nan, np.nan, 1.0)
 
 
 class Pairs(NamedTuple):
-    """The pairs to average. `luck` (unit, pair) says how the inputs' errors favoured each."""
+    """The pairs to average.
+
+    `luck` (2, unit, pair) says how the inputs' errors favoured each, by a high and a low account.
+    """
 
     chosen: Bools
     luck: Floats | None = None
@@ -44,19 +50,38 @@ def most_similar(inputs: Layer, usable: Bools, count: int, seed: int | None) -> 
     """Choose the pairs with the highest input correlation.
 
     Some are chosen because they were overestimated, and would seem to decorrelate in any second
-    measurement. Ranking the pairs again under simulated errors measures that optimism.
+    measurement. Ranking the pairs again under simulated errors measures that optimism. Where a
+    correlation rests on a few cells, its error is large and far from normal. Taking it as normal
+    then overstates the optimism, and limiting it to the room left below 1 understates it.
     """
     if count >= usable.sum():
         return Pairs(usable)
     correlation = np.where(usable, inputs.correlation, -np.inf)
     draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(inputs.deviations)))
     draws = np.vstack([np.zeros_like(draws[:1]), draws, -draws])
-    shaken = correlation + _JITTER * draws @ inputs.deviations
-    chosen = np.zeros(shaken.shape)
-    np.put_along_axis(chosen, np.argpartition(-shaken, count, axis=1)[:, :count], 1, axis=1)
+    errors = np.maximum(np.linalg.norm(inputs.deviations, axis=0), 1e-12)
+    limited = np.fmin(1, _ROOM * (1 - inputs.uncorrected**2) / errors)
     # The factor makes the correction exact where all pairs are truly alike, the worst case.
     scale = np.sqrt(1 + _JITTER**2) / _JITTER / (2 * _DRAWS * count)
-    return Pairs(chosen[0] > 0, scale * draws.T @ chosen)
+    luck = []
+    for size in (1.0, limited):
+        shaken = correlation + _JITTER * size * (draws @ inputs.deviations)
+        chosen = np.zeros(shaken.shape)
+        np.put_along_axis(chosen, np.argpartition(-shaken, count, axis=1)[:, :count], 1, axis=1)
+        luck.append(scale * size * (draws.T @ chosen))
+    if np.sum((luck[0] - luck[1]) * inputs.deviations) > _DOUBTFUL:
+        warn(
+            "The most similar pairs owe their correlation to a few cells, and much of it may be "
+            "chance. The correction for choosing them is large and only rough."
+        )
+    return Pairs(chosen[0] > 0, np.array(luck))
+
+
+def _freedom(deviations: Floats) -> float:
+    """Return a variance's degrees of freedom, which are fewer where a few units dominate it."""
+    squares, most = deviations**2, max(len(deviations) - 1, 1)
+    scatter = len(squares) * squares.var()
+    return float(min(most, 2 * squares.sum() ** 2 / scatter)) if scatter > 0 else most
 
 
 class Comparison(NamedTuple):
@@ -76,7 +101,7 @@ class Comparison(NamedTuple):
         """The fraction of active responses among the outputs."""
         deviations = self.outputs.active_deviations
         error = float(np.sqrt(deviations @ deviations + self.outputs.active_shared))
-        return Estimate(self.outputs.active, error, len(deviations) - 1)
+        return Estimate(self.outputs.active, error, _freedom(deviations))
 
     def mean(self, pairs: Pairs, *, inputs: float = 0, outputs: float = 0) -> Estimate:
         """Estimate the mean over pairs of a weighted sum of input and output correlation."""
@@ -120,7 +145,7 @@ class Comparison(NamedTuple):
         parts = [before + after] if self.paired else [before, after]
         variances = np.array([part @ part for part in parts])
         # Welch and Satterthwaite's degrees of freedom.
-        spread = float(variances**2 @ [1 / max(len(part) - 1, 1) for part in parts])
+        spread = float(variances**2 @ [1 / _freedom(part) for part in parts])
         freedom = variances.sum() ** 2 / spread if spread > 0 else 1.0
         variance = variances.sum() + self.inputs.shared_variance(weights * by_input)
         variance += self.outputs.shared_variance(weights * by_output)
@@ -130,5 +155,6 @@ class Comparison(NamedTuple):
             errors = self.inputs.deviations * by_input
             if self.paired:
                 errors = errors + self.outputs.deviations * by_output
-            optimism = float((pairs.luck * errors).sum())
+            high, low = (pairs.luck * errors).sum(axis=(1, 2))
+            optimism, variance = float(high + low) / 2, variance + (high - low) ** 2 / 12
         return Estimate(float(values[chosen].mean()) - optimism, float(np.sqrt(variance)), freedom)

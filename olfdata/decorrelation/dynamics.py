@@ -212,6 +212,6 @@ def _follow(
             )
     raise ConvergenceError(
         f"The network does not settle within {duration:g} time constants: potentials still "
-        f"change by {residual:.2g} in each. It may oscillate, be chaotic or be very slow. Use more and weaker "
-        "synapses (`fan_in=`), or follow its time course instead."
+        f"change by {residual:.2g} in each. It may oscillate, be chaotic or be very slow. Use "
+        "more and weaker synapses (`fan_in=`), or follow its time course instead."
     )

@@ -35,8 +35,8 @@ class Layer:
         The share of each mean pattern's variance that is not noise; NaN without repeats.
     active, active_deviations, active_shared
         The fraction of responses above zero, its errors (unit), and its `shared_variance`.
-    suppressed
-        The fraction of responses that lie clearly below zero.
+    suppressed, skewness
+        The fraction of responses that lie clearly below zero, and the patterns' mean skewness.
     shared_variance
         For weights on the pairs, the variance added by noise that cells have in common.
     """
@@ -49,6 +49,7 @@ class Layer:
     active_deviations: Floats
     active_shared: float
     suppressed: float
+    skewness: float
     shared_variance: Callable[[Floats], float] = lambda weights: 0.0
     by_animal: bool = False
 
@@ -82,6 +83,7 @@ def measure_layer(responses: Floats, codes: Ints, n_stimuli: int) -> Layer:
         reliability,
         *_active_fraction(responses, means, groups),
         _suppressed_fraction(means),
+        _mean(_mean(patterns[usable] ** 3, 1) / _mean(patterns[usable] ** 2, 1) ** 1.5).item(),
         shared_variance,
     )
 
@@ -105,6 +107,7 @@ def across_animals(layers: Sequence[Layer]) -> Layer:
         active_deviations,
         0.0,
         float(averaged("suppressed")[0]),
+        float(averaged("skewness")[0]),
         by_animal=True,
     )
 

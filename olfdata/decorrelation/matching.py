@@ -18,6 +18,7 @@ Span = tuple[float, float]
 
 _FEW_CELLS = 20
 _SUPPRESSED = 0.05
+_SKEWED = 1.0
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,11 @@ def check_active(comparison: Comparison) -> bool:
             f"{outputs.suppressed:.0%} of the output responses lie below zero, which thresholding "
             "cannot produce. The fraction of active cells (positive less negative responses), and "
             f"any prediction from it, is only rough. {remedy}"
+        )
+    if abs(comparison.inputs.skewness) > _SKEWED:
+        warn(
+            f"The input patterns are far from normal (skewness {comparison.inputs.skewness:.1f}), "
+            "so what the theory predicts from them is only a guide."
         )
     return outputs.active > 0
 

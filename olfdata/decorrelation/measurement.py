@@ -58,9 +58,10 @@ def measure(
         `decorrelation`, which is `input_correlation` minus `output_correlation`, each a mean over
         pairs corrected for reliability where there are repeats; `threshold_decorrelation`, what
         thresholding alone predicts at `fraction_active`, and `excess_decorrelation` beyond it;
-        the same five with `_similar` appended; `decorrelation_uncorrected`; `correlation` and
-        `correlation_uncorrected` (layer, stimulus, other); `reliability` (layer, stimulus);
-        `decoding_accuracy` (layer); and for time courses `correlation_over_time` (pairs, time).
+        the same five with `_similar` appended; the plain values `decorrelation_uncorrected` and
+        `decorrelation_similar_uncorrected`; `correlation` and `correlation_uncorrected` (layer,
+        stimulus, other); `reliability` (layer, stimulus); `decoding_accuracy` (layer); and for
+        time courses `correlation_over_time` (pairs, time).
     """
     check_count("similar_pairs", similar_pairs)
     matched = match(
@@ -132,6 +133,10 @@ def _details(matched: Matched, similar: Pairs) -> Variables:
     return {
         "decorrelation_uncorrected": quantity(
             np.mean(raw[0, usable] - raw[1, usable]), "decorrelation, not corrected for noise"
+        ),
+        "decorrelation_similar_uncorrected": quantity(
+            np.mean((raw[0] - raw[1])[similar.chosen]),
+            "decorrelation, most similar pairs, not corrected",
         ),
         "correlation": quantity(_square(corrected, size), "pattern correlation", dims=by_pair),
         "correlation_uncorrected": quantity(

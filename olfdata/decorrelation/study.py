@@ -49,6 +49,7 @@ class Circuit:
     fan_in: int = 20
     wiring: str = "random"
     tied: bool = False  # whether all pairs of stimuli are equally alike
+    sparse: bool = False  # whether the inputs are thresholded too
     size: int = 30_000
 
 
@@ -59,7 +60,7 @@ def _settled(circuit: Circuit, seed: int) -> tuple[Floats, Floats]:
     seeds, size = spawn_seeds(seed, 2), -circuit.total_weight / circuit.fan_in
     inputs = normal_stimuli(matrix, n_cells=circuit.size, mean=-circuit.threshold, seed=seeds[0])
     if not size:
-        return inputs, inputs
+        return np.maximum(inputs, 0) if circuit.sparse else inputs, inputs
     weights = draw_wiring(
         circuit.size, fan_in=circuit.fan_in, weight=size, wiring=circuit.wiring, seed=seeds[1]
     )
@@ -127,12 +128,13 @@ def _measured(circuit: Circuit, session: Session, seed: int) -> Outcomes:
     measured = result["correlation"].values[:, *_PAIRS]
     usable, similar = np.isfinite(measured[0]), result["is_similar"].values[_PAIRS]
     truth, truth_similar = (before - after)[usable].mean(), (before - after)[similar].mean()
-    raw = result["correlation_uncorrected"].values[:, *_PAIRS]
     return {
         "decorrelation": Recovery.of(result, "decorrelation", truth),
         "uncorrected": Recovery(float(result["decorrelation_uncorrected"]), truth),
         "most similar": Recovery.of(result, "decorrelation_similar", truth_similar),
-        "most similar, as published": Recovery((raw[0] - raw[1])[similar].mean(), truth_similar),
+        "most similar, as published": Recovery(
+            float(result["decorrelation_similar_uncorrected"]), truth_similar
+        ),
         "fraction active": Recovery.of(result, "fraction_active", float(np.mean(potentials > 0))),
         "finds decorrelation": _excludes_zero(result, "decorrelation"),
         "finds it among the most similar": _excludes_zero(result, "decorrelation_similar"),
@@ -226,6 +228,12 @@ CASES = [
         "30 cells, no repeats",
         partial(_measured, _NETWORK, Session(cells=30, repeats=1, noise=(0, 0))),
         (*_COVERED, at_least("warns of no repeats", 1.0)),
+        quick=20,
+    ),
+    Case(
+        "no change, 8 of 100 cells active",
+        partial(_measured, Circuit(1.4, sparse=True), Session(cells=100, repeats=1, noise=(0, 0))),
+        _COVERED,
         quick=20,
     ),
     Case("decoding pure noise", _decoded_noise, (covers("accuracy", continuous=False),)),

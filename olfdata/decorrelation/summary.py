@@ -33,15 +33,22 @@ def _measured(result: xr.Dataset) -> Summary:
         "not detectably more or less correlated than",
     )
     uncorrected = "" if _corrected(result) == ["input", "output"] else ", which noise may distort"
-    estimates = [*_MEANS, *_MODELLED]
+    estimates = [*_MEANS, *_MODELLED, "fraction_active", "decorrelation_uncorrected"]
+    details = [*_against_thresholding(result), *_decoding(result)]
     if not table["is_similar"].all():
-        estimates += [f"{name}_similar" for name in estimates]
+        estimates += [f"{name}_similar" for name in (*_MEANS, *_MODELLED)]
+        estimates.append("decorrelation_similar_uncorrected")
+        seen = table.loc[table["is_similar"], "input_correlation"].mean()
+        details.append(
+            f"The most similar pairs have an input correlation of {format_number(seen)} in these "
+            "cells; the table allows for their having been chosen on that value."
+        )
     return Summary(
         "Pattern decorrelation",
         f"Over {len(table)} pairs of stimuli, output patterns are {change} input patterns: the "
         f"decorrelation is {format_estimate(result, 'decorrelation')}{uncorrected}.",
-        [*estimates, "fraction_active", "decorrelation_uncorrected"],
-        [*_against_thresholding(result), *_decoding(result)],
+        estimates,
+        details,
         _measurement_methods(result, int(table["is_similar"].sum())),
         _THESIS,
         table,

@@ -47,7 +47,8 @@ def test_without_repeats_it_is_the_plain_difference_with_a_jackknife_interval():
         [difference(np.arange(40) != k) for k in range(40)],
     )
     assert_allclose([result["decorrelation"], result["decorrelation_uncorrected"]], expected)
-    interval = stats.t.interval(0.95, 39, expected, np.sqrt(39 * np.var(left_out)))
+    freedom = min(39, 2 * 40 / (stats.kurtosis(left_out) + 2))
+    interval = stats.t.interval(0.95, freedom, expected, np.sqrt(39 * np.var(left_out)))
     assert_allclose(result["decorrelation_ci"], interval)
     assert result["reliability"].isnull().all()
     assert result["decoding_accuracy"].isnull().all()
@@ -98,9 +99,22 @@ def test_choosing_the_most_similar_pairs_does_not_invent_decorrelation():
         sides = patterns(0.5, 40, seed=seed), patterns(0.5, 2000, seed=100 + seed)
         result = measure(*sides, similar_pairs=2, decoding=False, seed=seed)
         corrected.append(result["decorrelation_similar"])
-        naive.append(-np.diff(result["correlation"].values[:, result["is_similar"]].mean(axis=1)))
+        naive.append(result["decorrelation_similar_uncorrected"])
     assert np.mean(naive) > 0.08
     assert abs(np.mean(corrected)) < 0.05
+
+
+def test_similar_pairs_that_rest_on_a_few_cells_are_not_overcorrected():
+    # Neighbouring stimuli are alike; with 7 of 100 cells active, many others seem so by chance.
+    matrix = 0.8 ** np.abs(np.subtract.outer(np.arange(30), np.arange(30)))
+    population = np.maximum(normal_stimuli(matrix, n_cells=20_000, mean=-1.5, seed=0), 0)
+    errors, truth = [], np.corrcoef(population)
+    for sample in np.split(population[:, :1000], 10, axis=1):
+        result = measure(sample, sample, decoding=False, seed=0)
+        errors.append(result["input_correlation_similar"] - truth[result["is_similar"]].mean())
+        assert "a few cells" in result.attrs["warnings"]
+        assert "far from normal" in result.attrs["warnings"]
+    assert abs(np.mean(errors)) < 0.12
 
 
 def test_order_of_stimuli_and_cells_does_not_matter():
