@@ -7,6 +7,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_count, check_range
+from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
 from olfdata.core.results import Simulation, recorded
 from olfdata.core.tables import make_table
@@ -21,6 +22,7 @@ _EXCITATION = Current(decay_s=0.005)
 _INHIBITION = Conductance(rise_s=0.04, decay_s=0.1, reversal_mv=-75.0)
 _GRANULE_PER_MITRAL, _LATERAL_PARTNERS, _LATERAL_SHARE = 3, 2, 0.1
 _ONTO_GRANULE_MV, _ONTO_MITRAL = 70.0, 1.2
+_MAX_SPIKES, _MAX_CELL_TRIALS = 50_000_000, 100_000  # a cell's trial takes under 500 spikes
 
 
 class _Session(NamedTuple):
@@ -74,6 +76,11 @@ def simulate_bulb(
     check_range("input_fraction", input_fraction, 0, 1)
     check_count("n_trials", n_trials)
     check_count("reference_trials", reference_trials, 0)
+    if n_mitral * max(n_trials, reference_trials) > _MAX_CELL_TRIALS:
+        raise InputError(
+            f"The input spikes would fill memory. Keep `n_mitral=` times `n_trials=`, and times "
+            f"`reference_trials=`, within {_MAX_CELL_TRIALS:,}."
+        )
     rng = np.random.default_rng(seed)
     driven, partners = rng.random(n_mitral) < input_fraction, _partners(n_mitral, rng)
     session = _run_session(driven, partners, awake, n_trials, rng)
@@ -127,9 +134,9 @@ def _run_session(
     for name, rates in (("resting", [Constant(stop_s, rate_hz=_RESTING_HZ)]), ("odour", epochs)):
         network.add_poisson(name, len(driven), rates)
         network.connect(name, "mitral", _EXCITATION, weight=_RECEPTOR_MV, pairs=(own, own))
-    # Every input spike is held in memory, and their number is set by the caller's sizes.
-    budget = int(2 * (_RESTING_HZ + _ODOUR_HZ) * len(driven) * stop_s)
-    run = network.run(stop_s, record="mitral", max_spikes=budget, seed=int(rng.integers(2**31)))
+    run = network.run(
+        stop_s, record="mitral", max_spikes=_MAX_SPIKES, seed=int(rng.integers(2**31))
+    )
     return _Session(onsets, breaths[breaths < stop_s], run.spikes)
 
 

@@ -4,6 +4,8 @@ A cell is touched only when something reaches it, or when it might have reached 
 
 The target of a graded or local synapse holds a copy of its donor's linear state, summed over
 donors. The copy follows the donor's equations, so only the donor's jumps need to be sent.
+
+Numba's cache notices changes to this file only: touch it after editing a kernel that it calls.
 """
 
 import math

@@ -7,6 +7,8 @@ from olfdata.spiking.records import Record, Records, inlined_kernel, inner_kerne
 
 MAX_ORDER = 40
 SCRATCH_ROWS = 5
+DIVERGED_MV = 1e50
+_TINY = 1e-300  # turns 0 / 0 into 0
 _LAST_TERM = 1e-13
 _NEGLIGIBLE = 1e-14  # smaller states become zero, so that they no longer set the pace
 
@@ -95,13 +97,12 @@ def safe_span(cell: Record, states: Floats, filters: Records, scratch: Floats) -
             rise -= filters[k].rate * min(states[k], 0.0)
     else:
         push, highest, rise, conductance = _bound_filters(cell, states, filters, scratch)
-    if highest <= 0:
+    if highest <= 0 or not cell.voltage > -DIVERGED_MV:
         return math.inf
     gap = max(cell.threshold - cell.voltage, 0.0)
     slope = cell.leak * max(push + conductance * gap, 0.0)
-    below = 2 * gap / (slope + math.sqrt(slope * slope + 2 * cell.leak * rise * gap) + 1e-300)
-    span = max(below, -push / (rise + 1e-300))
-    return span if span >= 0 else math.inf  # NaN, once a voltage has diverged
+    below = 2 * gap / (slope + math.sqrt(slope * slope + 2 * cell.leak * rise * gap) + _TINY)
+    return float(max(below, -push / (rise + _TINY)))
 
 
 @inner_kernel

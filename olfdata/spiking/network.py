@@ -236,7 +236,10 @@ class Network:
             for number, (p, w) in enumerate(self._wirings(seed).items())
         ]
         return make_table(
-            {n: np.concatenate([part[k] for part in parts] or [[]]) for k, n in enumerate(names)}
+            {
+                n: np.concatenate([part[k] for part in parts] or [np.empty(0)])
+                for k, n in enumerate(names)
+            }
         )
 
     def run(
@@ -348,7 +351,8 @@ class Network:
         for name, source in self._populations.items():
             room = max_spikes - sum(len(times) for times, _ in trains)
             if isinstance(source, Replay):
-                times, cells = (column[source.train[0] < stop_s] for column in source.train)
+                times, cells = source.train
+                times, cells = times[times < stop_s], cells[times < stop_s]
                 _check_room(name, len(times), room)
             elif isinstance(source, Poisson):
                 _check_room(name, most_spikes(source.epochs, source.count, stop_s), room)

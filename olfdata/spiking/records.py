@@ -7,8 +7,9 @@ import numpy as np
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.kernels import kernel
 
+# NumPy's types do not know a record's fields.
 Record: TypeAlias = Any
-Records: TypeAlias = np.recarray[Any, Any]
+Records: TypeAlias = Any
 
 # The engine allocates nothing, and counting references to its arrays would dominate its time.
 engine_kernel = kernel(_nrt=False, error_model="numpy")

@@ -7,6 +7,7 @@ import numpy as np
 from olfdata.core.errors import ConvergenceError, listing, warn
 from olfdata.core.progress import progress
 from olfdata.spiking.engine import process_events
+from olfdata.spiking.membrane import DIVERGED_MV
 from olfdata.spiking.parts import Population
 from olfdata.spiking.records import Machine, Records, records
 
@@ -78,7 +79,7 @@ class Runner:
         return f" By then, each cell of '{name}' was firing at about {rates[name]:.3g} Hz."
 
     def _check_voltages(self) -> None:
-        if names := self._names(~np.isfinite(self.machine.cells.voltage)):
+        if names := self._names(~(np.abs(self.machine.cells.voltage) < DIVERGED_MV)):
             raise ConvergenceError(
                 f"The voltage of {names} grew without bound. Check the weights, and that no "
                 "graded or local synapse drives a conductance below zero."

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import lambertw
+from scipy.special import expi, lambertw
 
 from olfdata import OlfdataWarning
 from olfdata.core.kinds import make_spikes
@@ -79,7 +79,6 @@ def test_a_lasting_conductance_shortens_the_time_constant():
 
 def conductance_peak(weight):
     """With the synapse's time constant equal to the membrane's, the quadrature is an Ei."""
-    from scipy.special import expi
 
     def voltage(t):
         y = weight * np.exp(-t / TAU)
@@ -148,7 +147,7 @@ class SlowCell:
         y = np.zeros(1 + 2 * len(self.types) + 2 * len(graded))
         y[0], now, free = v0, 0.0, 0.0
 
-        def crossing(t, y, frozen):
+        def crossing(t, y, *_):
             return y[0] - THRESHOLD
 
         crossing.terminal = True
@@ -161,7 +160,7 @@ class SlowCell:
                 (now, until),
                 y,
                 "DOP853",
-                args=(free > now,),
+                args=(free > now, (now + until) / 2),
                 events=crossing,
                 dense_output=True,
                 rtol=1e-11,
@@ -182,21 +181,23 @@ class SlowCell:
             weight *= room / (room + abs(weight))
         y[k + (synapse.rise_s is None)] += weight / peak
 
-    def state(self, t):
-        return self.pieces[bisect.bisect_right(self.starts, t) - 1](t)
+    def piece_at(self, t):
+        return self.pieces[bisect.bisect_right(self.starts, t) - 1]
 
-    def signal(self, release, t):
-        if t < 0:
+    def signal(self, release, t, middle):
+        """Read what drives release, on the side of any jump on which `middle` lies."""
+        if middle < 0:
             return 0.0
+        state = self.piece_at(middle)(t)
         if isinstance(release, Local):
-            return self.state(t)[2 + 2 * self.types.index(release.source)]
-        return self.state(t)[0] - REST
+            return state[2 + 2 * self.types.index(release.source)]
+        return state[0] - REST
 
-    def slopes(self, t, y, frozen):
+    def slopes(self, t, y, frozen, middle):
         slopes, released = np.zeros_like(y), dict.fromkeys(self.types, 0.0)
         for number, (synapse, release, weight, delay, donor) in enumerate(self.graded):
             k = 1 + 2 * (len(self.types) + number)
-            source = donor.signal(release, t - delay)
+            source = donor.signal(release, t - delay, middle - delay)
             slopes[k : k + 2] = filter_slopes(release, y[k], y[k + 1], source)
             released[synapse] += weight * y[k + 1]
         total = REST - y[0] + self.drive
@@ -242,7 +243,7 @@ def test_every_pulsed_synapse_matches_solve_ivp(kind, kinetics, saturating):
     slow = SlowCell(0.06, {synapse: zip(times + delays, weights, strict=True)}, drive=35, reset=-68)
     assert len(slow.spikes) >= 2
     same_times(spikes_of(run), slow.spikes, 1e-7)
-    expected = [slow.state(t)[0] for t in run.voltages["time"].values]
+    expected = [slow.piece_at(t)(t)[0] for t in run.voltages["time"].values]
     np.testing.assert_allclose(run.voltages["signal"][0, 0], expected, rtol=0, atol=1e-5)
 
 
@@ -305,7 +306,8 @@ def test_each_cell_of_a_recurrent_network_answers_the_spikes_that_reach_it(inhib
     network = Network()
     network.add_cells("cells", 6, drive_mv=drives)
     for synapse, weight in types:
-        network.connect("cells", "cells", synapse, weight=weight, delay_s=delays, probability=0.4)
+        others = weight * (1 - np.eye(6))  # a cell's own spike would race the reference's crossing
+        network.connect("cells", "cells", synapse, weight=others, delay_s=delays, probability=0.4)
     run, wiring = network.run(0.1, seed=3), network.connections(seed=3).to_dataframe()
     for cell, drive in enumerate(drives):
         pulses = {synapse: [] for synapse, _ in types}

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,7 +9,7 @@ from scipy.optimize import brentq
 from olfdata import OlfdataError
 from olfdata.spiking import Constant, Network, Oscillatory, PhasicTonic, Silent
 
-GRID = np.linspace(0, 1, 100_001)
+GRID = np.linspace(0, 1, 50_001)
 
 
 def trains(epochs, count, duration_s, seed=0):
@@ -29,12 +31,18 @@ def rescaling_p_value(trains, rates):
     return stats.kstest(intervals, "expon").pvalue
 
 
-def phasic(t, peak, rise, decay, plateau):
+@functools.cache
+def unit_phasic(rise, decay, plateau):
     def shape(p, t):
         return p + (1 - p) * np.exp(-t / decay) - np.exp(-t / rise)
 
     p = brentq(lambda p: p / shape(p, GRID).max() - plateau, 0, 0.99)
-    return peak * shape(p, t) / shape(p, GRID).max()
+    top = shape(p, GRID).max()
+    return lambda t: shape(p, t) / top
+
+
+def phasic(t, peak, rise, decay, plateau):
+    return peak * unit_phasic(rise, decay, plateau)(t)
 
 
 SCALES = np.linspace(0.5, 1.5, 40)

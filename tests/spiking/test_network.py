@@ -1,6 +1,7 @@
 import contextlib
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -57,11 +58,11 @@ def test_outputs_are_saved_and_analysed_as_they_are(tmp_path):
     assert list(run.spikes.cell_type.values) == ["noise"] * 30 + ["cells"] * 20
     assert list(run.voltages.channel.values) == ["cells 3", "cells 1"]
     assert run.voltages.sizes["time"] == 10_000 and run.voltages.signal.max() < -50
-    stimuli, aligned = {"onset_s": [0.0, 0.5]}, {}
+    stimuli, aligned = pd.DataFrame({"onset_s": [0.0]}), {}
     for name, data in run._asdict().items():
         od.save(data, tmp_path / f"{name}.nc")
         xr.testing.assert_identical(od.load(tmp_path / f"{name}.nc"), data)
-        aligned[name] = od.signals.align(data, stimuli, window_s=(0, 0.5), bin_s=0.5).response
+        aligned[name] = od.signals.align(data, stimuli, window_s=(0, 1), bin_s=0.5).response
     assert float(aligned["spikes"].sum()) / 2 == run.spikes.sizes["spike"]
     assert float(aligned["voltages"].mean()) == pytest.approx(float(run.voltages.signal.mean()))
 
