@@ -1,6 +1,6 @@
 """From files to pathway overlap: tables of cells and partners, a matrix, or a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -88,10 +88,9 @@ def _refuse(given: Iterable[str], allowed: set[str], what: str) -> None:
         raise InputError(f"`{name}=` does not apply to {what}. Leave it out.")
 
 
-def _load_matrix(path: Path, load: Any) -> xr.Dataset:
+def _load_matrix(path: Path, load: Callable[..., xr.Dataset]) -> xr.Dataset:
     is_array = path.suffix.lower() in (".npy", ".npz", ".mat", ".h5", ".hdf5")
-    matrix: xr.Dataset = load(path, **({"dims": ("post", "pre")} if is_array else {}))
-    return matrix
+    return load(path, **({"dims": ("post", "pre")} if is_array else {}))
 
 
 def _described(recording: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
@@ -124,7 +123,7 @@ def _from_recording(
             raise InputError(f"D cannot be computed: {obstacle}")
         warn(f"The analysis stops at partners: {obstacle}")
         return found, tables
-    result = overlap(**tables, **projecting)
+    result = overlap(tables["cells"], tables["partners"], **projecting)
     for name in ("sttc", "p_value", "q_value"):
         result[name] = (("pathway", "cell"), found[name].values, found[name].attrs)
     return result.assign_attrs(preparation=found.attrs["preparation"]), tables

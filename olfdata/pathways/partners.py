@@ -95,7 +95,7 @@ def find_partners(
             "activity. Real partners may be among them, so pathways may be larger than they seem."
         )
     events, names = raster.event.sum(axis=1), recording["cell"].values
-    coords = {"interneuron": names[rows], "cell": names[columns]}
+    coords: dict[str, object] = {"interneuron": names[rows], "cell": names[columns]}
     for axis in {"x_um", "y_um"} & set(recording.variables):
         coords[axis] = ("cell", recording[axis].values[columns])
         coords[f"centre_{axis}"] = ("interneuron", recording[axis].values[rows])

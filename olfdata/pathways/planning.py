@@ -63,14 +63,18 @@ def design(
     check_range("sharing", known["sharing"], 0, 1)
     by_chance = expected_overlap(known["distance_um"] / radius, n, near)
     shared = by_chance * (1 + known["sharing"] * (near / n - 1))
-    cortex = {name: known[name] for name in ("sharing", "radius_um", "p", "p0")}
+    cortex: dict[str, Any] = {name: known[name] for name in ("sharing", "radius_um", "p", "p0")}
     cortex |= {"membership": n / near, "density_per_mm3": 1e9 * near / ball_size(radius)}
     return Design(
         f"settle the right verdict at ε = {epsilon:g} on a pair of pathways",
         partial(_settles, distance_um=known["distance_um"], epsilon=epsilon, **cortex),
-        Axis("side_um", "µm of field side", [round(radius * side) for side in _SIDES_IN_RADII]),
+        Axis(
+            "side_um",
+            "micrometres of field side",
+            [round(radius * side) for side in _SIDES_IN_RADII],
+        ),
         known | {"true D": float(discriminant(n, shared, known["p"], known["p0"]))},
-        Axis("thickness_um", "µm of slab thickness", _THICKNESSES_UM),
+        Axis("thickness_um", "micrometres of depth", _THICKNESSES_UM),
     )
 
 
@@ -99,7 +103,9 @@ def _settles(
     if data["cells"].sizes["row"] == len(positions):
         return False
     options = {name: cortex[name] for name in ("thickness_um", "radius_um", "p", "p0")}
-    result = overlap(**data, field_um=field, **options).sel(epsilon=epsilon)
+    result = overlap(data["cells"], data["partners"], field_um=field, **options).sel(
+        epsilon=epsilon
+    )
     passes = np.fmin(*truth["discriminant"].values[[0, 1], [1, 0]]) > CUTOFFS[epsilon]
     verdict, settled = result["verdict"].values[0, 1], result["settled"].values[0, 1]
     return bool(settled and (verdict == "pass") == passes)

@@ -195,7 +195,8 @@ def _typical_pathway(
             )
             margins = (of_density, np.sqrt(max(of_size**2 - of_density**2, 0)))
     size = values[0] if size is None else size
-    if neighbourhood is None and np.isnan(neighbourhood := values[1]):
+    neighbourhood = values[1] if neighbourhood is None else neighbourhood
+    if np.isnan(values[1]) and np.isnan(neighbourhood):
         raise InputError(f"{source_of(result)} has no N_n. Give it with `neighbourhood=`.")
     check_range("size", size, 1)
     check_range("neighbourhood", neighbourhood, size)

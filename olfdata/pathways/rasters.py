@@ -13,6 +13,7 @@ from olfdata.core.kinds import as_kind, make, source_of
 from olfdata.pathways.inputs import is_interneuron
 from olfdata.signals.events import detect_events
 from olfdata.signals.fluorescence import subtract_neuropil
+from olfdata.signals.selection import accepted_cells
 from olfdata.signals.steps import coords_along
 from olfdata.signals.windows import sampling_interval
 
@@ -39,9 +40,7 @@ def as_recording(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
             "This recording is cut into trials. Cells that follow the same stimulus or task event "
             "coincide, and count as partners, whether or not they would in spontaneous activity."
         )
-    if "is_cell" in recording and not recording["is_cell"].all():
-        return recording.isel(cell=recording["is_cell"].values.astype(bool))
-    return recording
+    return accepted_cells(recording)
 
 
 def sort_cells(recording: xr.Dataset, interneurons: Sequence[object] | None) -> tuple[Ints, Ints]:

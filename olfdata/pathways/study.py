@@ -23,6 +23,7 @@ from olfdata.pathways.verdicts import HEADLINE_EPSILON
 __all__ = ["CASES", "PUBLISHED", "design"]
 
 _SQUARE, _STRIP = (200.0, 200.0), (600.0, 50.0)
+_RECORDING: dict[str, Any] = {"field_um": _STRIP, "interneurons": 3, "rate_hz": 5.5}
 _log_capacity = cache(log_capacity)
 
 
@@ -33,7 +34,9 @@ def _projection(
     rng, cells = np.random.default_rng([seed, 1]), data["cells"]
     for axis, side in zip(("x_um", "y_um"), field_um, strict=True) if jitter_um else ():
         cells[axis] = (cells[axis] + rng.normal(0, jitter_um, cells.sizes["row"])).clip(0, side)
-    result = overlap(**data, field_um=field_um, thickness_um=cortex.get("thickness_um", 20))
+    result = overlap(
+        cells, data["partners"], field_um=field_um, thickness_um=cortex.get("thickness_um", 20)
+    )
 
     def entry(name: str, *index: int) -> Recovery:
         bounds = result.variables[f"{name}_ci"].values[index]
@@ -65,8 +68,7 @@ def _search(
     seed: int, *, discount: bool = False, gaps: float = 0, **options: Any
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return the partners found in a simulated recording, and its truth."""
-    options = {"field_um": _STRIP, "interneurons": 3, "rate_hz": 5.5} | options
-    data, truth = simulate_recording(seed=seed, **options)
+    data, truth = simulate_recording(seed=seed, **_RECORDING | options)
     traces = data["traces"]
     lost = np.random.default_rng([seed, 1]).random(traces.sizes["time"]) < gaps
     traces["trace"].values[:, lost] = np.nan
@@ -88,7 +90,7 @@ def _partners(seed: int, **options: Any) -> Outcomes:
 
 def _traces_to_discriminant(seed: int) -> Outcomes:
     found, truth = _search(seed, field_um=_SQUARE)
-    result = overlap(**partner_tables(found), field_um=_SQUARE)
+    result = overlap(*partner_tables(found).values(), field_um=_SQUARE)
     mean = Recovery.of(result, "mean_discriminant", truth["mean_discriminant"].item())
     return {**_detection(found, truth), "mean D": mean}
 
@@ -96,15 +98,15 @@ def _traces_to_discriminant(seed: int) -> Outcomes:
 def _no_partners(seed: int, **options: Any) -> Outcomes:
     found, _ = _search(seed, membership=0, duration_s=300, **options)
     return {
-        "any false partner": found["partner"].values.any(),
-        "p below 0.05": np.mean(found["p_value"].values <= 0.05),
+        "any false partner": bool(found["partner"].any()),
+        "p below 0.05": float(np.mean(found["p_value"].values <= 0.05)),
     }
 
 
 def _population_as_partners(seed: int) -> Outcomes:
     found, _ = _search(seed, membership=0, duration_s=300, population_rate_hz=0.3)
-    result = overlap(**partner_tables(found), field_um=_STRIP)
-    any_found = found["partner"].values.any()
+    result = overlap(*partner_tables(found).values(), field_um=_STRIP)
+    any_found = bool(found["partner"].any())
     return {
         "any false partner": any_found,
         "warns that partners are not local": _warned(result, "not local") if any_found else np.nan,
@@ -143,7 +145,7 @@ _HONEST = [*map(covers, _NAMES), at_most("wrong settled verdict", 0.05)]
 _SOUND = [*_HONEST, *map(unbiased, _NAMES), at_most("warns of a distance trend", 0.05)]
 _QUIET = [at_most("any false partner", 0.01), at_most("p below 0.05", 0.05)]
 _FEW_FALSE = at_most("false discoveries", 0.01)
-_DISTURBED = {"drift": 0.1, "noise_s": 0.5, "rate_drift": 0.8}
+_DISTURBED: dict[str, Any] = {"drift": 0.1, "noise_s": 0.5, "rate_drift": 0.8}
 _PACKED = [unbiased("interfering pairs per pathway")]
 
 CASES = [

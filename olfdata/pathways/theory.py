@@ -195,8 +195,8 @@ def check_firing(p: ArrayLike, p0: ArrayLike) -> None:
     check_range("p0", p0, 0, 1)
     if np.any(np.less_equal(p, p0)):
         raise InputError(
-            f"`p=` ({p}) must exceed `p0=` ({p0}): a cell has to fire more often on its pathway's "
-            "signal than without it."
+            f"`p=` ({p!s}) must exceed `p0=` ({p0!s}): a cell has to fire more often on its "
+            "pathway's signal than without it."
         )
 
 
