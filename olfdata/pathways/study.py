@@ -174,6 +174,11 @@ CASES = [
         partial(_projection, field_um=(500, 100), interneurons=3, membership=0.25),
         _HONEST,
     ),
+    Case(
+        "three interneurons in a field of 250 µm",
+        partial(_projection, field_um=(250, 250), interneurons=3),
+        _SOUND,
+    ),
     Case("a slab of 80 µm", partial(_projection, interneurons=2, thickness_um=80), _SOUND),
     Case("positions off by 10 µm", partial(_projection, interneurons=2, jitter_um=10)),
     Case(
