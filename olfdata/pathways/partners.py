@@ -24,7 +24,7 @@ from olfdata.signals.windows import sampling_interval
 
 _DIMS = ("interneuron", "cell")
 _TILES_PER_SEGMENT = 40
-_TOLERATED_LOSS, _WARNING_LEVEL = 0.1, 0.005
+_TOLERATED_LOSS, _WARNING_LEVEL, _FEWEST_NARROW = 0.1, 0.005, 3
 
 
 @recorded
@@ -213,11 +213,14 @@ def _warn_of_losses(p_value: Floats, least: Floats, partner: Bools, fdr: float) 
     small = (others[:, np.newaxis] < cuts).sum(axis=0)
     excess = small - (len(others) - small) * cuts / (1 - cuts)
     missed = excess[special.bdtrc(small - 1, len(others), cuts) < _WARNING_LEVEL].max(initial=0)
-    if missed > _TOLERATED_LOSS * partner.sum():
+    # Where many partners pass only narrowly, about as many have failed narrowly.
+    cutoff = fdr * partner.sum() / max(np.isfinite(p_value).sum(), 1)
+    narrow = int(np.sum(p_value[partner] > cutoff / 10))
+    if max(missed, narrow * (narrow >= _FEWEST_NARROW)) > _TOLERATED_LOSS * partner.sum():
         warn(
-            f"At least about {missed:.0f} more pairs coincide than the {partner.sum()} that could "
-            "be singled out. Pathway sizes and overlaps are then too low; a longer recording "
-            "would find more partners."
+            f"The p-values suggest that more pairs coincide than the {partner.sum()} that could be "
+            "singled out. Sizes are then too low, and since shared partners are missed first, D "
+            "can err either way. A longer recording would find more partners."
         )
 
 
