@@ -29,11 +29,11 @@ def _pathways(folder: Path) -> xr.Dataset:
         folder,
         field_um=(250, 250),
         interneurons=3,
-        duration_s=220,
-        rate_hz=5.5,
-        group_rate_hz=0.2,
-        participation=0.7,
-        noise=0.05,
+        duration_s=300,
+        rate_hz=4,
+        group_rate_hz=0.12,
+        participation=0.8,
+        noise=0.04,
         seed=SEED,
     )
     return truth

@@ -48,11 +48,12 @@ def recorded(function: Callable[P, R]) -> Callable[P, R]:
     defaults = {
         p.name: p.default for p in signature.parameters.values() if p.kind is p.KEYWORD_ONLY
     }
+    data = signature.parameters.keys() - defaults.keys()
 
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> R:
         given: dict[str, Any] = kwargs
-        options = {key: given.get(key, default) for key, default in defaults.items()}
+        options = defaults | {key: value for key, value in given.items() if key not in data}
         if "seed" in options:
             given["seed"] = ensure_seed(options.pop("seed"))
         if "level" in options:
