@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key
+from olfdata.core.columns import as_labels, column_key, is_index_name
 from olfdata.core.errors import listing, warn
 from olfdata.core.kinds import make
 from olfdata.core.tables import column_values
@@ -42,6 +42,7 @@ def connectivity_from_rows(frame: pd.DataFrame, path: Path, *, square: bool = Fa
         matrix[pairs] = 0
     np.add.at(matrix, pairs, weights)
     others = [c for c in frame.columns if c not in (*ends.values(), weighted, tested)]
+    others = [column for column in others if not is_index_name(column)]
     labels, unused = ({}, others) if square else _cell_labels(frame, others, ids)
     if weighted is None and (numeric := [c for c in unused if frame[c].dtype.kind in "iuf"]):
         warn(

@@ -8,7 +8,7 @@ from pathlib import Path
 from olfdata.core.errors import FormatError, InputError, listing, suggestion, warn
 
 from ._format import check_size
-from ._text_grid import Grid
+from ._text_grid import Grid, as_it_looks
 
 _UNPACKED_LIMIT_MB = 1000
 
@@ -56,4 +56,4 @@ def _text(value: object) -> str:
         return f"{value.hour}:{value.minute:02}"
     if isinstance(value, datetime.timedelta) and not round(value.total_seconds()) % 60:
         return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    return str(value).strip()
+    return as_it_looks(value).strip() if isinstance(value, str) else str(value)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, parse_ratios
+from olfdata.core.columns import as_labels, column_key, is_index_name, parse_ratios
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.tables import column_values
 
@@ -36,6 +36,7 @@ def spikes_from_rows(
     if trial is not None:
         ids["trial"] = _trials(frame, trial, path)
     others = [column for column in frame.columns if column not in (time, cell, trial)]
+    others = [column for column in others if not is_index_name(column)]
     fired = ~np.isnan(times_s)
     return checked_spikes(
         path,
@@ -99,7 +100,7 @@ def _labels(
         if values is None:
             unused.append(column)
         elif name == "ratio":
-            labels[name] = (dim, parse_ratios(values), {"units": "%"})
+            labels[name] = (dim, parse_ratios(values, percent="%" in str(column)), {"units": "%"})
         else:
             labels[name] = (dim, values)
     if unused:

@@ -1,18 +1,16 @@
 """Where the table lies among a file's rows: below titles, above notes, under which header."""
 
 import itertools
-import re
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+from olfdata.core.columns import SUMMARY_WORDS, column_key, without_digits
 from olfdata.core.csv_text import unprotect
 from olfdata.core.errors import FormatError, InputError, warn
 
-from ._text_grid import Grid
-
-_NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|nan", re.IGNORECASE)
-_SAMPLE_ROWS = 200
+from ._table_header import find_header, with_units
+from ._text_grid import NUMBER, Grid
 
 
 class Layout(NamedTuple):
@@ -27,7 +25,7 @@ def find_layout(grid: Grid, path: Path, header_row: int | None) -> Layout:
     if not grid:
         raise FormatError(f"{path} holds no table: all its rows are blank.")
     if header_row is None:
-        header_row, first = _find_header(grid, path)
+        header_row, first = find_header(grid, path)
     elif header_row and header_row not in grid:
         raise InputError(f"{path}: line {header_row}, given as `header_row=`, is blank or absent.")
     else:
@@ -35,6 +33,9 @@ def find_layout(grid: Grid, path: Path, header_row: int | None) -> Layout:
     header = grid.get(header_row, [])
     body = {line: row for line, row in grid.items() if line >= first and line != header_row}
     _drop_notes(body, header, path)
+    if body and (joined := with_units(header, body[min(body)])):
+        header = joined
+        del body[min(body)]
     _check_widths(body, len(header) or len(next(iter(body.values()))), path)
     cells = itertools.zip_longest(header, *body.values(), fillvalue="")
     filled = [column for column in cells if any(column)]
@@ -45,69 +46,45 @@ def find_layout(grid: Grid, path: Path, header_row: int | None) -> Layout:
     )
 
 
-def _find_header(grid: Grid, path: Path) -> tuple[int, int]:
-    """Return the header's line (0 for none) and the line on which the table starts."""
-    sample = dict(itertools.islice(grid.items(), _SAMPLE_ROWS))
-    uses = Counter(i for row in sample.values() for i, cell in enumerate(row) if cell)
-    main = sorted(
-        i for i, count in uses.items() if 2 * count >= min(len(sample), max(uses.values()))
-    )
-
-    def named(line: int, columns: list[int]) -> int:
-        return sum(i < len(grid[line]) and bool(grid[line][i]) for i in columns)
-
-    def numbers(line: int) -> list[bool]:
-        return [bool(_NUMBER.fullmatch(cell)) for cell in grid[line] if cell]
-
-    # A title fills a cell or two. A header names every column, except perhaps the first.
-    needed = main[1:] or main
-    lines = [n for n in sample if not (grid[n][0].startswith("#") and named(n, main) < len(main))]
-    lines = lines or list(sample)
-    position = next((k for k, n in enumerate(lines) if named(n, needed) == len(needed)), 0)
-    line = lines[position]
-    if position and any(numbers(line)):
-        above = lines[position - 1]
-        if not any(numbers(above)) and 2 * named(above, main) > len(main):
-            return above, above
-    if not all(numbers(line)):
-        return line, line
-    if not grid[line][main[0]] and all(grid[n][main[0]] for n in lines[position + 1 :]):
-        return line, line  # numbered columns beside a column of names
-    start = next((n for n in lines if all(numbers(n))), line)
-    if _counts_up(grid[start]) and not all(
-        c.isdigit() for n in lines[position + 1 :] for c in grid[n]
-    ):
-        warn(f"{path}: line {start} was taken for a header. If it is data, give `header_row=` 0.")
-        return start, start
-    return 0, start
-
-
-def _counts_up(row: list[str]) -> bool:
-    if len(row) < 3 or not all(cell.isdecimal() for cell in row):
-        return False
-    return all(int(a) < int(b) for a, b in itertools.pairwise(row))
-
-
 def _drop_notes(body: Grid, header: list[str], path: Path) -> None:
-    """Remove comments, repeated headers, and remarks set off below the table."""
-    width = sum(map(bool, header))
-    if width < 2:
+    """Remove comments, repeated headers, and totals or remarks below the table."""
+    if sum(map(bool, header)) < 2:
         return
-    lone = {line for line, row in body.items() if row[0] and not any(row[1:])}
-    notes = [n for n, row in body.items() if row == header or (n in lone and row[0][0] == "#")]
-    lines, tail = list(body), []
-    while lines and lines[-1] in lone and not _NUMBER.fullmatch(body[lines[-1]][0]):
+    notes = {n for n, row in body.items() if row == header or _is_comment(row)}
+    lines = [line for line in body if line not in notes]
+    tail = []
+    while len(lines) > 1 and (_is_lone_text(body[lines[-1]]) or _is_total(body[lines[-1]])):
         tail.append(lines.pop())
-    if tail and lines and (tail[-1] > lines[-1] + 1 or " " in body[tail[-1]][0]):
-        notes += tail
+    labels = {without_digits(body[line][0]) for line in lines} if tail else set()
+    for line in reversed(tail):
+        row = body[line]
+        set_off = line > lines[-1] + 1 or " " in row[0] or len(row) == 1
+        # A name like those above it is a cell or stimulus that has no values.
+        if (set_off or _is_total(row)) and (not row[0] or without_digits(row[0]) not in labels):
+            notes.add(line)
+        else:
+            lines.append(line)
     if notes:
         first = min(notes)
         warn(
-            f"{path}: left out {len(set(notes))} line(s) that hold a note or repeat the header, "
-            f"starting at line {first} ('{body[first][0][:40]}')."
+            f"{path}: left out {len(notes)} line(s) that hold a note or a total, or repeat the "
+            f"header, starting at line {first} ('{next(filter(None, body[first]))[:40]}')."
         )
-    for line in set(notes):
+    for line in notes:
         del body[line]
+
+
+def _is_lone_text(row: list[str]) -> bool:
+    return not any(row[1:]) and not NUMBER.fullmatch(row[0])
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith("#") and (row[0].startswith("# ") or not any(row[1:]))
+
+
+def _is_total(row: list[str]) -> bool:
+    words = [cell for cell in row if cell and not NUMBER.fullmatch(cell)]
+    return len(words) == 1 and column_key(words[0]) in SUMMARY_WORDS
 
 
 def _check_widths(body: Grid, width: int, path: Path) -> None:
@@ -118,8 +95,9 @@ def _check_widths(body: Grid, width: int, path: Path) -> None:
                 "around values that contain the delimiter, or give `delimiter=` or `header_row=`."
             )
     short = [line for line, row in body.items() if len(row) < width]
-    if short == list(body)[-1:] and len(body) > 2:
-        warn(f"{path}, line {short[0]}: the last row is short. The file may be cut off.")
+    if short and 2 * len(short) < len(body):
+        fault = "The file may be cut off" if short[0] == max(body) else "A value may be misplaced"
+        warn(f"{path}, line {short[0]}: the row is short, and was filled up at its end. {fault}.")
 
 
 def _unique(names: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, integers_if_exact
+from olfdata.core.columns import as_labels, column_key, integers_if_exact, is_index_name
 from olfdata.core.errors import InputError, listing
 from olfdata.core.tables import as_frame, column_values
 
@@ -15,7 +15,7 @@ from ._column_roles import columns_for
 from ._spike_rows import stated_unit
 from ._spike_times import in_seconds
 
-_LABEL_NAMES = ("column_1", "id", "name", "stimulus", "ratio", "frame", "sweep")
+_LABEL_NAMES = ("id", "name", "stimulus", "ratio", "frame", "sweep")
 
 
 class Matrix(NamedTuple):
@@ -38,6 +38,7 @@ def as_matrix(table: xr.Dataset) -> Matrix:
     is_axis = any(columns_for(role, names[:1]) for role in ("cell", "trial", "time", "pre", "post"))
     if (
         is_axis
+        or is_index_name(names[0])
         or key in (*_LABEL_NAMES, "pre_post", "post_pre")
         or frame[names[0]].dtype.kind not in "iuf"
     ):

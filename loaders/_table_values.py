@@ -1,6 +1,7 @@
 """Turning a table's text into numbers, without touching identifiers."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 
@@ -11,15 +12,16 @@ from olfdata.core.csv_text import unprotect
 from olfdata.core.errors import FormatError, warn
 
 from ._table_layout import Layout
+from ._text_grid import MISSING
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "#nv", "#div/0!"}
 _IDENTIFIER = re.compile(
     r"(cell|trigger|interneuron|animal|stimulus|trial|pre|post|unit|name|label|cell_type)"
+    r"|neuron|cluster|roi|glomerulus|pathway|source|target"
     r"|id(_?[a-z]+)?|(.*_)?(ids?|skid|names?|labels?)"
 )
 _LOSES_DIGITS = re.compile(r"(?m)^[-+]?(0\d+|\d{16,})$")
 _NUMBER_LIKE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
-_SIGNS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "\u202f": " ", "\u2009": " ", "’": "'"})
 
 
 def _grouped(decimal: str) -> re.Pattern[str]:
@@ -33,25 +35,39 @@ _WRITTEN_WITH = {mark: _grouped(mark) for mark in ".,"}
 
 
 def typed_columns(
-    layout: Layout, path: Path, *, decimal: str | None, text_columns: Collection[str]
+    layout: Layout,
+    path: Path,
+    *,
+    decimal: str | None,
+    text_columns: Collection[str] = (),
+    workbook: bool = False,
 ) -> dict[str, np.ndarray]:
-    """Give each column the type that holds its values exactly: integer, float or text."""
+    """Give each column the type that holds its values exactly: integer, float or text.
+
+    A `workbook` stores numbers as such, so there only text with a comma can be ambiguous.
+    """
     typed: dict[str, np.ndarray] = {}
     plain, marked = {}, {}
     for name, cells in layout.columns.items():
         joined = "\n".join(cells)
         if name in text_columns:
             typed[name] = _text(cells)
+        elif column_key(name) == "stimulus":
+            typed[name] = integers_if_exact(_text(_in_one_case(cells, path)))
         elif _IDENTIFIER.fullmatch(column_key(name)) or _LOSES_DIGITS.search(joined):
             typed[name] = integers_if_exact(_text(cells))
         elif "_" not in joined and (numbers := _parse(cells, joined)) is not None:
             typed[name] = numbers
-            plain[name] = cells if "." in joined else []
+            plain[name] = cells if "." in joined and not workbook else []
         else:
-            cleaned = ["" if c.casefold() in _MISSING else c.translate(_SIGNS) for c in cells]
-            if all(_NUMBER_LIKE.fullmatch(cell) for cell in set(cleaned) - {""}):
-                marked[name] = cleaned
+            cleaned = ["" if c.casefold() in MISSING else c.translate(_SIGNS) for c in cells]
             typed[name] = _text(cells)
+            if not all(_NUMBER_LIKE.fullmatch(cell) for cell in set(cleaned) - {""}):
+                continue
+            if workbook and "," not in joined:
+                typed |= _with_decimal_mark({name: cleaned}, layout.lines, path, ".")
+            else:
+                marked[name] = cleaned
     if marked or decimal == ",":
         candidates = {name: cells for name, cells in (plain | marked).items() if cells}
         typed |= _with_decimal_mark(candidates, layout.lines, path, decimal)
@@ -60,6 +76,21 @@ def typed_columns(
 
 def _text(cells: list[str]) -> np.ndarray:
     return np.array([unprotect(cell) for cell in cells], dtype=str)
+
+
+def _in_one_case(cells: list[str], path: Path) -> list[str]:
+    """Spell "Rose" like "rose". Codes such as "Ab" and "aB" can differ on purpose, and stay."""
+    spellings: dict[str, str] = {}
+    respelled = {}
+    for cell, _ in Counter(cells).most_common():
+        words = " ".join(cell.split())
+        forms = (words.lower(), words.upper(), words.title(), words.capitalize())
+        is_word = words in forms and re.search(r"[^\W\d_]{3}", words)
+        usual = spellings.setdefault(words.casefold() if is_word else words, cell)
+        if usual != cell:
+            respelled[cell] = usual
+            warn(f"{path}: '{cell}' was read as '{usual}'. If the two stimuli differ, rename one.")
+    return [respelled.get(cell, cell) for cell in cells]
 
 
 def _parse(cells: list[str], joined: str) -> np.ndarray | None:

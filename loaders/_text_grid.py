@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 # Each row's cells, stripped, under its line number in the file. Blank rows are left out.
 Grid = dict[int, list[str]]
+NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|inf)|nan", re.IGNORECASE)
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "#nv", "#div/0!"}
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +31,12 @@ _UNIVERSAL_BYTES = set(b"\xa0\xb0\xb1\xb5")
 # In order of preference: a comma also occurs within numbers, and a space within names.
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 200
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_INVISIBLE = re.compile(r"[\ufeff\u200b\x1a\0]")
+
+
+def as_it_looks(text: str) -> str:
+    """Spell alike what looks alike, so that one name does not count as two."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\u00a0", " ")
 
 
 def unicode_encoding(start: bytes) -> str | None:
@@ -46,7 +54,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     """Decode text, with a warning where the encoding has to be guessed."""
     stated = encoding or unicode_encoding(content[:256])
     try:
-        return content.decode(stated or "utf-8").translate(_INVISIBLE)
+        return content.decode(stated or "utf-8")
     except LookupError:
         raise InputError(f"`encoding=` {encoding} is unknown. Try utf-8 or cp1252.") from None
     except UnicodeDecodeError as error:
@@ -57,13 +65,27 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     if {byte for byte in set(content) if byte > 127} <= _UNIVERSAL_BYTES:
         return content.decode("cp1252")
     guess = _guess_code_page(content, path)
-    text = content.decode(guess)
+    text = _mend_stray_bytes(content) if guess == "cp1252" else content.decode(guess)
     example = re.search(r"\w*[^\x00-\x7f]\w*", text)
     warn(
         f"{path} does not state its encoding and was read as {guess}, giving "
         f"'{example[0] if example else ''}'. If that is wrong, give `encoding=`."
     )
     return text
+
+
+def decode_start(start: bytes) -> str:
+    """Decode the first bytes of a file, well enough to recognise its format."""
+    return start.decode(unicode_encoding(start[:256]) or "utf-8", errors="ignore")
+
+
+def _mend_stray_bytes(content: bytes) -> str:
+    """Read as cp1252 whatever is not UTF-8, since a file edited on two systems holds both."""
+    return re.sub(
+        r"[\udc80-\udcff]",
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252"),
+        content.decode(errors="surrogateescape"),
+    )
 
 
 def _guess_code_page(content: bytes, path: Path) -> str:
@@ -80,7 +102,7 @@ def _guess_code_page(content: bytes, path: Path) -> str:
 
 def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
     """Split text into cells, finding the delimiter unless it is given or declared."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = as_it_looks(text).replace("\r\n", "\n").replace("\r", "\n")
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _find_delimiter(text)
@@ -101,7 +123,32 @@ def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
             f"{path}, line {max(grid)}: the quotation mark before '{last[-1][:20]}' is never "
             "closed. Close or remove it."
         )
+    if delimiter == " ":
+        _join_comments(grid)
+    if delimiter != ",":  # there, one cell too many is likelier to be a decimal comma
+        _make_room_for_row_names(grid, path)
     return grid
+
+
+def _join_comments(grid: Grid) -> None:
+    """Keep comments in one piece, except the header that NumPy writes as "# a b c"."""
+    first = next((line for line, row in grid.items() if not row[0].startswith("#")), 0)
+    for line, row in grid.items():
+        if row[0] == "#":
+            is_header = line + 1 == first and len(row) == len(grid[first]) + 1
+            is_header = is_header and any(map(NUMBER.fullmatch, grid[first]))
+            grid[line] = row[1:] if is_header else [" ".join(row)]
+
+
+def _make_room_for_row_names(grid: Grid, path: Path) -> None:
+    """R's write.table gives its first column no place in the header."""
+    header, *rows = grid.values() or [[]]
+    if len(header) < 2 or not rows or not all(header) or any(map(NUMBER.fullmatch, header[:1])):
+        return
+    one_longer = all(len(row) == len(header) + 1 and row[-1] for row in rows)
+    if one_longer and len({row[0] for row in rows}) == len(rows):
+        warn(f"{path}: the header is one cell short, so the first column was taken for row names.")
+        header.insert(0, "")
 
 
 def _rows(text: str, delimiter: str) -> "Reader":
@@ -130,5 +177,14 @@ def _find_delimiter(text: str) -> str:
         commonest = max((count for width, count in widths.items() if width > 1), default=0)
         return (split + commonest / 10) if 2 * split > widths[1] else 0
 
+    for mark in _DELIMITERS[:2]:
+        if regularity(mark) and _commas_are_decimal(lines[len(lines) // 2 :], mark):
+            return mark
     marks = max(_DELIMITERS[:-1], key=regularity)
     return marks if regularity(marks) or not regularity(" ") else " "
+
+
+def _commas_are_decimal(lines: list[str], delimiter: str) -> bool:
+    """Commas in titles must not outvote the delimiter of the rows below."""
+    cells = [cell.strip() for line in lines for cell in line.split(delimiter) if "," in cell]
+    return all(delimiter in line for line in lines) and all(map(NUMBER.fullmatch, cells))

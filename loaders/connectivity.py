@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from olfdata.core.columns import is_index_name
 from olfdata.core.errors import InputError, warn
 from olfdata.core.tables import as_frame
 
@@ -74,7 +75,7 @@ def read(
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     if options.get("kind") not in (None, "connectivity"):
         return Claim.NONE
-    names = table.peek_columns(path, options)
+    names = [name for name in table.peek_columns(path, options) if not is_index_name(name)]
     if names and options.get("kind") == "connectivity":
         return Claim.SPECIFIC
     pre, post, weight = (columns_for(role, names) for role in ("pre", "post", "weight"))

@@ -20,7 +20,7 @@ from ._cells import make_traces
 from ._format import Claim, Format, check_size, first_bytes, reader
 from ._table_layout import find_layout
 from ._table_values import typed_columns
-from ._text_grid import unicode_encoding
+from ._text_grid import decode_start
 
 _LIMIT_MB = 4000
 _EDITED_LIMIT_MB = 500
@@ -112,7 +112,7 @@ def _read_as_table(
     status = None if line is None else [cell for cell in grid.pop(line)[1:] if cell]
     header = max((n for n in grid if n < line), default=None) if line else None
     layout = find_layout(grid, path, header)
-    columns = make_table(typed_columns(layout, path, decimal=decimal, text_columns=()))
+    columns = make_table(typed_columns(layout, path, decimal=decimal))
     columns.encoding.update(source=str(path), lines=layout.lines)
     frame, names = as_frame(columns, "traces"), list(layout.columns)
     values = [
@@ -182,8 +182,7 @@ def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
         return Claim.NONE
     if table.FORMAT.claims(path, options) == Claim.NONE:
         return Claim.NONE
-    start = first_bytes(path, 1 << 16)
-    lines = start.decode(unicode_encoding(start[:256]) or "utf-8", errors="ignore").splitlines()
+    lines = decode_start(first_bytes(path, 1 << 16)).splitlines()
     if any(re.match(r"\W*time\W*s\W*cell status", line.casefold()) for line in lines[:5]):
         return Claim.EXACT
     names = table.peek_columns(path, options)

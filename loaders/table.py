@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from olfdata.core.checks import check_choice, check_count
-from olfdata.core.columns import column_key, matching_columns
+from olfdata.core.columns import column_key, in_unit_of, matching_columns
 from olfdata.core.errors import InputError, UnknownColumnError, collect_warnings, suggestion
 from olfdata.core.responses import as_responses
 from olfdata.core.tables import make_table
@@ -17,7 +17,8 @@ from ._format import Claim, Format, check_size, first_bytes, reader
 from ._sheet_grid import read_sheet
 from ._table_layout import Layout, find_layout
 from ._table_values import typed_columns
-from ._text_grid import Grid, decode, split_text, unicode_encoding
+from ._text_grid import Grid, decode, decode_start, split_text, unicode_encoding
+from ._unsettled import unknown_column
 
 _LIMIT_MB = 500
 _PEEK_BYTES = 1 << 20
@@ -45,7 +46,8 @@ def read(
     path
         Delimited text or a workbook. The content decides which, not the file's ending.
     columns
-        Renames columns, as ``{ours: theirs}``: ``{"x_um": "PosX"}``.
+        Renames columns, as ``{ours: theirs}``: ``{"x_um": "PosX"}``. A column whose name states
+        another unit keeps it: ``{"x_um": "PosX (mm)"}`` gives `x_mm`, which analyses convert.
     cells_in_rows
         Read responses from a table with one row for each cell, whose first column holds the
         cell's id, and one column for each stimulus. Returns the `responses` kind.
@@ -65,12 +67,12 @@ def read(
     check_size(path, path.stat().st_size, _LIMIT_MB, "Split it, or save it as npy or HDF5.")
     layout = find_layout(read_grid(path, sheet, delimiter, encoding), path, header_row)
     layout = Layout(_renamed(layout.columns, columns or {}, path), layout.lines)
-    text = [_find(name, layout.columns, path) for name in text_columns]
-    if cells_in_rows:
+    named = [text_columns] if isinstance(text_columns, str) else text_columns
+    text = [_find(name, layout.columns, path) for name in named]
+    if cells_in_rows and not matching_columns("cell", layout.columns):
         text.append(next(iter(layout.columns)))
-    if first_bytes(path, 4) in _WORKBOOK_MARKS:
-        decimal = decimal or "."
-    typed = typed_columns(layout, path, decimal=decimal, text_columns=text)
+    workbook = first_bytes(path, 4) in _WORKBOOK_MARKS
+    typed = typed_columns(layout, path, decimal=decimal, text_columns=text, workbook=workbook)
     table = make_table({name: typed[name] for name in layout.columns})
     table.encoding.update(source=str(path), lines=layout.lines)
     return as_responses(table, cells_in_rows=True) if cells_in_rows else table
@@ -100,8 +102,8 @@ def peek_columns(path: Path, options: Mapping[str, Any]) -> list[str]:
             if start[:4] in _WORKBOOK_MARKS:
                 grid = dict(itertools.islice(read_sheet(path, options.get("sheet")).items(), 50))
             else:
-                text = start.decode(unicode_encoding(start[:256]) or "utf-8", errors="ignore")
-                grid = split_text("\n".join(text.splitlines()[:50]), path, options.get("delimiter"))
+                text = "\n".join(decode_start(start).splitlines()[:50])
+                grid = split_text(text, path, options.get("delimiter"))
             names = find_layout(grid, path, options.get("header_row")).columns
     except Exception:  # reading it in earnest reports the fault
         return []
@@ -124,10 +126,12 @@ def _renamed(
     names = {}
     for ours, theirs in mapping.items():
         try:
-            names[_find(theirs, columns, path)] = ours
+            column = _find(str(theirs), columns, path)
         except UnknownColumnError as error:
-            error.ours = ours
-            raise
+            raise unknown_column(ours, str(error)) from None
+        if column in names:
+            raise InputError(f"`columns=` maps '{column}' twice. Give each name its own column.")
+        names[column] = in_unit_of(column, ours)
     # A column that would compete with a mapped one steps aside, and is kept.
     rivals = {str(c) for ours in mapping for c in matching_columns(ours, columns)} - names.keys()
     names |= {rival: f"unmapped {rival}" for rival in rivals}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from olfdata.core.columns import without_digits
 from olfdata.core.errors import FormatError, InputError, collect_warnings, listing, warn
 from olfdata.core.progress import track
 
@@ -157,7 +158,7 @@ def _check_names(files: list[Path]) -> None:
             f"{folder}: '{names[0]}' and '{other}' seem to be different channels or planes, which "
             "must not be joined in time. Choose one with `pattern=`, or give `dims=`."
         )
-    forms = {re.sub(r"\d+", "#", name): name for name in names}
+    forms = {without_digits(name): name for name in names}
     if len(forms) > 1:
         warn(
             f"{folder}: files with unlike names ({listing(forms.values(), 3)}) were joined in the "

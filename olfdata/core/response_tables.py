@@ -4,9 +4,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, integers_if_exact
-from olfdata.core.errors import InputError, listing
+from olfdata.core.columns import as_labels, integers_if_exact, is_index_name
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import make
+from olfdata.core.response_columns import (
+    cell_id_column,
+    describing_columns,
+    warn_of_odd_names,
+    warn_of_pooling,
+)
 from olfdata.core.tables import ColumnType, Schema, as_table, column_values, find_column, place
 
 _LABELS: dict[str, ColumnType] = {
@@ -18,8 +24,6 @@ _LABELS: dict[str, ColumnType] = {
 _LONG = Schema(
     "responses", {"cell": "label", "response": "measurement"}, {**_LABELS, "p_value": "measurement"}
 )
-# What the table reader, or pandas, calls a first column that has no name.
-_UNNAMED = ("column_1", "Unnamed: 0", "")
 
 
 def responses_from_table(frame: pd.DataFrame, *, cells_in_rows: bool = False) -> xr.Dataset:
@@ -36,7 +40,7 @@ def responses_from_table(frame: pd.DataFrame, *, cells_in_rows: bool = False) ->
             "is a cell and each column a stimulus, use `cells_in_rows=`; otherwise map the column "
             "with `columns=` response=NAME."
         )
-    return _from_long(as_table(frame, _LONG))
+    return _from_long(frame)
 
 
 def responses_to_frame(responses: xr.Dataset) -> pd.DataFrame:
@@ -53,7 +57,8 @@ def responses_to_frame(responses: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _from_long(table: pd.DataFrame) -> xr.Dataset:
+def _from_long(frame: pd.DataFrame) -> xr.Dataset:
+    table = as_table(frame, _LONG)
     keys = [name for name in _LABELS if name in table]
     if not {"stimulus", "ratio"} & set(keys):
         raise InputError(
@@ -67,6 +72,7 @@ def _from_long(table: pd.DataFrame) -> xr.Dataset:
             f"{place(table, row)}: cell '{table.at[row, 'cell']}' has a second response in trial "
             f"'{table.at[row, 'trial']}'. Remove it, or add a column 'animal' if it is another's."
         )
+    warn_of_pooling(frame, table, ["cell", *(key for key in keys if key != "trial")])
     trial = (
         table.assign(repeat=repeat).groupby([*keys, "repeat"], sort=False, dropna=False).ngroup()
     )
@@ -80,25 +86,63 @@ def _from_long(table: pd.DataFrame) -> xr.Dataset:
 
 
 def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
-    first = frame.columns[0]
-    if first in _UNNAMED and find_column(frame, "stimulus") is find_column(frame, "ratio") is None:
-        raise InputError(
-            f"{frame.attrs['source']}: the first column has no name, so its rows could be stimuli "
-            "or cells. Use `cells_in_rows=` for cells, or `columns=` stimulus=column_1 for stimuli."
-        )
+    source = frame.attrs["source"]
     labels = as_table(frame, Schema("responses", {}, _LABELS))
     taken = [find_column(frame, name) for name in _LABELS]
-    cells = [c for c in frame.columns if c not in taken and c not in _UNNAMED]
-    return _assemble({"response": _matrix(frame, cells)}, as_labels(cells), labels)
+    columns = [column for column in frame.columns if column not in taken]
+    if (named := cell_id_column(columns)) is not None:
+        raise InputError(
+            f"{source}: column '{named}' seems to name cells. If each row is one response, map "
+            f"`columns=` cell={named} and response=NAME; if each row is a cell, use "
+            "`cells_in_rows=`."
+        )
+    others = describing_columns(frame, columns, of_trials=True)
+    if others and not {"stimulus", "ratio"} & set(labels):
+        raise InputError(_unlabelled(source, others[0]))
+    cells = [column for column in columns if column not in others]
+    responses = _assemble({"response": _matrix(frame, cells)}, as_labels(cells), labels)
+    warn_of_odd_names(source, cells)
+    return _noting_left_out(responses, others, source)
+
+
+def _unlabelled(source: str, column: str) -> str:
+    if is_index_name(column):
+        return (
+            f"{source}: the first column has no name, so its rows could be stimuli or cells. Use "
+            f"`cells_in_rows=` for cells, or `columns=` stimulus={column} for stimuli."
+        )
+    return (
+        f"{source} has no column 'stimulus' or 'ratio', and '{column}' does not look like a cell. "
+        f"If it names the stimuli, map it with `columns=` stimulus={column} or ratio={column}; if "
+        "it names cells, use `cells_in_rows=`; if the rows are frames, give `dims=` time,cell; "
+        "otherwise drop it with `exclude=`."
+    )
 
 
 def _from_transposed(frame: pd.DataFrame) -> xr.Dataset:
-    cells, columns = column_values(frame, frame.columns[0], "label"), list(frame.columns[1:])
+    named = find_column(frame, "cell") or cell_id_column(list(frame.columns))
+    ids = frame.columns[0] if named is None else named
+    columns = [column for column in frame.columns if column != ids]
+    others = describing_columns(frame, columns, of_trials=False)
+    columns = [column for column in columns if column not in others]
     # The table reader numbers repeated headers as "name [2]"; here they are repeated trials.
     stimuli = pd.Series(as_labels(columns), dtype=object).str.replace(r" \[\d+\]$", "", regex=True)
-    return _assemble(
-        {"response": _matrix(frame, columns).T}, cells, pd.DataFrame({"stimulus": stimuli})
+    responses = _assemble(
+        {"response": _matrix(frame, columns).T},
+        column_values(frame, ids, "label"),
+        pd.DataFrame({"stimulus": stimuli}),
     )
+    return _noting_left_out(responses, others, frame.attrs["source"])
+
+
+def _noting_left_out(responses: xr.Dataset, columns: list[str], source: str) -> xr.Dataset:
+    if named := [column for column in columns if not is_index_name(column)]:
+        warn(
+            f"{source}: left out the column(s) {listing(named)}, which do not look like responses. "
+            "To keep one, rename it; to say which animal a row is from, map `columns=` animal=NAME."
+        )
+    responses.encoding["left_out"] = columns
+    return responses
 
 
 def _matrix(frame: pd.DataFrame, columns: list[str]) -> np.ndarray:

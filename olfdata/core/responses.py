@@ -44,13 +44,15 @@ def as_responses(
         dropped = {c: name for name in exclude for c in frame.columns if _same(c, name)}
         data = responses_from_table(frame.drop(columns=list(dropped)), cells_in_rows=cells_in_rows)
         exclude = [name for name in exclude if name not in dropped.values()]
+    left_out = getattr(data, "encoding", {}).get("left_out", ())
+    exclude = [name for name in exclude if not any(_same(name, c) for c in left_out)]
     responses = _labelled(as_kind(_with_trials(data), "responses"))
     responses = _select(_exclude(responses, exclude, source), stimuli, source)
     if responses["response"].size == 0:
         raise InputError(f"{source} leaves no responses to analyse. Check what is excluded.")
     if np.isinf(responses["response"].values).any():
         raise InputError(f"{source} holds infinite responses. Use NaN for what was not measured.")
-    responses.encoding["source"] = source
+    responses.encoding.update(source=source, left_out=left_out)
     return responses
 
 

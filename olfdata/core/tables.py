@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.columns import as_labels, column_key, matching_columns, parse_ratios
-from olfdata.core.errors import InputError, listing
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import as_kind, make, source_of
 
 TableLike: TypeAlias = "xr.Dataset | pd.DataFrame"
@@ -87,6 +87,12 @@ def as_table(table: TableLike, schema: Schema) -> pd.DataFrame:
 def find_column(frame: pd.DataFrame, name: str) -> Any:
     """Return the one column that means `name`, or None."""
     matches = list(matching_columns(name, frame.columns))
+    for twin in (f"{match} [2]" for match in matches):
+        if twin in frame.columns:
+            warn(
+                f"{frame.attrs['source']} has two columns '{matches[0]}', and the first is used. "
+                f"For the other, give `columns=` {name}='{twin}'."
+            )
     if len(matches) > 1:
         if matches.count(name) == 1:
             return name
@@ -108,7 +114,7 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
     values: np.ndarray
     if column_type == "ratio":
         try:
-            return parse_ratios(raw)
+            return parse_ratios(raw, percent="%" in str(column))
         except InputError as error:
             raise InputError(f"{frame.attrs['source']}, column '{column}': {error}") from None
     if column_type in ("label", "note"):
@@ -140,7 +146,8 @@ def _is_empty(column: pd.Series) -> bool:
 
 def _missing_column(frame: pd.DataFrame, name: str, schema: Schema) -> str:
     stem, _, unit = name.rpartition("_")
-    unitless = [c for c in frame.columns if unit in ("um", "s") and column_key(c) == stem]
+    bare = (stem, f"{stem}s")
+    unitless = [c for c in frame.columns if unit in ("um", "s") and column_key(c) in bare]
     remedy = (
         f"Column '{unitless[0]}' names no unit; if it is in {unit}, say so with `columns=` "
         f"{name}={unitless[0]}."

@@ -53,7 +53,7 @@ def test_selecting_orders_and_excluding_drops():
         (WIDE, {"stimuli": ["rse"]}, "Did you mean 'rose'"),
         (WIDE, {"exclude": ["mnt"]}, "Did you mean 'mint'"),
         (WIDE, {"exclude": ["rose", "mint"]}, "no responses"),
-        (WIDE.assign(note="ok"), {}, "column 'note' holds 'ok'.*`exclude=`"),
+        (WIDE.assign(c=[1, "ok", 2]), {}, "column 'c' holds 'ok'.*`exclude=`"),
         (LONG.assign(trial=1), {}, "row 3: cell 'a' has a second response"),
         (LONG.drop(columns="stimulus"), {}, "needs a column 'stimulus' or 'ratio'"),
         (ARRAY * np.inf, {}, "infinite"),
@@ -80,13 +80,17 @@ def test_animals_share_no_cells():
         ["0%", "70 %", "100%"],
         ["0:1", "70:30", "100:0"],
         ["0", "0,7", "1"],
+        ["0", "70:30:00", "100/0"],
     ],
 )
 def test_ratios_however_written(written):
     assert parse_ratios(written).tolist() == [0, 70, 100]
 
 
-@pytest.mark.parametrize("written", [["0.7", "30%"], ["most"], ["1:2:3"]])
+@pytest.mark.parametrize(
+    "written",
+    [["0.7", "30%"], ["most"], ["1:2:3"], ["1/4"], ["21:20", "80:20"], ["1.708", "60:40"]],
+)
 def test_ambiguous_ratios_are_refused(written):
     with pytest.raises(od.OlfdataError, match="Write"):
         parse_ratios(written)
