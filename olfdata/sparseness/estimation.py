@@ -221,7 +221,7 @@ def _fractions(layout: _Layout, unseen: bool) -> Variables:
         **layout.scalar(
             "fraction_responding_raw", "share of tests passed", method, [own.raw for own in found]
         ),
-        "false_positive_rate": quantity(np.maximum(chance, 0), "share that passes by chance"),
+        "false_positive_rate": quantity(chance, "share that passes by chance"),
         "stimulus_fraction": quantity(
             np.clip(nan_mean(by_stimulus), 0, 1), "fraction responding", dims="stimulus"
         ),

@@ -179,7 +179,7 @@ def _fractions(result: xr.Dataset, truth: xr.Dataset) -> Outcomes:
 @functools.cache
 def _true_indices(**conditions: Any) -> dict[str, float]:
     """Return the indices' means over very many profiles of the same length."""
-    noiseless = conditions | {"repeats": 1, "noise_sd": 0, "seed": 0}
+    noiseless: dict[str, Any] = conditions | {"repeats": 1, "noise_sd": 0, "seed": 0}
     large: dict[str, dict[str, Any]] = {
         "lifetime": {"n_cells": 100_000},
         "population": {"n_stimuli": 10_000},

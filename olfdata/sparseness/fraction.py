@@ -41,7 +41,7 @@ def fractions(tests: Tests, blank: Tests | None, level: float) -> Fractions:
     raw = passes.interval(level, passes.variance)
     if blank is None:
         excess = _Mean(tests, tests.passed - tests.by_chance)
-        chance = 1 - (1 - raw.value) / (1 - excess.value) if excess.value < 1 else 0.0
+        chance = max(1 - (1 - raw.value) / (1 - excess.value), 0) if excess.value < 1 else 0.0
         intervals = [
             passes.interval(level, (excess.variance + extra) * (1 - chance) ** 2, freedom)
             for extra, freedom in ((0, np.inf), excess.between_stimuli())
@@ -115,7 +115,9 @@ class _Mean:
         t = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), tail)
         n *= (special.ndtri(tail) / t) ** 2  # few clusters count for less (Korn and Graubard)
         lower, upper = proportion_interval(n * self.value, n, level, method="beta")
-        below, above = np.hypot([self.value - lower, upper - self.value], t * self.shared**0.5)
+        # Shared noise adds passes in rare bursts, so its excess gets an exponential tail.
+        reach = np.array([max(t, -math.log(1 - tail) - 1), t]) * math.sqrt(self.shared)
+        below, above = np.hypot([self.value - lower, upper - self.value], reach)
         return Share(self.value, self.value - below, self.value + above)
 
 

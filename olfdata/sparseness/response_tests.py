@@ -9,7 +9,7 @@ from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.patterns.means import StimulusMeans, stimulus_means
 
 _ENUMERATED_REPEATS = 8  # with more, as many sign patterns are drawn as these have
-_SURROGATES = 4
+_LEAST_SURROGATES, _SURROGATE_TESTS = 3, 12_000  # so that they add little noise of their own
 _BAND = 5  # p-values up to this multiple of alpha show how the null is distributed
 
 
@@ -101,13 +101,12 @@ def without_skew(
     """
     if window_share == 0.5:
         return tests
-    error = np.zeros(tests.passed.shape)
-    for _ in range(_SURROGATES):
-        dealt = (
-            rng.binomial(np.nan_to_num(spikes).astype(int), window_share) - window_share * spikes
-        )
-        null = from_repeats(dealt, stimulus_means(dealt, stimulus), alpha, rng)
-        error += (null.passed - null.by_chance) / _SURROGATES
+    n_stimuli, n_cells = tests.passed.shape
+    copies = max(_SURROGATE_TESTS // tests.passed.size, _LEAST_SURROGATES)
+    totals = np.tile(spikes, copies)
+    dealt = rng.binomial(np.nan_to_num(totals).astype(int), window_share) - window_share * totals
+    null = from_repeats(dealt, stimulus_means(dealt, stimulus), alpha, rng)
+    error = (null.passed - null.by_chance).reshape(n_stimuli, copies, n_cells).mean(axis=1)
     return tests._replace(by_chance=tests.by_chance + (1 - tests.passed) * error)
 
 

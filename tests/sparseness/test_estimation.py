@@ -314,3 +314,9 @@ def test_nearly_silent_cells_with_two_repeats_do_not_give_a_confident_zero():
         result = estimate(spike_counts(3.0 * responding, 0.03, 2.0, 2), seed=0)
     assert result["fraction_responding"] > 0.015
     assert covered(result, "fraction_responding", 0.03)
+
+
+def test_small_recordings_of_spontaneous_spikes_rarely_claim_responders():
+    responses = spike_counts(np.zeros((4, 20 * 40)), 0.3, 2.0, 5)
+    results = [estimate(responses.isel(cell=slice(k, None, 40)), seed=k) for k in range(40)]
+    assert sum(result["fraction_responding_ci"].values[0] > 0 for result in results) <= 2
