@@ -15,8 +15,9 @@ from scipy.spatial.distance import cdist
 
 import olfdata as od
 from olfdata.cli.main import main
+from olfdata.core.summaries import format_estimate
 
-SIMULATIONS, TRIGGERS = 20, 6
+SIMULATIONS, TRIGGERS = 20, 4
 MATCH_UM = 4.0
 
 
@@ -46,26 +47,39 @@ def experiment(seed, folder):
     found = pd.read_csv(folder / "out" / "followers.csv")
     planted = pd.DataFrame({n: truth[f"follower_{n}"] for n in ("trigger", "x_um", "y_um", "z_um")})
     hits, (lower, upper) = count_matches(found, planted), result["length_constant_um_ci"].values
-    ideal = od.followers.fit(planted, od.followers.regular_fields(TRIGGERS))
-    return {
+    scores = {
         "planted": len(planted),
         "precision": hits / len(found),
         "recall": hits / len(planted),
         "median_dff": found["dff"].median(),
         "length_constant_um": float(result["length_constant_um"]),
-        "from_planted_um": float(ideal["length_constant_um"]),
         "covered": float(lower <= truth["length_constant_um"] <= upper),
     }
+    tables = found, pd.read_csv(folder / "out" / "fields.csv"), planted
+    return scores, [table.assign(trigger=f"{seed}-" + table["trigger"]) for table in tables]
+
+
+def report_pooled(tables):
+    """Fit all experiments together, which shows a bias that one experiment's noise would hide."""
+    found, fields, planted = (pd.concat(parts) for parts in zip(*tables, strict=True))
+    whole = fields.assign(x_min_um=20, x_max_um=250, y_min_um=-100, y_max_um=130)
+    for name, data in {"found": (found, fields), "planted": (planted, whole)}.items():
+        result = od.followers.fit(*data)
+        estimates = ("length_constant_um", "followers_per_trigger")
+        print(f"Pooled, {name}:", *(format_estimate(result, n) for n in estimates), sep="  ")
 
 
 def run():
-    rows = []
+    rows, tables = [], []
     for seed in range(1, SIMULATIONS + 1):
         with tempfile.TemporaryDirectory() as folder:
-            rows.append(experiment(seed, Path(folder)))
+            scores, own = experiment(seed, Path(folder))
+        rows.append(scores)
+        tables.append(own)
         print(seed, {name: round(float(value), 3) for name, value in rows[-1].items()}, flush=True)
     table = pd.DataFrame(rows)
     print(table.agg(["mean", "sem", "median", "min", "max"]).round(3).to_string())
+    report_pooled(tables)
     return int(table["precision"].mean() < 0.95 or table["recall"].mean() < 0.9)
 
 

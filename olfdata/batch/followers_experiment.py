@@ -84,7 +84,9 @@ def write_experiment(folder: Path, simulation: Simulation, **filming: Any) -> xr
     movies = film_fields(simulation, seed=seed, **filming)
     for index, recording in enumerate(track(movies, "Simulating movies", fields), start=1):
         name = f"movies/plane{index:03}.tif"
-        synthetic.write_tiff(recording.data, folder / name, compress=True)
+        counts = recording.data["movie"]
+        movie = recording.data.assign(movie=counts.astype(np.min_scalar_type(counts.values.max())))
+        synthetic.write_tiff(movie, folder / name, compress=True)
         if not written:
             lines += _section(
                 "# A simulated experiment.", onsets_s=np.round(recording.onsets_s, 6).tolist()

@@ -24,6 +24,8 @@ from olfdata.signals.windows import as_window
 
 PUBLISHED_LEVEL = 0.05
 _FEW_REPETITIONS = 10
+# Two somata make one spot when they are fewer than this many radii apart.
+_RESOLVED_RADII = 2.25
 _COLUMNS = ("trigger", *POSITION, "dff", "p_value", "q_value", "cell")
 
 
@@ -93,6 +95,7 @@ def detect(
     followers = _significant(pd.concat(found, ignore_index=True), searches, method, fdr)
     followers = _once_each(followers, soma_radius_um)
     _warn_of_doubts(followers, searches, fdr)
+    _warn_of_crowding(followers[followers["cell"] == ""], soma_radius_um)
     owners = layout.owners[followers["field"].to_numpy()]
     distances = np.linalg.norm(followers[POSITION].to_numpy() - layout.positions_um[owners], axis=1)
     members = largest_groups(layout.triggers, layout.animals).of(owners)
@@ -192,6 +195,21 @@ def _warn_of_doubts(followers: pd.DataFrame, searches: list[Search], fdr: float)
         warn(
             "Most of the tested cells respond. Unless they were chosen for responding, check for "
             "a stimulus artefact or a neuropil signal."
+        )
+
+
+def _warn_of_crowding(spots: pd.DataFrame, radius: float) -> None:
+    """Judge how many spots merged from the pairs that lie just far enough apart to be told."""
+    from scipy.spatial.distance import pdist
+
+    resolved = _RESOLVED_RADII * radius
+    gaps = (pdist(own[["x_um", "y_um"]]) for _, own in spots.groupby("field"))
+    # The ring out to twice that distance has three times the area of the disc within it.
+    merged = sum(np.sum((gap > resolved) & (gap < 2 * resolved)) for gap in gaps) / 3
+    if merged > max(0.1 * len(spots), 2):
+        warn(
+            f"Followers lie so close together that roughly {merged:.0f} may have merged with a "
+            "neighbour, which lengthens the length constant. Outline the cells, and give the ROIs."
         )
 
 

@@ -17,7 +17,7 @@ from olfdata.synthetic.noise import drifting, wandering
 SOMA_RADIUS_UM = 4.0
 _BYSTANDERS_PER_UM2 = 1 / 1500
 _EVOKED_SPIKES, _TRIGGER_SPIKES, _SPONTANEOUS_HZ, _STIMULUS_S = 10, 38, 0.3, 1.0
-_AMPLITUDE_SPREAD, _DECAY_S = 0.25, 1.0
+_AMPLITUDE_SPREAD, _DECAY_S, _FIRST_ONSET_S = 0.25, 1.0, 2.0
 _NOISE, _NOISE_S, _DRIFT, _DRIFT_S, _BLEACH_S = 0.01, 1.0, 0.05, 60.0, 1500.0
 # The mean over the first 2 s of unit-peak transients spread over the stimulus.
 _MEAN_PER_SPIKE = 0.44
@@ -59,12 +59,12 @@ def film_fields(
         Seeds the activity and the noise.
     """
     check_count("repetitions", repetitions)
-    check_range("interval_s", interval_s, 2 * _STIMULUS_S)
+    check_range("interval_s", interval_s, 2 * _FIRST_ONSET_S)
     check_positive(pixel_size_um=pixel_size_um, response_dff=response_dff, rate_hz=rate_hz)
     layout = read_layout(simulation.data["fields"])
     owners, positions, _ = read_followers(simulation.data["followers"], layout)
     rng = np.random.default_rng(seed)
-    onsets = interval_s * np.arange(repetitions) + interval_s // 3
+    onsets = _FIRST_ONSET_S + interval_s * np.arange(repetitions)
     radius_px = SOMA_RADIUS_UM / pixel_size_um
     for trigger, box in zip(layout.owners, layout.boxes_um, strict=True):
         active = np.vstack([layout.positions_um[trigger], positions[owners == trigger]])

@@ -68,7 +68,9 @@ def _outcomes(result: xr.Dataset, truth: xr.Dataset) -> dict[str, Recovery | flo
 
 
 def _too_small(seed: int, fields: xr.Dataset) -> Outcomes:
-    data, truth = simulate_followers(fields, length_constant_um=300, seed=seed)
+    data, truth = simulate_followers(
+        fields, length_constant_um=300, followers_per_trigger=200, seed=seed
+    )
     try:
         result = fit(data["followers"], data["fields"], seed=seed)
     except TooFewFollowersError:

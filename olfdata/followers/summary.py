@@ -11,6 +11,7 @@ from olfdata.core.tables import as_frame
 from olfdata.followers.detection import PUBLISHED_LEVEL, detected_tables
 from olfdata.followers.profiles import SIGN_FLIPS, SIGNIFICANCE
 from olfdata.followers.repetitions import PUBLISHED_TAIL_S
+from olfdata.followers.uncertainty import LEAST_WIDTH
 from olfdata.signals.windows import describe
 
 _CRITERIA = {"mle": "maximum likelihood", "cvm": "minimising the Cramér–von Mises statistic"}
@@ -196,7 +197,10 @@ def _inference_methods(result: xr.Dataset) -> str:
     interval = result["length_constant_um_ci"].attrs
     text = f"{interval['level'] * 100:g}% confidence intervals came from the {interval['method']}"
     if "jackknife" in interval["method"]:
-        text += ", with Student's t, and were no narrower than for independent connections"
+        text += (
+            f", with Student's t, and were kept at least {LEAST_WIDTH:.0%} as wide as for "
+            "independent connections"
+        )
     if math.isnan(result["goodness_of_fit_p_value"]):
         return f"{text}."
     return (

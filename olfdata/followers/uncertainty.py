@@ -14,6 +14,8 @@ from olfdata.core.summaries import format_number
 FEW_GROUPS = 6
 # More units than this are left out several at a time, so that work grows only with the data.
 _MAX_GROUPS = 200
+# The least width of an interval, relative to that for independent connections.
+LEAST_WIDTH = 0.8
 _ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 
 
@@ -86,7 +88,7 @@ def confidence_ellipse(
         Each group's share of the information; unequal shares leave fewer degrees of freedom.
     independent
         The covariance if all connections were independent. Few groups can agree by chance, so no
-        interval is narrower than this one implies.
+        interval is much narrower than this one implies.
     """
     from scipy import special
 
@@ -98,7 +100,7 @@ def confidence_ellipse(
         freedom = max(weights.sum() ** 2 / np.sum(weights**2) - 1, 1)
         jackknife = np.cov(left_out.T, bias=True) * (count - 1)
         jackknife *= special.stdtrit(freedom, quantile) ** 2
-        shape = jackknife + np.diag(np.maximum(np.diag(shape - jackknife), 0))
+        shape = jackknife + np.diag(np.maximum(np.diag(LEAST_WIDTH**2 * shape - jackknife), 0))
     root = np.linalg.cholesky(shape + np.diag(np.diag(shape)) * 1e-10)
     return np.asarray(estimate[:, np.newaxis] + root @ [np.cos(_ANGLES), np.sin(_ANGLES)])
 

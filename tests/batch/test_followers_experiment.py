@@ -37,10 +37,7 @@ def matches(found, truth, fields):
 
 
 def test_movies_on_disk_give_their_followers_and_length_constant(cli, tmp_path):
-    fields = regular_fields(7, field_um=(90, 250, -60, 100), planes_um=[15])
-    simulation = simulate_followers(
-        fields, length_constant_um=60, followers_per_trigger=150, seed=1
-    )
+    simulation = simulate_followers(regular_fields(12, planes_um=[15]), seed=1)
     truth = write_experiment(tmp_path, simulation, interval_s=6)
     result = cli(
         "followers", tmp_path / "experiment.toml", "--json", "--out", tmp_path / "out"
@@ -50,7 +47,9 @@ def test_movies_on_disk_give_their_followers_and_length_constant(cli, tmp_path):
     assert precision >= 0.95
     assert recall >= 0.9
     planted = od.followers.fit(**simulation.data)
-    assert result["length_constant_um"] == pytest.approx(planted["length_constant_um"], rel=0.15)
+    assert result["length_constant_um"] == pytest.approx(
+        float(planted["length_constant_um"]), rel=0.15
+    )
     assert "false discovery rate" in result["attrs"]["preparation"]
     assert (tmp_path / "out" / "map.svg").exists()
     assert list(od.plot(od.load(tmp_path / "out/detection.nc"))) == ["map", "planes", "amplitude"]

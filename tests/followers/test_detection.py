@@ -94,6 +94,16 @@ def test_a_soma_in_two_neighbouring_planes_counts_once():
     assert positions(detect([recording(data, z_um=(0, 5, 30))]))[:, 2].tolist() == [5, 30]
 
 
+def test_crowded_followers_are_pointed_out():
+    def warnings_at(spacing_um):
+        places = 12 + spacing_um * np.arange(3)
+        change = 30 * sum(soma(x, y) for x in places for y in places)
+        return " ".join(warnings_of(detect([recording(movie(change))])))
+
+    assert "merged with a neighbour" in warnings_at(14)
+    assert not warnings_at(26)
+
+
 def test_unmeasured_edges_are_taken_off_the_field():
     data = movie(20 * soma(50, 40))
     data["movie"][3, ..., :5] = np.nan

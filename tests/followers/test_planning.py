@@ -1,11 +1,29 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 import olfdata as od
 from olfdata.followers import fit, fit_pairs, regular_fields, simulate_followers, simulate_pairs
 from olfdata.followers.planning import design
+from olfdata.validation.planning import run_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
+
+
+def test_the_planned_size_simulated_afresh_delivers():
+    full = design()
+    coarse = dataclasses.replace(full, size=full.size._replace(values=(4, 12, 24)))
+    needed = int(run_design(coarse, chance=0.8, experiments=30, workers=1, seed=1)["needed"][0])
+    errors = [
+        fit(**simulate_followers(regular_fields(needed), count_ratio=1.7, seed=seed).data)[
+            "length_constant_um"
+        ]
+        - 100
+        for seed in range(30)
+    ]
+    assert needed > 4
+    assert np.mean(np.abs(errors) <= 20) >= 0.8
 
 
 def test_a_pilot_supplies_the_truth_the_geometry_and_the_fields():
