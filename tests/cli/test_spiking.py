@@ -21,10 +21,12 @@ def test_sparseness_reads_the_mushroom_body(cli, tmp_path):
 
 def test_the_transient_test_reads_the_bulb(cli, tmp_path):
     options = ("--n-mitral", 12, "--reference-trials", 0)
-    result, truth = simulate_and_analyse(cli, tmp_path / "awake", "bulb", *options)
+    result, truth = simulate_and_analyse(cli, tmp_path / "awake", "sniffing-bulb", *options)
     assert truth.transient.any()
     np.testing.assert_array_equal(result["transient"], truth.transient)
-    result, _ = simulate_and_analyse(cli, tmp_path / "asleep", "bulb", *options, "--anaesthetised")
+    result, _ = simulate_and_analyse(
+        cli, tmp_path / "asleep", "sniffing-bulb", *options, "--anaesthetised"
+    )
     assert result["fraction_transient"] == 0 < result["fraction_sustained"]
 
 

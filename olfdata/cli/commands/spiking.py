@@ -66,4 +66,4 @@ def bulb(
     )
 
 
-COMMANDS = {"simulate mushroom-body": mushroom_body, "simulate bulb": bulb}
+COMMANDS = {"simulate mushroom-body": mushroom_body, "simulate sniffing-bulb": bulb}
