@@ -8,9 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
+from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, listing
+from olfdata.core.kernels import kernel
 from olfdata.core.kinds import as_kind
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.patterns.means import stimulus_means
@@ -63,9 +65,22 @@ def random_weights(
         check_count(name, count)
     check_range("synapses", synapses, 1, n_mitral)
     rng = np.random.default_rng(seed)
-    rows = np.sort([rng.choice(n_mitral, synapses, replace=False) for _ in range(n_granule)])
+    swaps = rng.integers(np.arange(synapses), n_mitral, (n_granule, synapses))
+    rows = np.sort(_distinct_draws(swaps, np.arange(n_mitral)))
     parts = np.ones(rows.size), rows.ravel(), synapses * np.arange(n_granule + 1)
     return sparse.csc_array(parts, shape=(n_mitral, n_granule))
+
+
+@kernel
+def _distinct_draws(swaps: Ints, pool: Ints) -> Ints:
+    """Draw without replacement for each row, by the first steps of a Fisher–Yates shuffle."""
+    drawn = np.empty_like(swaps)
+    for row in range(len(swaps)):
+        for k in range(swaps.shape[1]):
+            other = swaps[row, k]
+            pool[k], pool[other] = pool[other], pool[k]
+            drawn[row, k] = pool[k]
+    return drawn
 
 
 def check_gain(gain: ArrayLike) -> None:
@@ -102,7 +117,7 @@ def as_inputs(inputs: ResponsesLike, weights: WeightsLike) -> xr.DataArray:
     means = stimulus_means(amplitudes_of(responses), responses["stimulus"].values)
     labels = {"stimulus": means.labels.astype(str), "cell": responses["cell"].values}
     patterns = xr.DataArray(means.mean, labels, ("stimulus", "cell"), attrs={"long_name": "input"})
-    if (missing := patterns.isnull().any("stimulus").values).any():
+    if (missing := np.isnan(means.mean).any(axis=0)).any():
         raise InputError(
             f"The cells {listing(labels['cell'][missing])} lack an input for some stimulus. The "
             "model needs all of them: drop those cells or stimuli."
@@ -114,5 +129,7 @@ def as_inputs(inputs: ResponsesLike, weights: WeightsLike) -> xr.DataArray:
             f"The inputs have {patterns.sizes['cell']} cells, and the weights {n_mitral} mitral "
             "cells. Inputs are (stimulus, mitral), and weights (mitral, granule)."
         )
-    same_names = post is not None and set(post) == set(labels["cell"])
-    return patterns.sel(cell=post) if same_names else patterns
+    position = {name: index for index, name in enumerate(as_labels(labels["cell"]))}
+    if post is None or set(as_labels(post)) != set(position):
+        return patterns
+    return patterns.isel(cell=[position[name] for name in as_labels(post)])

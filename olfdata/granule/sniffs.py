@@ -11,9 +11,10 @@ from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, suggestion, warn
 from olfdata.core.kinds import source_of
-from olfdata.core.tables import TableLike, make_table
-from olfdata.signals import align_to_inhalation
+from olfdata.core.tables import TableLike
 from olfdata.signals.binning import Bins, spike_rates
+from olfdata.signals.inhalation import first_breaths, read_breaths
+from olfdata.signals.presentations import presentations
 from olfdata.signals.windows import EDGE_TOLERANCE_S
 
 
@@ -62,25 +63,13 @@ def first_sniffs(
     stimuli: "TableLike | None",
     exclude: Sequence[str],
 ) -> Sniffs:
-    """Find the first inhalation of each stimulus. Trial-cut spikes have their onsets at 0."""
-    if "spike_trial" in spikes:
-        spikes = spikes.assign_coords(cut=("trial", np.arange(spikes.sizes["trial"])))
-        if stimuli is None:
-            stimuli = make_table({"onset_s": np.zeros(spikes.sizes["trial"])})
-    elif stimuli is None:
-        raise InputError(
-            f"{source_of(spikes)} is a continuous recording. Say when each odour came, with "
-            "`stimulus_table=`: a table with the column onset_s."
-        )
-    trials = align_to_inhalation(
-        spikes, inhalations, stimuli=stimuli, window_s=(0, 0.001), bin_s=0.001
-    )
-    count = trials.sizes["trial"]
-    label = next(
-        (trials[n].values for n in ("stimulus", "ratio") if n in trials.coords), [""] * count
-    )
-    cut = trials["cut"].values if "cut" in trials.coords else np.zeros(count, dtype=np.int64)
-    sniffs = Sniffs(as_labels(label), trials["onset_s"].values, trials["inhalation_s"].values, cut)
+    """Find the first inhalation of each stimulus. Trial-cut spikes need no table of stimuli."""
+    shown = presentations(spikes, stimuli)
+    breaths = read_breaths(spikes, inhalations)
+    first, shown = first_breaths(breaths, shown)
+    named = [shown.labels[name].values for name in ("stimulus", "ratio") if name in shown.labels]
+    labels = as_labels(named[0] if named else [""] * len(first))
+    sniffs = Sniffs(labels, shown.onset_s, breaths.onset_s[first], shown.cut)
     for name in set(exclude) - set(sniffs.stimulus):
         offer = suggestion(name, filter(None, pd.unique(sniffs.stimulus)))
         raise InputError(f"There is no stimulus '{name}' to exclude. {offer}")
@@ -94,8 +83,10 @@ def within_recording(
     start, stops = recorded_span(spikes)
     left_s = stops[sniffs.cut] + EDGE_TOLERANCE_S - reach_s - sniffs.onset_s
     latency = sniffs.inhalation_s - sniffs.onset_s
-    kept = latency <= left_s
-    kept &= latency[kept].max(initial=0) <= left_s
+    missed_s = start - EDGE_TOLERANCE_S - sniffs.onset_s
+    kept = (latency >= missed_s) & (latency <= left_s)
+    shuffled = latency[kept]
+    kept &= (shuffled.min(initial=np.inf) >= missed_s) & (shuffled.max(initial=0) <= left_s)
     if baseline_s is not None:
         began = sniffs.onset_s + baseline_s[0] >= start - EDGE_TOLERANCE_S
         if not began.any():
@@ -107,6 +98,6 @@ def within_recording(
     if not kept.all():
         warn(
             f"{np.sum(~kept)} of {len(kept)} trials do not cover the windows and are left out. "
-            "An earlier end of `late_s=` may keep them."
+            "If they end too soon, an earlier end of `late_s=` may keep them."
         )
     return sniffs.select(kept)

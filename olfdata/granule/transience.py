@@ -118,20 +118,21 @@ def transients(
         _compare_windows(spikes, group, windows) | _test_locking(spikes, group, windows, draws, rng)
         for group in track(groups.values(), "Testing stimuli")
     ]
-    result = xr.Dataset(
-        coords={
-            "stimulus": list(groups),
-            "cell": spikes["cell"].values,
-            "time": quantity(windows.bin_starts, "time from inhalation", "s", "time"),
-        }
-    )
-    for name, (words, units) in _DESCRIPTIONS.items():
-        values = np.array([measure[name] for measure in measures])
-        result[name] = quantity(values, words, units, ("stimulus", "cell", "time")[: values.ndim])
-    result["n_trials"] = quantity([len(g.cut) for g in groups.values()], "trials", dims="stimulus")
-    result = result.assign(_verdicts(result, fdr, level))
-    if "preparation" in spikes.attrs:
-        result.attrs["preparation"] = spikes.attrs["preparation"]
+    found = {name: np.array([measure[name] for measure in measures]) for name in _DESCRIPTIONS}
+    variables = {
+        name: quantity(values, *_DESCRIPTIONS[name], ("stimulus", "cell", "time")[: values.ndim])
+        for name, values in found.items()
+    }
+    trials = quantity([len(group.cut) for group in groups.values()], "trials", dims="stimulus")
+    coords = {
+        "stimulus": list(groups),
+        "cell": spikes["cell"].values,
+        "time": quantity(windows.bin_starts, "time from inhalation", "s", "time"),
+    }
+    attrs = {name: value for name, value in spikes.attrs.items() if name == "preparation"}
+    variables |= {"n_trials": trials, **_verdicts(found, fdr, level)}
+    _report_few_draws(found, variables["transient"].values, fdr, draws)
+    result = xr.Dataset(variables, coords, attrs)
     return result if len(groups) > 1 else result.squeeze("stimulus")
 
 
@@ -228,23 +229,35 @@ def _test_locking(
     }
 
 
-def _verdicts(result: xr.Dataset, fdr: float, level: float) -> dict[str, xr.DataArray]:
+def _report_few_draws(found: dict[str, Floats], flags: Floats, fdr: float, draws: int) -> None:
+    """Warn where a p-value that no shuffle reached is still too large among so many tests."""
+    unreached = found["p_sharpness"] < 1.5 / (draws + 1)
+    best = adjust_fdr(np.maximum(found["p_early"], np.where(unreached, 0, found["p_sharpness"])))
+    if missed := int(np.sum((best <= fdr) & (flags == 0))):
+        warn(
+            f"Up to {missed} more responses may be transient, but {draws} shuffles cannot give a "
+            f"p-value small enough for {flags.size} tests. Raise `draws=` to "
+            f"{np.ceil(flags.size / fdr):.0f} or more."
+        )
+
+
+def _verdicts(result: dict[str, Floats], fdr: float, level: float) -> dict[str, xr.DataArray]:
     # A transient has to pass every test, so its p-value is the largest of theirs.
     p_values = {
-        "transient": np.maximum(result["p_early"].values, result["p_sharpness"].values),
-        "sustained": result["p_sustained"].values,
+        "transient": np.maximum(result["p_early"], result["p_sharpness"]),
+        "sustained": result["p_sustained"],
     }
     found = {n: np.where(np.isnan(p), np.nan, adjust_fdr(p) <= fdr) for n, p in p_values.items()}
     variables = {
         n: quantity(v, f"{n} response", dims=("stimulus", "cell")) for n, v in found.items()
     }
-    excited = result["late_hz"].values > result["baseline_hz"].values
+    excited = result["late_hz"] > result["baseline_hz"]
     shares = {
         "transient": (found["transient"], "a transient response"),
         "sustained": (found["sustained"], "a sustained response"),
         "sustained_excitation": (found["sustained"] * excited, "sustained excitation"),
     }
-    n_cells = result.sizes["cell"]
+    n_cells = excited.shape[1]
     for name, (flags, words) in shares.items():
         share = np.nanmean(flags) if np.isfinite(flags).any() else np.nan
         variables |= with_interval(

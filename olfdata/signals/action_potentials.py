@@ -5,7 +5,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_range
-from olfdata.core.errors import InputError, listing, suggestion
+from olfdata.core.errors import InputError, listing, suggestion, warn
 from olfdata.core.kinds import as_kind, make_spikes, source_of, times_of
 from olfdata.signals.crossings import upward_crossings
 from olfdata.signals.steps import coords_along, with_step
@@ -14,6 +14,8 @@ from olfdata.signals.windows import sampling_interval
 _MILLIVOLTS = {"v": 1e3, "volt": 1e3, "volts": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3}
 # The potential must fall this far below threshold again, so that noise cannot count twice.
 _REARM_MV = 10.0
+# A channel whose median lies elsewhere holds something else, such as a valve's or a sensor's volts.
+_MEMBRANE_MV = (-150.0, -10.0)
 
 
 def detect_action_potentials(
@@ -28,7 +30,8 @@ def detect_action_potentials(
     threshold_mv
         The potential to cross. It must fall 10 mV below this before it can cross again.
     channel
-        The channel's name. By default, every channel in units of voltage is a cell.
+        The channel's name. By default, every channel of voltage is a cell, if its median is that
+        of a membrane potential (-150 to -10 mV).
 
     Returns
     -------
@@ -41,6 +44,7 @@ def detect_action_potentials(
     interval = sampling_interval(sweeps, "Detecting action potentials")
     scales = _chosen_channels(sweeps, channel)
     values = sweeps["signal"].values
+    scales = _membrane_channels(sweeps, values, scales)
     found: list[Floats] = []
     for index, scale in scales.items():
         for sweep in values[:, index]:
@@ -72,6 +76,24 @@ def voltage_channels(sweeps: xr.Dataset) -> dict[int, float]:
     units = sweeps["units"].values if "units" in sweeps.coords else ()
     names = [str(unit).strip().casefold() for unit in units]
     return {index: _MILLIVOLTS[name] for index, name in enumerate(names) if name in _MILLIVOLTS}
+
+
+def _membrane_channels(
+    sweeps: xr.Dataset, values: np.ndarray, scales: dict[int, float]
+) -> dict[int, float]:
+    """Leave out voltages that are no membrane potential, unless nothing else is on offer."""
+    medians = {index: float(np.nanmedian(values[:, index])) * scales[index] for index in scales}
+    others = [i for i, mv in medians.items() if not _MEMBRANE_MV[0] <= mv <= _MEMBRANE_MV[1]]
+    kept = {index: scale for index, scale in scales.items() if index not in others}
+    if others:
+        names = listing(sweeps["channel"].values[others])
+        levels = ", ".join(f"{medians[index]:.3g}" for index in others)
+        outcome = "are left out" if kept else "their crossings may not be action potentials"
+        warn(
+            f"The channels {names} of {source_of(sweeps)} do not rest at a membrane potential "
+            f"(median {levels} mV), and {outcome}."
+        )
+    return kept or scales
 
 
 def _chosen_channels(sweeps: xr.Dataset, channel: str | int | None) -> dict[int, float]:

@@ -15,6 +15,7 @@ from olfdata.signals.presentations import Presentations, cut_dimension, presenta
 from olfdata.signals.steps import coords_along, with_step
 from olfdata.signals.windows import Window, as_window, describe, sampling_interval, whole_steps
 
+RATE_ATTRS = {"units": "Hz", "signal": "spike rate"}
 _SAMPLED = {"traces": "trace", "sweeps": "signal", "responses": "response"}
 # A silence in which this many spikes were due is more likely the end of the recording.
 _TELLING_SILENCE = 20
@@ -55,7 +56,10 @@ def align(
     """
     recording = as_recording(recording)
     trials = presentations(recording, stimuli)
-    return cut_trials(recording, trials, window_s, bin_s, "stimulus onset")
+    aligned = cut_trials(recording, trials, window_s, bin_s, "stimulus onset")
+    if cut_dimension(recording) is None:
+        aligned.attrs["clock"] = "continuous"
+    return aligned
 
 
 def as_recording(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -83,7 +87,8 @@ def cut_trials(
 ) -> xr.Dataset:
     """Bin a recording at fixed latencies from each trial's onset."""
     times, width = _bin_starts(recording, as_window("window_s", window_s), bin_s)
-    bins = Bins(trials.onset_s + times[0], np.full(len(trials.cut), width), len(times), trials.cut)
+    widths, anchor = np.full(len(trials.cut), width), trials.onset_s if bin_s is None else None
+    bins = Bins(trials.onset_s + times[0], widths, len(times), trials.cut, anchor)
     aligned = binned(recording, bins, trials.labels)
     aligned = aligned.assign_coords(time=("time", times, {"units": "s"}))
     aligned = aligned.assign_attrs(bin_s=width, rate_hz=1 / width, time_zero=event)
@@ -96,12 +101,8 @@ def binned(recording: xr.Dataset, bins: Bins, labels: dict[str, xr.Variable]) ->
     values: np.ndarray
     kind, cells = recording.attrs["kind"], coords_along(recording, "cell")
     if kind == "spikes":
-        values, attrs = spike_rates(recording, bins), {"units": "Hz", "signal": "spike rate"}
-        stop = recording.attrs.get("stop_s", np.inf)
-        if "trial_stop_s" in recording.coords:
-            stop = recording["trial_stop_s"].values[bins.cut]
-        outside = bins.outside(recording.attrs.get("start_s", -np.inf), stop)
-        _warn_of_silence(recording, bins)
+        values, attrs = spike_rates(recording, bins), dict(RATE_ATTRS)
+        outside = unrecorded(recording, bins)
     else:
         values, outside = _sampled(recording, bins)
         attrs = dict(recording[_SAMPLED[kind]].attrs)
@@ -111,9 +112,18 @@ def binned(recording: xr.Dataset, bins: Bins, labels: dict[str, xr.Variable]) ->
             cells["units"] = xr.Variable("cell", recording["units"].values)
     trial, time = np.nonzero(outside)
     values[trial, :, time] = np.nan
-    _report_outside(recording, outside)
+    report_outside(recording, outside)
     coords = {**cells, **labels, "complete": ("trial", ~outside.any(axis=1))}
     return make("responses", {"response": (("trial", "cell", "time"), values, attrs)}, coords)
+
+
+def unrecorded(spikes: xr.Dataset, bins: Bins) -> Bools:
+    """Mark the (trial, bin) that the recording of these spikes does not wholly cover."""
+    stop = spikes.attrs.get("stop_s", np.inf)
+    if "trial_stop_s" in spikes.coords:
+        stop = spikes["trial_stop_s"].values[bins.cut]
+    _warn_of_silence(spikes, bins)
+    return bins.outside(spikes.attrs.get("start_s", -np.inf), stop)
 
 
 def _bin_starts(
@@ -164,7 +174,8 @@ def _sampled(recording: xr.Dataset, bins: Bins) -> tuple[Floats, Bools]:
     return means, outside
 
 
-def _report_outside(recording: xr.Dataset, outside: Bools) -> None:
+def report_outside(recording: xr.Dataset, outside: Bools) -> None:
+    """Name the trials with a (trial, bin) outside the recording, and refuse if all are."""
     source = source_of(recording, "the recording")
     if outside.all():
         raise InputError(

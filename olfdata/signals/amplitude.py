@@ -1,19 +1,28 @@
 """One number for each trial and cell, from aligned time courses."""
 
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Bools, Floats
 from olfdata.core.errors import InputError, warn
 from olfdata.core.kinds import as_kind, make, source_of
 from olfdata.core.tables import TableLike
-from olfdata.signals.alignment import align
+from olfdata.signals.alignment import RATE_ATTRS, as_recording, report_outside, unrecorded
+from olfdata.signals.binning import Bins, spike_rates
+from olfdata.signals.presentations import cut_dimension, presentations
 from olfdata.signals.steps import coords_along, with_step
-from olfdata.signals.windows import Window, as_window, describe, samples_within
+from olfdata.signals.windows import Window, as_window, describe, edge_tolerance, samples_within
+
+Spans: TypeAlias = dict[str, tuple[float, float]]
+Coords: TypeAlias = dict[str, xr.Variable]
 
 # A mean over less of a window than this would no longer compare with other trials' means.
 _LEAST_MEASURED_SHARE = 0.8
 _DIMS = ("trial", "cell")
+_COUNT_NAMES = {"window_s": "count", "baseline_s": "baseline_count"}
 
 
 def amplitudes(aligned: xr.Dataset, *, baseline_s: Window | None, window_s: Window) -> xr.Dataset:
@@ -35,21 +44,41 @@ def amplitudes(aligned: xr.Dataset, *, baseline_s: Window | None, window_s: Wind
         `baseline_count`. A response is NaN where over a fifth of either span was not measured
         (for spikes, any of it).
     """
-    aligned = as_time_courses(aligned)
-    spans = _spans(baseline_s, window_s)
-    return _reduce(dict.fromkeys(spans, aligned), spans)
+    aligned, spans = as_time_courses(aligned), _spans(baseline_s, window_s)
+    samples = {name: samples_within(aligned, name, span) for name, span in spans.items()}
+    coords = coords_along(aligned, "trial") | coords_along(aligned, "cell")
+    coords.pop("complete", None)
+    described = aligned["response"].attrs
+    if aligned.attrs.get("clock") == "continuous" and "onset_s" in coords:
+        _report_overlaps(coords["onset_s"].values, spans)
+    if described.get("signal") == "spike rate" and "bin_s" in aligned.attrs:
+        counts = {n: _spike_count(aligned, n, span, samples[n]) for n, span in spans.items()}
+        return _from_counts(counts, spans, coords, aligned)
+    means = {name: window_mean(aligned, samples[name]) for name in spans}
+    _report_gaps(aligned, np.isnan(sum(means.values())))
+    return _from_means(means, spans, coords, described, aligned)
 
 
 def spike_amplitudes(
     spikes: xr.Dataset, stimuli: "TableLike | None", baseline_s: Window | None, window_s: Window
 ) -> xr.Dataset:
     """Give the `amplitudes` of spikes by counting each span as one bin, whatever its edges."""
-    spans = _spans(baseline_s, window_s)
-    parts = {n: align(spikes, stimuli, window_s=s, bin_s=s[1] - s[0]) for n, s in spans.items()}
-    return _reduce(parts, spans)
+    spikes, spans = as_recording(spikes), _spans(baseline_s, window_s)
+    trials = presentations(spikes, stimuli)
+    counts, outside = {}, []
+    for name, (start, stop) in spans.items():
+        bins = Bins(trials.onset_s + start, np.full(len(trials.cut), stop - start), 1, trials.cut)
+        outside.append(unrecorded(spikes, bins))
+        count = np.rint(spike_rates(spikes, bins)[..., 0].astype(float) * (stop - start))
+        counts[name] = np.where(outside[-1], np.nan, count)
+    report_outside(spikes, np.any(outside, axis=0))
+    if cut_dimension(spikes) is None:
+        _report_overlaps(trials.onset_s, spans)
+    origin = with_step(spikes, spikes, "Spikes were aligned to stimulus onset.")
+    return _from_counts(counts, spans, trials.labels | coords_along(spikes, "cell"), origin)
 
 
-def _spans(baseline_s: Window | None, window_s: Window) -> dict[str, Window]:
+def _spans(baseline_s: Window | None, window_s: Window) -> Spans:
     window = as_window("window_s", window_s)
     if baseline_s is None:
         return {"window_s": window}
@@ -62,33 +91,32 @@ def _spans(baseline_s: Window | None, window_s: Window) -> dict[str, Window]:
     return {"window_s": window, "baseline_s": baseline}
 
 
-def _reduce(parts: dict[str, xr.Dataset], spans: dict[str, Window]) -> xr.Dataset:
-    """Average each span in the aligned data that hold it, and subtract the baseline."""
-    aligned = parts["window_s"]
-    described = aligned["response"].attrs
-    counted = described.get("signal") == "spike rate" and "bin_s" in aligned.attrs
-    variables: dict[str, object] = {}
-    durations = {n.replace("_s", "_duration_s"): span[1] - span[0] for n, span in spans.items()}
-    means = {}
-    for name, span in spans.items():
-        samples = samples_within(parts[name], name, span)
-        if counted:
-            count = _spike_count(parts[name], name, span, samples)
-            variables["count" if name == "window_s" else "baseline_count"] = (_DIMS, count)
-            means[name] = count / (span[1] - span[0])
-        else:
-            means[name] = window_mean(parts[name], samples)
-    response = means["window_s"] - means.get("baseline_s", 0)
-    variables["response"] = (_DIMS, response, described)
-    sentence = f"Each response is the mean {'rate ' * counted}from {describe(spans['window_s'])}"
+def _from_counts(
+    counts: dict[str, Floats], spans: Spans, coords: Coords, origin: xr.Dataset
+) -> xr.Dataset:
+    rates = {name: counts[name] / (stop - start) for name, (start, stop) in spans.items()}
+    kept = {_COUNT_NAMES[name]: count for name, count in counts.items()}
+    return _from_means(rates, spans, coords, RATE_ATTRS, origin, **kept)
+
+
+def _from_means(
+    means: dict[str, Floats],
+    spans: Spans,
+    coords: Coords,
+    described: Mapping[Any, Any],
+    origin: xr.Dataset,
+    **counts: Floats,
+) -> xr.Dataset:
+    """Subtract the baseline's mean from the window's, and label the responses."""
+    variables: dict[str, object] = {name: (_DIMS, count) for name, count in counts.items()}
+    variables["response"] = (_DIMS, means["window_s"] - means.get("baseline_s", 0), described)
+    what = "mean rate" if counts else "mean"
+    sentence = f"Each response is the {what} from {describe(spans['window_s'])}"
     if "baseline_s" in spans:
         variables["baseline"] = (_DIMS, means["baseline_s"], described)
         sentence += f", less that from {describe(spans['baseline_s'])}"
-    if not counted:
-        _report_gaps(aligned, response)
-    coords = coords_along(aligned, "trial") | coords_along(aligned, "cell")
-    coords.pop("complete", None)
-    return with_step(make("responses", variables, coords, **durations), aligned, f"{sentence}.")
+    durations = {n.replace("_s", "_duration_s"): span[1] - span[0] for n, span in spans.items()}
+    return with_step(make("responses", variables, coords, **durations), origin, f"{sentence}.")
 
 
 def as_time_courses(data: xr.Dataset) -> xr.Dataset:
@@ -121,14 +149,31 @@ def _spike_count(aligned: xr.Dataset, name: str, span: Window, samples: slice) -
     return np.asarray(counts)
 
 
-def _report_gaps(aligned: xr.Dataset, response: Floats) -> None:
-    """Warn of responses lost to gaps, where no earlier step has said why."""
-    lost = np.isnan(response)
+def _report_gaps(aligned: xr.Dataset, lost: Bools) -> None:
+    """Warn of the (trial, cell) lost to gaps, where no earlier step has said why."""
     if "complete" in aligned.coords:
-        lost &= aligned["complete"].values[:, None]
-    lost[lost] = np.isfinite(aligned["response"].values[lost]).any(axis=1)
+        lost = lost & aligned["complete"].values[:, None]
+    # A cell that is blank throughout was reported by ΔF/F, but a blank trial fell in a pause.
+    measured = np.isfinite(aligned["response"].values).any(axis=2)
+    lost = lost & (measured | (~measured.any(axis=1, keepdims=True) & measured.any()))
     if lost.any():
         warn(
             f"{lost.sum()} of {lost.size} responses are NaN, because too much of their window or "
             "baseline was not measured."
         )
+
+
+def _report_overlaps(onsets_s: Floats, spans: Spans) -> None:
+    """Warn where one trial's response window reaches into a span of another trial."""
+    ordered, (start, stop) = np.sort(onsets_s), spans["window_s"]
+    slack = edge_tolerance(ordered)
+    for name, (first, last) in spans.items():
+        lags = first - stop + slack, last - start - slack
+        others = np.searchsorted(ordered, ordered + lags[1])
+        others -= np.searchsorted(ordered, ordered + lags[0]) + (name == "window_s")
+        if (shared := ordered[others > 0]).size:
+            warn(
+                f"In {len(shared)} of {len(ordered)} trials (the first at {shared[0]:g} s), "
+                f"`{name}=` overlaps the response window of another, so their responses are "
+                "mixed. Shorten the spans, or check the onsets for repeated rows."
+            )

@@ -22,12 +22,14 @@ class Bins(NamedTuple):
     """Each trial's bins: where the first starts, how wide they are, and which cut holds them.
 
     `cut` indexes the sweeps or trials of a recording that is already cut, and is 0 otherwise.
+    `anchor_s` is given where each bin is meant to hold one sample, and is each trial's onset.
     """
 
     start_s: Floats
     width_s: Floats
     number: int
     cut: Ints
+    anchor_s: Floats | None = None
 
     @property
     def edges_s(self) -> Floats:
@@ -67,7 +69,7 @@ def spike_rates(spikes: xr.Dataset, bins: Bins) -> NDArray[np.float32]:
 
 def sample_means(values: np.ndarray, times_s: Floats, bins: Bins) -> Floats:
     """Average the samples of (cut, cell, time) in each bin; NaN where a bin has none."""
-    edges = bins.edges_s
+    edges = bins.edges_s + _centring_s(times_s, bins)[:, None]
     firsts = np.searchsorted(times_s, edges - edge_tolerance(edges))
     means = np.full((len(edges), values.shape[1], bins.number), np.nan)
     for trial, (cut, first) in enumerate(zip(bins.cut, firsts, strict=True)):
@@ -80,6 +82,21 @@ def sample_means(values: np.ndarray, times_s: Floats, bins: Bins) -> Floats:
         count = np.add.reduceat(measured, offsets, axis=1, dtype=float)
         means[trial][:, filled] = total / np.where(count > 0, count, np.nan)
     return means
+
+
+def _centring_s(times_s: Floats, bins: Bins) -> Floats:
+    """Return the shift that puts each trial's first sample from onset in the middle of its bin.
+
+    Samples that lie near the edges would otherwise jitter across them, and leave bins empty.
+    """
+    if bins.anchor_s is None:
+        return np.zeros(len(bins.cut))
+    first = np.searchsorted(times_s, bins.anchor_s - edge_tolerance(bins.anchor_s))
+    lag = times_s[np.minimum(first, len(times_s) - 1)] - bins.anchor_s
+    # An onset in a gap, or outside the recording, has no sample of its own.
+    sampled = (first < len(times_s)) & (lag < 1.5 * bins.width_s)
+    sampled &= (first > 0) | (lag < bins.width_s * (1 - 1e-4))
+    return np.where(sampled, lag - bins.width_s / 2, 0.0)
 
 
 def _cell_lookup(spikes: xr.Dataset) -> tuple[Ints, Ints]:

@@ -59,9 +59,11 @@ def extract(
     means = {name: np.empty((len(frames), len(cells["cell"]))) for name in masks}
 
     def average(times: slice, block: np.ndarray) -> None:
+        flat = block.reshape(len(block), -1)
+        # Adding integers as integers is exact, and faster than converting each pixel.
+        zero = 0 if block.dtype.kind in "iu" and block.dtype.itemsize <= 4 else 0.0
         for name, mask in masks.items():
-            flat = block.reshape(len(block), -1)
-            _weighted_means(flat, *mask, _LEAST_IN_VIEW[name], means[name][times])
+            _weighted_means(flat, *mask, zero, _LEAST_IN_VIEW[name], means[name][times])
 
     for_each_block(frames, average, "Extracting traces")
     for name, values in means.items():
@@ -109,7 +111,7 @@ def _cell_coords(pixels: pd.DataFrame, movie: xr.Dataset) -> dict[str, xr.Variab
 
 @kernel
 def _weighted_means(
-    frames: np.ndarray, runs: np.ndarray, weights: Floats, least: float, out: Floats
+    frames: np.ndarray, runs: np.ndarray, weights: Floats, zero: float, least: float, out: Floats
 ) -> None:
     """Fill (time, cell) with weighted means over the measured pixels of (time, pixel) frames."""
     last, cells = len(frames) - 1, out.shape[1]
@@ -119,7 +121,7 @@ def _weighted_means(
         c, d = frames[min(time + 2, last)], frames[min(time + 3, last)]
         totals = np.zeros((cells, 4))
         for run in range(len(runs)):
-            sum_a = sum_b = sum_c = sum_d = 0.0
+            sum_a = sum_b = sum_c = sum_d = zero
             for pixel in range(runs[run, 0], runs[run, 1]):
                 sum_a += a[pixel]
                 sum_b += b[pixel]

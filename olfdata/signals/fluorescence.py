@@ -44,8 +44,9 @@ def subtract_neuropil(traces: xr.Dataset, *, coefficient: float = 0.7) -> xr.Dat
             f"{source_of(traces)} has no neuropil traces: it never had any, or they have been "
             "subtracted. Leave out this step, or extract with `neuropil=`."
         )
-    corrected = traces["trace"].astype(float) - coefficient * traces["neuropil"].astype(float)
-    corrected.attrs = {**traces["trace"].attrs, "neuropil_coefficient": coefficient}
+    trace, surround = (traces.variables[name].astype(float) for name in ("trace", "neuropil"))
+    corrected = trace - coefficient * surround
+    corrected.attrs = {**trace.attrs, "neuropil_coefficient": coefficient}
     sentence = f"Neuropil fluorescence, weighted by {coefficient:g}, was subtracted."
     return with_step(traces.drop_vars("neuropil").assign(trace=corrected), traces, sentence)
 

@@ -97,12 +97,13 @@ def align_to_inhalation(
             "align by phase."
         )
     recording = as_recording(recording)
-    breaths = from_table(recording, as_table(inhalations, INHALATIONS))
+    breaths = read_breaths(recording, inhalations)
     if stimuli is None:
         chosen, labels = np.arange(len(breaths.cut)), dict(breaths.labels)
         del labels["onset_s"]
     else:
-        chosen, labels = _first_breaths(breaths, presentations(recording, stimuli))
+        chosen, shown = first_breaths(breaths, presentations(recording, stimuli))
+        labels = shown.labels
     labels["inhalation_s"] = xr.Variable("trial", breaths.onset_s[chosen], {"units": "s"})
     trials = Presentations(breaths.onset_s[chosen], breaths.cut[chosen], labels)
     event = "each inhalation" if stimuli is None else "the first inhalation of each stimulus"
@@ -144,23 +145,23 @@ def _onset_samples(flow: Floats, rate_hz: float, cutoff_hz: float) -> Floats:
     return onsets[onsets >= 0]
 
 
-def _first_breaths(
-    breaths: Presentations, stimuli: Presentations
-) -> tuple[Ints, dict[str, xr.Variable]]:
-    """Return the first breath of each presentation that has one, and their labels."""
-    left = pd.DataFrame({"cut": stimuli.cut, "at": stimuli.onset_s}).reset_index(names="trial")
-    right = pd.DataFrame({"cut": breaths.cut, "breath_s": breaths.onset_s})
-    right = right.reset_index(names="breath").sort_values("breath_s")
-    left["at"] -= edge_tolerance(stimuli.onset_s)
-    left = left.sort_values("at")
-    left["next"] = left.groupby("cut")["at"].shift(-1)
-    matched = pd.merge_asof(
-        left, right, left_on="at", right_on="breath_s", by="cut", direction="forward"
-    ).sort_values("trial")
-    end = matched["next"].to_numpy()
+def read_breaths(recording: xr.Dataset, inhalations: TableLike) -> Presentations:
+    """Check a table of inhalations, and find each one's place in the recording."""
+    return from_table(recording, as_table(inhalations, INHALATIONS))
+
+
+def first_breaths(breaths: Presentations, stimuli: Presentations) -> tuple[Ints, Presentations]:
+    """Return the first breath of each presentation that has one, and those presentations."""
+    at = stimuli.onset_s - edge_tolerance(stimuli.onset_s)
+    first, end = np.full(len(at), -1), np.full(len(at), np.inf)
+    for cut in np.unique(stimuli.cut):
+        shown, own = stimuli.cut == cut, np.flatnonzero(breaths.cut == cut)
+        own, onsets = own[np.argsort(breaths.onset_s[own], kind="stable")], np.sort(at[shown])
+        first[shown] = np.append(own, -1)[np.searchsorted(breaths.onset_s[own], at[shown])]
+        end[shown] = np.append(onsets, np.inf)[np.searchsorted(onsets, at[shown], "right")]
     if "duration_s" in stimuli.labels:
         end = np.fmin(end, stimuli.onset_s + stimuli.labels["duration_s"].values)
-    inhaled = matched["breath"].notna().to_numpy() & ~(matched["breath_s"].to_numpy() >= end)
+    inhaled = (first >= 0) & (breaths.onset_s[first] < end)
     if not inhaled.any():
         raise InputError("No inhalation falls within any stimulus. Check that they share a clock.")
     if not inhaled.all():
@@ -169,7 +170,7 @@ def _first_breaths(
             f"(counting from 1: {listing(np.flatnonzero(~inhaled) + 1)})."
         )
     labels = {name: label[inhaled] for name, label in stimuli.labels.items()}
-    return matched["breath"].to_numpy()[inhaled].astype(np.int64), labels
+    return first[inhaled], Presentations(stimuli.onset_s[inhaled], stimuli.cut[inhaled], labels)
 
 
 def _breath_lengths(breaths: Presentations) -> Floats:

@@ -66,6 +66,7 @@ def place_rois(rois: TableLike, movie: xr.Dataset, plane: int | None) -> pd.Data
     kept = table[inside & (table["weight"] > 0) & (table["plane"] >= 0)]
     _report_outside(table[table["plane"] >= 0], kept, inside, movie)
     kept = kept.astype({"y_px": int, "x_px": int}).assign(row=pd.factorize(kept["cell"])[0])
+    _report_shared_names(kept, table.attrs["source"])
     return kept.sort_values(["row", "plane", "y_px", "x_px"])
 
 
@@ -139,6 +140,15 @@ def _plane_positions(table: pd.DataFrame, movie: xr.Dataset, plane: int | None) 
             "frame numbers as planes, load the ROIs with `ignore_planes=` true."
         )
     return positions
+
+
+def _report_shared_names(pixels: pd.DataFrame, source: str) -> None:
+    places = pixels.drop_duplicates(["row", "plane"])
+    if len(shared := places["cell"][places["row"].duplicated()].unique()):
+        warn(
+            f"{source}: the ROIs {listing(shared)} have pixels in several planes, which are "
+            "averaged into one trace each. If they are different cells, name them differently."
+        )
 
 
 def _report_outside(

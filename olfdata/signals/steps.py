@@ -14,4 +14,4 @@ def with_step(data: xr.Dataset, origin: xr.Dataset, sentence: str) -> xr.Dataset
 
 def coords_along(data: xr.Dataset, dim: str) -> dict[str, xr.Variable]:
     """Return the coordinates that describe one dimension alone."""
-    return {str(name): c.variable for name, c in data.coords.items() if c.dims == (dim,)}
+    return {str(name): c for name, c in data.coords.variables.items() if c.dims == (dim,)}

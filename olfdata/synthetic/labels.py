@@ -5,5 +5,5 @@ import xarray as xr
 
 def cell_labels(data: xr.Dataset) -> dict[str, xr.Variable]:
     """Return the cells' ids, and the coordinates that describe them."""
-    described = {str(n): c.variable for n, c in data.coords.items() if c.dims == ("cell",)}
+    described = {str(n): c for n, c in data.coords.variables.items() if c.dims == ("cell",)}
     return {"cell": data["cell"].variable} | described

@@ -50,10 +50,12 @@ def simulate_spikes(
     rank = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     onsets = times[sample] + step_s * rng.random(len(marks))
     spike_times, stop_s = np.repeat(onsets, sizes) + rank * _BURST_INTERVAL_S, times[-1] + step_s
-    labels, inside = cell_labels(rates), spike_times < stop_s
+    labels, inside = cell_labels(rates), np.flatnonzero(spike_times < stop_s)
+    inside = inside[np.argsort(spike_times[inside])]  # much faster than the stable sort to come
     spikes = make_spikes(
         spike_times[inside],
         labels["cell"].values[np.repeat(cell, sizes)[inside]],
+        all_cells=labels["cell"].values,
         coords=labels,
         start_s=float(times[0]),
         stop_s=float(stop_s),

@@ -20,11 +20,14 @@ from olfdata.core.studies import (
     covers,
     unbiased,
 )
+from olfdata.morphing.boundaries import Rule
+from olfdata.morphing.nulls import compare, outcome
+from olfdata.morphing.series import as_series
 from olfdata.signals.reduction import Reduction, reduce_recording
 from olfdata.signals.responders import p_values
 from olfdata.signals.trial_tests import adjust_fdr
 
-_ALPHA = 0.05
+_ALPHA, _DRAWS = 0.05, 199
 _SPANS = Reduction(baseline_s=(-2.0, 0.0), window_s=(0.0, 1.0))
 _RESPONSE_HZ, _REPEATS = 15.0, 8
 # A mixture's unit normal responses become 24 ± 6 Hz, since clipping at zero would bend a line.
@@ -141,7 +144,9 @@ def mixture_series(seed: int, *, model: str, n_cells: int) -> Outcomes:
     outcomes = {}
     for kind in _KINDS:
         responses = reduce_recording(recordings[kind], stimuli, _SPANS)
-        p_value = morphing.blockiness(responses, draws=199, seed=seed)["p_value"]
+        # The test of `blockiness`, without the interval and the labels that it has no use for.
+        animals, rng = as_series(responses, None, None, None), np.random.default_rng(seed)
+        p_value = outcome(compare(animals, Rule(), "linear", None, _DRAWS, rng)).p_value
         outcomes[f"{kind}: step found"] = float(p_value <= _ALPHA)
     return outcomes
 

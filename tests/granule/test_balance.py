@@ -127,3 +127,20 @@ def test_a_minimum_that_is_not_reached_is_an_error(monkeypatch):
 def test_bad_input_is_explained(inputs, weights, options, message):
     with pytest.raises(od.OlfdataError, match=message):
         steady_state(inputs, weights, **options)
+
+
+def test_random_wiring_draws_every_set_of_mitral_cells_equally_often():
+    from scipy import stats
+
+    weights = random_weights(6, 20_000, synapses=3, seed=0).toarray()
+    assert set(weights.ravel()) == {0, 1}
+    counts = np.unique(weights.T, axis=0, return_counts=True)[1]
+    assert len(counts) == 20
+    assert stats.chisquare(counts).pvalue > 0.001
+
+
+def test_inputs_are_matched_to_weights_by_name_whatever_the_names_type():
+    inputs = xr.DataArray([[0, 0, 1.0]], {"cell": ["3", "2", "1"]}, ("trial", "cell"))
+    weights = xr.DataArray([[1.0], [0], [0]], {"post": [1, 2, 3]}, ("post", "pre"))
+    mitral = steady_state(inputs, weights, threshold=0.25)["mitral"]
+    assert mitral.sel(cell="1").item() == pytest.approx(0.25)

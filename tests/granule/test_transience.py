@@ -66,7 +66,7 @@ def test_a_trial_that_ends_too_soon_is_left_out():
     spikes, breaths = recording(start_s=0.0, stop_s=0.6)
     breaths.loc[3, "onset_s"] = 0.5
     with pytest.warns(od.OlfdataWarning, match="1 of 40 trials"):
-        assert transients(spikes, breaths, draws=19)["n_trials"] == 39
+        assert transients(spikes, breaths, draws=199)["n_trials"] == 39
 
 
 def test_each_stimulus_is_tested_on_its_own():
@@ -114,3 +114,28 @@ def test_mouse_mitral_cells_sharpen_when_aligned(shared):
     assert result["n_trials"] == 45
     assert 3 < result["sharpness"].mean() < 5
     assert result["fraction_transient"] > 0
+
+
+def test_trials_before_the_recording_began_are_not_silence():
+    data = simulate_sniffs(n_mitral=6, n_granule=20, synapses=3, n_trials=20, seed=0).data
+    spikes, breaths, stimuli = data["spikes"], data["inhalations"], data["stimuli"]
+    late = spikes.isel(spike=spikes["spike_time"].values >= 4).assign_attrs(start_s=4.0)
+    with pytest.warns(od.OlfdataWarning, match="5 of 20 trials do not cover"):
+        result = transients(late, breaths, stimuli, seed=0)
+    expected = transients(spikes, breaths, stimuli.isel(row=slice(5, None)), seed=0)
+    xr.testing.assert_equal(result, expected)
+
+
+def test_trials_keep_their_own_stimulus_onsets():
+    spikes, breaths = recording(start_s=0, stop_s=0.6)
+    expected = transients(spikes, breaths, seed=0)
+    moved = spikes.assign(spike_time=spikes["spike_time"] + 2).assign_attrs(stop_s=2.6)
+    moved = moved.assign_coords(onset_s=("trial", np.full(40, 2.0))).assign_attrs(start_s=2)
+    onsets = np.r_[np.full(40, 0.5), breaths["onset_s"] + 2]
+    with_earlier = pd.DataFrame({"onset_s": onsets, "trial": np.tile(np.arange(40), 2)})
+    xr.testing.assert_allclose(transients(moved, with_earlier, seed=0), expected)
+
+
+def test_too_few_shuffles_for_any_discovery_are_reported():
+    with pytest.warns(od.OlfdataWarning, match=r"Up to 2 more .* `draws=` to 120"):
+        assert transients(*recording(), draws=19, seed=0)["fraction_transient"] == 0

@@ -48,3 +48,15 @@ def test_currents_are_refused():
 def test_real_recordings_give_their_action_potentials(shared, name, expected):
     spikes = detect_action_potentials(od.load(shared(f"formats/abf2-pyabf/{name}.abf")))
     assert np.bincount(spikes.spike_trial).tolist() == expected
+
+
+def test_a_valves_voltage_is_not_a_cell():
+    valve = np.random.default_rng(0).normal(0, 0.01, (2, 1000))
+    coords = {"channel": ["Vm", "valve"], "units": ("channel", ["mV", "V"])}
+    signal = ("sweep", "channel", "time"), np.stack([potentials(), valve], axis=1)
+    both = make("sweeps", {"signal": signal}, coords | {"time": time_axis(1000, 1000)})
+    with pytest.warns(od.OlfdataWarning, match="'valve' .* left out"):
+        spikes = detect_action_potentials(both)
+    assert spikes.spike_cell.values.tolist() == ["Vm", "Vm"]
+    with pytest.warns(od.OlfdataWarning, match="may not be action potentials"):
+        assert detect_action_potentials(both, channel="valve").cell.values.tolist() == ["valve"]

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import olfdata as od
+from olfdata.core.errors import collect_warnings
 from olfdata.core.kinds import make, make_spikes, time_axis
 from olfdata.signals import align, amplitudes, select_cells
 from olfdata.signals.amplitude import spike_amplitudes
@@ -166,3 +167,47 @@ def test_a_missing_rate_or_bin_names_its_option():
         align(ramp(rate_hz=None), onsets(1), window_s=(0, 1))
     with pytest.raises(od.OlfdataError, match="bin_s="):
         align(make_spikes([1], [1]), onsets(1), window_s=(0, 1))
+
+
+def traces_at(times, values):
+    return make("traces", {"trace": (("cell", "time"), np.atleast_2d(values))}, {"time": times})
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.0002, 0.02])
+@pytest.mark.parametrize("error", ["jitter", "rounding"])
+def test_each_frame_keeps_its_own_bin_when_timestamps_are_inexact(error, delay_s):
+    exact, jitter = 50 + np.arange(900) / 30, np.random.default_rng(0).normal(0, 3e-4, 900)
+    times = exact + jitter if error == "jitter" else exact.round(3)
+    first = np.arange(100, 800, 71)
+    aligned = align(
+        traces_at(times, np.arange(900)), onsets(*times[first] - delay_s), window_s=(-0.99, 0.99)
+    )
+    np.testing.assert_array_equal(aligned.response[:, 0], first[:, None] + np.arange(-29, 30))
+
+
+def test_a_trial_in_a_pause_of_acquisition_is_reported():
+    paused = traces_at(np.r_[0:100, 300:400] / 10, np.ones(200))
+    aligned = align(paused, onsets(3, 20, 35), window_s=(-1, 1))
+    with pytest.warns(od.OlfdataWarning, match="1 of 3 responses are NaN"):
+        responses = amplitudes(aligned, baseline_s=(-1, 0), window_s=(0, 1))
+    np.testing.assert_array_equal(responses.response[:, 0], [0, np.nan, 0])
+
+
+@pytest.mark.parametrize("kind", ["traces", "spikes"])
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        ((6.1, 2.1, 4.1), []),
+        ((6, 2, 3.5), ["In 1 of 3 trials (the first at 3.5 s), `baseline_s=`"]),
+        ((2, 6, 6), ["In 2 of 3 trials (the first at 6 s), `window_s=`"]),
+    ],
+)
+def test_spans_that_reach_into_another_trials_response_are_reported(kind, times, expected):
+    with collect_warnings(mute=True) as messages:
+        if kind == "spikes":
+            spikes = make_spikes([1.0], [0], start_s=0, stop_s=10)
+            spike_amplitudes(spikes, onsets(*times), (-1, 0), (0, 1))
+        else:
+            aligned = align(ramp(), onsets(*times), window_s=(-2, 3))
+            amplitudes(aligned, baseline_s=(-1, 0), window_s=(0, 1))
+    assert [message.partition(" overlaps")[0] for message in messages] == expected

@@ -140,3 +140,10 @@ def test_memory_does_not_grow_with_the_movie():
     tracemalloc.stop()
     np.testing.assert_array_equal(traces.trace[0], np.arange(4000) // 16)
     assert peak < movie.movie.nbytes / 10
+
+
+def test_one_name_in_two_planes_is_reported():
+    pixels = np.ones((3, 2, 1, 8, 8), np.int16) * np.int16([-10, 30])[:, None, None, None]
+    rois = pd.concat([box("a", 1, 1, 2, plane=0), box("a", 4, 4, 2, plane=1)])
+    with pytest.warns(od.OlfdataWarning, match="'a' have pixels in several planes"):
+        assert (extract(movie_of(pixels), rois).trace == 10).all()
