@@ -65,8 +65,9 @@ def blockiness(
     Returns
     -------
     xarray.Dataset
-        `blockiness` with its interval, and `p_value` (NaN without repeats); `distance` (ratio,
-        other_ratio); `line_length` (boundary, direction), `boundary_score` (boundary) and the
+        `blockiness`, which noise raises, with an interval for its mean over experiments as noisy
+        as this one; `p_value` (NaN without repeats); `distance` (ratio, other_ratio);
+        `line_length` (boundary, direction), `boundary_score` (boundary) and the
         strongest boundary's `boundary_ratio`; the null's mean `null_blockiness`, its draws
         `null_distribution` and the noise-free `fitted_blockiness`; the minimal model's
         `expected_blockiness`; and `sharpness`, the largest step over the largest distance, with

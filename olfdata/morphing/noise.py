@@ -11,6 +11,7 @@ from olfdata.morphing.boundaries import Rule
 from olfdata.morphing.series import Series
 
 _VALUES_PER_BLOCK = 100_000
+_TELLING_VALUES = 8
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,17 @@ def has_repeats(series: Series) -> bool:
     """Tell whether there is a residual for every step, from enough ratios to stand for all."""
     residuals = series.counts.max(axis=1) - 1
     return bool(residuals.sum() >= len(residuals) - 1 and np.mean(residuals > 0) > 0.5)
+
+
+def copied_trials(series: Series) -> int:
+    """Count the trials that repeat another of their ratio exactly, though cells differ in it.
+
+    Small counts can coincide, so only trials with many distinct values are looked at.
+    """
+    ordered = np.sort(series.trials, axis=1)
+    telling = (np.diff(ordered, axis=1) > 0).sum(axis=1) >= _TELLING_VALUES - 1
+    keys = [(series.step[t], series.trials[t].tobytes()) for t in np.flatnonzero(telling)]
+    return len(keys) - len(set(keys))
 
 
 def measure_noise(series: Series) -> Noise:

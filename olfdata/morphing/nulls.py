@@ -12,7 +12,7 @@ from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import monte_carlo_p_value
 from olfdata.morphing.boundaries import Rule, is_constant, sharpness
 from olfdata.morphing.linear import fit_lines
-from olfdata.morphing.noise import Noise, has_repeats, measure_noise
+from olfdata.morphing.noise import Noise, copied_trials, has_repeats, measure_noise
 from olfdata.morphing.series import Series
 from olfdata.morphing.syntopic import HILL_RANGE, fit_curves, fit_hill, without_fitted_noise
 
@@ -70,6 +70,11 @@ def compare(
             _check_correlatable(series, animal)
     comparisons = [_compare(series, rule, null, hill, draws, rng) for series in animals.values()]
     _warn_of_missing_repeats(animals)
+    if copies := sum(map(copied_trials, animals.values())):
+        warn(
+            f"{copies} trials are exact copies of others. Copies hide the noise, which makes the "
+            "p-value too small and the interval too narrow. Give each trial once."
+        )
     if hill is None and any(c.hill > 0.9 * HILL_RANGE[1] for c in comparisons):
         warn(
             f"The fitted Hill coefficient reached its limit of {HILL_RANGE[1]:g}. So steep a curve "

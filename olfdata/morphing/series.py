@@ -15,6 +15,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
 
 MIN_RATIOS = 5
+_HIGHEST_DILUTION = 10.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ def as_series(
     known = ~np.isnan(ratio)
     responses = responses.assign_coords(ratio=("trial", ratio)).isel(trial=known)
     levels = as_ratios(np.unique(ratio[known]), source)
+    if levels[-1] <= _HIGHEST_DILUTION:
+        warn(
+            f"The ratios of {source} reach only {levels[-1]:g}%, as dilutions would. The index "
+            "needs only their order, but the null takes responses as linear in these numbers. For "
+            "a series of equal logarithmic steps, give evenly spaced `ratios=`."
+        )
     return {
         animal: _arrange(part, levels, f"{source}, animal '{animal}'" if animal else source)
         for animal, part in split_animals(responses).items()
@@ -111,7 +118,28 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
             f"The stimuli of {source_of(responses)} come in no fixed order, so `ratios=` cannot "
             "be matched to them. Name them in the order of the ratios, with `stimuli=`."
         )
+    # Unnamed rows are trials, which are meant to share their ratios.
+    if len(np.unique(wanted)) < len(wanted) and not _numbered(responses["stimulus"].values):
+        warn(
+            "`ratios=` gives several stimuli the same ratio, so they count as repeats of one. If "
+            "they are not, give each its own, or drop one with `exclude=`."
+        )
+    if stated is not None:
+        _report_replaced(responses, stated, wanted[code])
     return np.asarray(wanted[code])
+
+
+def _report_replaced(responses: xr.Dataset, stated: Floats, used: Floats) -> None:
+    """Warn of ratios that contradict the data's own, unless they count the other odour."""
+    known = ~np.isnan(stated)
+    differs = known & ~np.isclose(stated, used)
+    if differs.any() and not np.allclose(stated[known], 100 - used[known]):
+        first = np.argmax(differs)
+        warn(
+            f"`ratios=` overrides those of {source_of(responses)}: the stimulus "
+            f"'{responses['stimulus'].values[first]}' is taken as {used[first]:g}% and not "
+            f"{stated[first]:g}%. Check their order, or leave out `ratios=`."
+        )
 
 
 def _stated_ratios(responses: xr.Dataset) -> Floats | None:

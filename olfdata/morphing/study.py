@@ -120,6 +120,12 @@ CASES = [
         ],
     ),
     Case(
+        "complete switch, 39 cells, noise SD 1.5",
+        partial(_estimate, n_cells=39, noise_sd=1.5, repeats=5),
+        [_COVERS_INDEX, unbiased("index")],
+        quick=20,
+    ),
+    Case(
         "linear mixing, noise SD 1",
         partial(_estimate, model="linear", noise_sd=1, repeats=5),
         [at_most("index rejects", _ALPHA), _COVERS_INDEX],

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.columns import as_labels
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
 from olfdata.morphing.nulls import NULLS
@@ -53,8 +55,10 @@ def _finding(result: xr.Dataset, model: str, alpha: float) -> str:
             "difference cannot be tested."
         )
     p_value = f"p = {format_number(float(result['p_value']), 2)}"
+    null = format_number(float(result["null_blockiness"]), 2)
+    opening += f", where {model} with this noise gives {null}"
     if not _significant(result["p_value"], alpha):
-        return f"{opening}, which is no more than {model} and noise can explain ({p_value})."
+        return f"{opening}: no more than {model} and noise can explain ({p_value})."
     boundary = float(result["boundary_ratio"])
     where = "" if math.isnan(boundary) else f", with the strongest boundary {_between(result)}"
     return f"{opening}: blockier than {model} ({p_value}){where}."
@@ -69,7 +73,9 @@ def _details(result: xr.Dataset, metric: str, null: str, alpha: float) -> list[s
     ratios = ", ".join(f"{ratio:g}" for ratio in result["ratio"].values)
     details = [
         f"{int(result['n_cells']):,} cells and {int(result['repeats'].sum()):,} trials at the "
-        f"ratios {ratios}%, compared by {_METRICS[metric]}."
+        f"ratios {ratios}%, compared by {_METRICS[metric]}.",
+        *_stimulus_order(result),
+        _meaning_of_interval(result),
     ]
     if _significant(result["p_value"], alpha):
         if null == "linear":
@@ -93,6 +99,31 @@ def _details(result: xr.Dataset, metric: str, null: str, alpha: float) -> list[s
             "extends to others. Distances and boundaries are those of the animals' mean matrix."
         )
     return details
+
+
+def _stimulus_order(result: xr.Dataset) -> list[str]:
+    """Show which stimulus was taken for which ratio, unless the ratios are their names."""
+    names, ratios = result["stimulus"].values, result["ratio"].values
+    if np.array_equal(names, as_labels(ratios)):
+        return []
+    pairs = "; ".join(f"{ratio:g}% '{name}'" for ratio, name in zip(ratios, names, strict=True))
+    return [f"Stimuli: {pairs}."]
+
+
+def _meaning_of_interval(result: xr.Dataset) -> str:
+    inflated = "Noise inflates the index, so compare it with its null and not with zero."
+    if result["blockiness_ci"].isnull().any():
+        return "Noise inflates the index, and without repeats nothing says by how much."
+    units = (
+        "animals recorded like these" if "animal" in result.dims else "repeats of this experiment"
+    )
+    return (
+        f"{inflated} The interval is for the mean index over {units}, noise included; it is not "
+        "for the index of the noise-free patterns. The null's interval is the range of single "
+        "experiments under it."
+        if result["p_value"].notnull()
+        else f"Noise inflates the index. The interval is for its mean over {units}, noise included."
+    )
 
 
 def _methods(result: xr.Dataset) -> str:

@@ -30,7 +30,10 @@ def test_a_switch_is_found_where_it_was_planted():
     lower, upper = result["blockiness_ci"].values
     assert lower <= truth["blockiness"] <= upper
     assert result["noise_to_signal"] == pytest.approx(1, abs=0.2)
-    assert "between 37.5 and 50%" in as_text(result)
+    text = " ".join(as_text(result).split())
+    assert "between 37.5 and 50%" in text
+    assert "Noise inflates the index" in text
+    assert "not for the index of the noise-free patterns" in text
 
 
 def test_linear_mixing_is_not_called_blocky():
@@ -152,3 +155,55 @@ def test_fly_projection_neurons(shared, odour, euclidean, correlation, fitted):
     result = blockiness(table, metric="correlation", **series)
     assert result["blockiness"] == pytest.approx(correlation)
     assert result["fitted_blockiness"] == pytest.approx(fitted)
+
+
+@pytest.mark.parametrize("null", ["linear", "syntopic"])
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_unit_of_the_responses_does_not_matter(null, unit):
+    responses, names = simulated(n_cells=15), ["blockiness_ci", "p_value", "sharpness_p_value"]
+    plain, scaled = (
+        blockiness(responses["response"] * factor, null=null, draws=99, seed=0)[names]
+        for factor in (1, unit)
+    )
+    xr.testing.assert_allclose(plain, scaled)
+
+
+def test_copied_trials_are_reported():
+    once = simulated(model="linear", repeats=1)["response"]
+    with pytest.warns(od.OlfdataWarning, match="9 trials are exact copies"):
+        blockiness(once.isel(trial=np.arange(18) % 9), draws=19)
+
+
+@pytest.mark.parametrize(
+    ("own", "given", "expected"),
+    [
+        ([0, 25, 50, 75, 100], [0, 50, 25, 75, 100, 10], "'B' is taken as 50% and not 25%"),
+        (None, [0, 25, 25, 50, 75, 100], "count as repeats of one"),
+        (None, [0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3], "as dilutions would"),
+    ],
+)
+def test_doubtful_ratios_are_reported(own, given, expected):
+    table = wide(list("ABCDEF"), **({} if own is None else {"ratio": [*own, 10]}))
+    with pytest.warns(od.OlfdataWarning, match=expected):
+        blockiness(table, stimuli=list("ABCDEF"), ratios=given)
+
+
+def test_the_summary_says_which_stimulus_has_which_ratio():
+    result = blockiness(wide(list("ABCDE")), ratios=[100, 75, 50, 25, 0])
+    assert "0% 'E'; 25% 'D'; 50% 'C'; 75% 'B'; 100% 'A'" in as_text(result)
+
+
+def test_a_larval_dose_series_gives_the_index_of_its_definition(shared):
+    table = pd.read_csv(shared("data/si2019_larval_orn/Data S1.csv"))
+    table = table[table["Odor"] == "ethyl butyrate"].drop(columns=["Odor", "Exp_ID"])
+    means = table.groupby("Concentration").mean().to_numpy()
+    distance = np.linalg.norm(means[:, None] - means, axis=2)
+    lengths = [
+        sum(d[k, k + 1 : m + 1].min() > d[k + 1, k + 1 : m + 1].max() for m in range(k + 1, 5))
+        for d in (distance, distance[::-1, ::-1])
+        for k in range(4)
+    ]
+    ratio = 25 * (np.log10(table.pop("Concentration")).round() + 8)
+    result = blockiness(table.assign(ratio=ratio), draws=99, seed=0)
+    np.testing.assert_allclose(result["distance"], distance)
+    assert result["blockiness"] == np.maximum(np.array(lengths) - 2, 0).mean()
