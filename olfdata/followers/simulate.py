@@ -200,7 +200,7 @@ def simulate_pairs(
 
 def _gains(n_triggers: int, ratio: float, rng: np.random.Generator) -> Floats:
     """Make each trigger rich or poor in followers, keeping their mean."""
-    return np.where(rng.random(n_triggers) < 0.5, ratio, 1.0) * 2 / (1 + ratio)
+    return np.asarray(np.where(rng.random(n_triggers) < 0.5, ratio, 1.0) * 2 / (1 + ratio))
 
 
 def _individual_factors(layout: Layout, cv: float, rng: np.random.Generator) -> Floats:

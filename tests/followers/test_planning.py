@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
 
 def test_the_planned_size_simulated_afresh_delivers():
     full = design()
-    coarse = dataclasses.replace(full, size=full.size._replace(values=(4, 12, 24)))
+    coarse = dataclasses.replace(full, size=full.size._replace(values=(4, 16, 32, 48)))
     needed = int(run_design(coarse, chance=0.8, experiments=30, workers=1, seed=1)["needed"][0])
     errors = [
         fit(**simulate_followers(regular_fields(needed), count_ratio=1.7, seed=seed).data)[
