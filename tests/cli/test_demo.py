@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import numpy as np
+
+SAMPLES = Path(__file__).resolve().parents[2] / "sample_data"
+
+
+def test_the_demo_recovers_the_truth_of_all_four_samples(cli):
+    demo = cli("demo", "--json", "--seed", 0).json
+    assert set(demo["analysis"]) == {"followers", "pathways", "blockiness", "sparseness"}
+    # A 95% interval may miss by chance, so the truth is sought within twice its reach.
+    estimate, (lower, upper) = np.array(demo["estimate"]), np.transpose(demo["estimate_ci"])
+    assert (2 * lower - estimate <= demo["truth"]).all()
+    assert (demo["truth"] <= 2 * upper - estimate).all()
+
+
+def test_the_samples_stay_small():
+    files = [path for path in SAMPLES.glob("*/**/*") if path.is_file() and path.suffix != ".pyc"]
+    assert sum(path.stat().st_size for path in files) < 5_000_000
