@@ -75,9 +75,15 @@ def with_flags(message: str, flags: Iterable[str]) -> str:
         for flag in (_FLAGS.get(name), f"--{name.replace('_', '-')}"):
             if flag in flags:
                 return str(flag)
-        return match[0].replace("`", "") if "--option" not in flags else f"--option {name}=…"
+        return f"--option {name}=…" if "--option" in flags and _is_reader_option(name) else name
 
     return re.sub(r"`(\w+)=`", as_flag, message)
+
+
+def _is_reader_option(name: str) -> bool:
+    from olfdata.loaders import formats
+
+    return name in ("format", "kind") or any(name in each.options for each in formats().values())
 
 
 def _show_warnings(flags: list[str]) -> None:
