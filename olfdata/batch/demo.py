@@ -8,7 +8,7 @@ import xarray as xr
 
 from olfdata.batch.analyses import ANALYSES
 from olfdata.batch.reader import Reader
-from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.intervals import bounds_of, quantity, with_interval
 from olfdata.core.progress import track
 from olfdata.core.results import recorded
 from olfdata.loaders import load
@@ -30,7 +30,11 @@ _SAMPLES = {
         "suite2p", "Suite2p", ("mean_discriminant", "mean_size"), {"pixel_size_um": 1}, {}
     ),
     "blockiness": _Sample(
-        "suite2p", "Suite2p", ("blockiness",), {}, {"baseline_s": (-1, 0), "window_s": (0, 1)}
+        "suite2p",
+        "Suite2p",
+        ("blockiness", "boundary_ratio"),
+        {},
+        {"baseline_s": (-1, 0), "window_s": (0, 1)},
     ),
     "sparseness": _Sample(
         "phy", "Phy", ("fraction_responding",), {}, {"baseline_s": (-2, 0), "window_s": (0, 1)}
@@ -64,7 +68,7 @@ def beside_truth(results: dict[str, xr.Dataset], *, seed: int | None = None) -> 
         "truth": [float(truths[topic][name]) for topic, name in rows],
     }
     variables = {name: quantity(values, name, dims="quantity") for name, values in columns.items()}
-    lower, upper = zip(*(results[topic][f"{name}_ci"].values for topic, name in rows), strict=True)
+    lower, upper = zip(*(bounds_of(results[topic], name) for topic, name in rows), strict=True)
     variables |= with_interval(
         "estimate", variables["estimate"], (lower, upper), level=0.95, method="each analysis's own"
     )

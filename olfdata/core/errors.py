@@ -99,6 +99,11 @@ def listing(names: Iterable[object], limit: int = 8) -> str:
     return ", ".join(quoted[:limit]) + more
 
 
+def counted(count: float, noun: str, plural: str = "") -> str:
+    """Write a count with its noun, as in "1 cell" and "1,200 cells"."""
+    return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def suggestion(name: object, valid: Iterable[object]) -> str:
     """Return a sentence that offers the nearest valid name, or lists them if none is near."""
     by_folded = {str(option).casefold(): option for option in valid}

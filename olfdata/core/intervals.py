@@ -39,6 +39,12 @@ def with_interval(
     return {name: estimate, f"{name}_ci": interval}
 
 
+def bounds_of(result: xr.Dataset, name: str) -> tuple[float, float]:
+    """Return the interval of a scalar estimate, or NaN twice if it has none."""
+    lower, upper = result[f"{name}_ci"].values if f"{name}_ci" in result else (np.nan, np.nan)
+    return float(lower), float(upper)
+
+
 def percentile_interval(draws: ArrayLike, level: float) -> tuple[Floats, Floats]:
     """Return the equal-tailed interval of draws along the first axis, ignoring NaN."""
     ordered = np.sort(np.asarray(draws, dtype=float), axis=0)

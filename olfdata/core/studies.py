@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple
 
 import xarray as xr
 
+from olfdata.core.intervals import bounds_of
+
 
 class Recovery(NamedTuple):
     """One simulated experiment's estimate, its truth and its 95% interval, if it has one."""
@@ -23,8 +25,7 @@ class Recovery(NamedTuple):
     @classmethod
     def of(cls, result: xr.Dataset, name: str, truth: float) -> "Recovery":
         """Take a scalar and its interval from a result."""
-        bounds = result[f"{name}_ci"].values if f"{name}_ci" in result else ()
-        return cls(float(result[name]), float(truth), *map(float, bounds))
+        return cls(float(result[name]), float(truth), *bounds_of(result, name))
 
 
 # What one experiment reports, by name. A number is an event (a rejection, a warning) or a share

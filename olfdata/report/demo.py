@@ -25,12 +25,14 @@ def _summarise(demo: xr.Dataset) -> Summary:
         title="The four analyses on simulated recordings",
         finding=(
             f"On small simulated recordings, read from their files, {covered.sum()} of "
-            f"{len(table)} intervals hold the truth."
+            f"{table['lower'].count()} intervals hold the truth."
         ),
         shown=shown,
         details=[
+            "The samples are small, so the intervals are wide. The true blockiness is that of the "
+            "noise-free patterns; noise raises the measured index.",
             "Add --out DIR for each analysis's report, or start on your own data with "
-            '"olfdata info PATH".'
+            '"olfdata info PATH".',
         ],
         table=table,
     )

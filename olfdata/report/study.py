@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.summaries import Summary, format_interval, format_number
 
 if TYPE_CHECKING:
@@ -50,8 +51,9 @@ def _summarise(study: xr.Dataset) -> Summary:
     return Summary(
         title="Study overview",
         finding=(
-            f"Recordings: {tasks['recording'].nunique()}, from {tasks['animal'].nunique()} "
-            f"animal(s). Analyses: {counts.get('done', 0)} computed, "
+            f"The study has {counted(tasks['recording'].nunique(), 'recording')} from "
+            f"{counted(tasks['animal'].nunique(), 'animal')}. "
+            f"Analyses: {counts.get('done', 0)} computed, "
             f"{counts.get('unchanged', 0)} unchanged since the last run, "
             f"{counts.get('failed', 0)} failed."
         ),

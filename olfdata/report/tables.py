@@ -1,10 +1,9 @@
 """A result's scalar estimates as rows."""
 
-import math
-
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.intervals import bounds_of
 from olfdata.core.summaries import Summary, format_interval, format_number
 from olfdata.report.predictions import is_prediction, prediction_rows
 
@@ -13,7 +12,7 @@ def estimate_frame(result: xr.Dataset, summary: Summary) -> pd.DataFrame:
     """Return the summary's estimates, or a model's predictions, as numbers."""
     rows = []
     for name in summary.estimates:
-        lower, upper = result[f"{name}_ci"].values if f"{name}_ci" in result else (math.nan,) * 2
+        lower, upper = bounds_of(result, name)
         attrs = result[name].attrs
         description, units = attrs.get("long_name", name), attrs.get("units", "")
         rows.append((name, description, float(result[name]), lower, upper, units))

@@ -9,7 +9,10 @@ def test_the_demo_recovers_the_truth_of_all_four_samples(cli):
     demo = cli("demo", "--json", "--seed", 0).json
     assert set(demo["analysis"]) == {"followers", "pathways", "blockiness", "sparseness"}
     # A 95% interval may miss by chance, so the truth is sought within twice its reach.
-    estimate, (lower, upper) = np.array(demo["estimate"]), np.transpose(demo["estimate_ci"])
+    estimate = np.array(demo["estimate"])
+    lower, upper = np.transpose(
+        [(x, x) if None in ci else ci for x, ci in zip(estimate, demo["estimate_ci"], strict=True)]
+    )
     assert (2 * lower - estimate <= demo["truth"]).all()
     assert (demo["truth"] <= 2 * upper - estimate).all()
 
