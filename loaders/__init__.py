@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ._registry import choose_format as choose_format
 from ._registry import formats as formats
 from ._registry import load
+from ._registry import readable_within as readable_within
 from ._unsettled import UnsettledError as UnsettledError
 
 __all__ = ["load"]

@@ -31,7 +31,13 @@ _MEANINGS: tuple[tuple[str, set[str], set[str]], ...] = (
     ("table", {"row"}, {"column"}),
 )
 _SYNONYMS = {"roi": "cell", "neuron": "cell", "unit": "cell", "frame": "time", "t": "time"}
-_SYNONYMS |= {"z": "plane", "repeat": "trial", "stimuli": "stimulus", "odors": "stimulus"}
+_SYNONYMS |= {
+    "z": "plane",
+    "c": "channel",
+    "repeat": "trial",
+    "stimuli": "stimulus",
+    "odors": "stimulus",
+}
 DIMS_HELP = (
     "cell,time for traces; trial,cell or stimulus,cell (with time or without) for responses; "
     "time,y,x for a movie; sweep,time; post,pre; cell,spike; or row,column"

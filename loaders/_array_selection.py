@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, integers_if_exact
+from olfdata.core.columns import as_labels, column_key, converted, in_unit_of, integers_if_exact
 from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.tables import as_frame, make_table
 
@@ -53,7 +53,8 @@ def read_arrays(
         scales = Scales()  # a table beside a recording is given that recording's options too
     named = {ours: _find(path, arrays, ours, theirs) for ours, theirs in (columns or {}).items()}
     if named and variable is None and dims is None:
-        return _from_columns(path, {ours: arrays[n] for ours, n in named.items()}, kind, scales)
+        stated = {in_unit_of(theirs, ours): arrays[theirs] for ours, theirs in named.items()}
+        return _from_columns(path, stated, kind, scales)
     name = _main_array(
         path, {n: a for n, a in arrays.items() if n not in named.values()} or arrays, variable
     )
@@ -64,7 +65,7 @@ def read_arrays(
         return _from_rows(path, fields, kind, scales)
     axes = _usual_axes(where, name, arrays, kind) if dims is None else axis_names(dims)
     data = _read_main(path, where, array, axes).to_dataset(name="values")
-    extras = {ours: arrays[theirs].read(path) for ours, theirs in named.items()}
+    extras = {ours: converted(arrays[n].read(path), n, ours) for ours, n in named.items()}
     for ours, values in (extras | ({} if times is None else {"time_s": times})).items():
         data = _attach(data, ours, values, path, scales)
     return as_meant(data, path, scales)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from olfdata.core.columns import column_key, integers_if_exact
 from olfdata.core.errors import InputError, listing
-from olfdata.core.tables import column_values
+from olfdata.core.tables import column_values, only_column
 
 _ID = r"(ids?|index|name|number)?"
 _ROLES = {
@@ -32,13 +32,7 @@ def columns_for(role: str, columns: Iterable[Any]) -> list[Any]:
 
 def optional_column(frame: pd.DataFrame, role: str) -> Any:
     """Return the one column that plays a role, or None."""
-    matches = columns_for(role, frame.columns)
-    if len(matches) > 1:
-        raise InputError(
-            f"{frame.attrs['source']}: the columns {listing(matches)} could each be '{role}'. "
-            f"Choose one with `columns=` {role}=NAME."
-        )
-    return matches[0] if matches else None
+    return only_column(frame, role, columns_for(role, frame.columns))
 
 
 def required_column(frame: pd.DataFrame, role: str) -> Any:

@@ -14,7 +14,11 @@ from olfdata.core.errors import FormatError, InputError, OlfdataError, suggestio
 from olfdata.core.files import PathLike
 from olfdata.core.provenance import note_input
 
+from ._unsettled import UnsettledError
+
 P = ParamSpec("P")
+# What macOS and an open spreadsheet leave beside data files.
+_HIDDEN = (".", "~$", "__MACOSX")
 
 
 class Claim(IntEnum):
@@ -68,6 +72,9 @@ def reader(
             )
         try:
             data = function(path, *args, **options)
+        except UnsettledError as error:
+            error.format = name
+            raise
         except (OlfdataError, MemoryError, Warning):
             raise
         except Exception as error:  # parsers meet damaged files with errors of every type
@@ -90,6 +97,11 @@ def existing_path(path: PathLike) -> Path:
         hint = suggestion(path.name, neighbours) if neighbours else "Check the path."
         raise FormatError(f"{path} does not exist. {hint}")
     return path
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """Return a folder's files and folders in order, without the hidden ones."""
+    return sorted(entry for entry in folder.iterdir() if not entry.name.startswith(_HIDDEN))
 
 
 def first_bytes(path: Path, count: int = 8) -> bytes:

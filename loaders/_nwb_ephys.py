@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from olfdata.core.columns import column_key
+from olfdata.core.columns import column_key, converted
 from olfdata.core.errors import FormatError, listing, suggestion, warn
 from olfdata.core.kinds import make
 from olfdata.core.tables import make_table
@@ -202,7 +202,7 @@ def trial_table(table: Any, session: Session, mapping: Mapping[str, str]) -> xr.
         if theirs not in columns:
             offer = suggestion(theirs, columns)
             raise unknown_column(ours, f"{session.path} has no column '{theirs}'. {offer}")
-    columns |= {ours: columns[theirs] for ours, theirs in mapping.items()}
+    columns |= {ours: converted(columns[theirs], theirs, ours) for ours, theirs in mapping.items()}
     if "onset_s" not in columns and {"start_time", "stop_time"} <= columns.keys():
         rivals = [
             n

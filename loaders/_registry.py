@@ -3,19 +3,27 @@
 import functools
 import importlib
 import pkgutil
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from olfdata.core.checks import check_choice
-from olfdata.core.errors import FormatError, listing
+from olfdata.core.errors import FormatError, OlfdataError, listing
 from olfdata.core.files import PathLike
 from olfdata.core.kinds import KINDS, as_kind
 from olfdata.core.responses import as_responses
 
-from ._format import Claim, Format, existing_path
+from ._format import Claim, Format, existing_path, first_bytes, visible_entries
+from ._unsettled import UnsettledError
+
+_APPLE_DOUBLE = b"\x00\x05\x16\x07"
+# A folder given by mistake could be a whole disk.
+_MOST_ENTRIES = 300
+_MOST_DEPTH = 6
+_UNSEEN = {"…": "perhaps more, which was not looked at"}
 
 
 def load(
@@ -26,7 +34,7 @@ def load(
     Parameters
     ----------
     path
-        A file or folder in one of the supported formats.
+        A file or folder in one of the supported formats, or a folder that holds just one.
     format
         The name of a module of `olfdata.loaders`, where the format is not to be recognised.
     kind
@@ -46,7 +54,7 @@ def load(
     OlfdataError
         If the file is missing, damaged or ambiguous. The message names the remedy.
     """
-    chosen = choose_format(path, {"format": format, "kind": kind, **options})
+    path, chosen = _locate(path, {"format": format, "kind": kind, **options})
     if kind is not None and "kind" in chosen.options:
         options["kind"] = kind
     data = chosen.read(path, **options)
@@ -57,28 +65,81 @@ def load(
 
 def choose_format(path: PathLike, options: Mapping[str, Any]) -> Format:
     """Return the format that `load` would use for this path with these options."""
+    return _locate(path, options)[1]
+
+
+def readable_within(
+    folder: Path, options: Mapping[str, Any], *, ignore: Collection[str] = ()
+) -> dict[str, str]:
+    """Describe by relative path what could be loaded from a folder, bar files ending `ignore`."""
+    found: dict[str, str] = {}
+    unseen, waiting, seen = {}, deque([folder]), 0
+    while waiting:
+        for entry in visible_entries(waiting.popleft()):
+            if entry.suffix.lower() in ignore:
+                continue
+            name, seen = entry.relative_to(folder), seen + 1
+            if seen > _MOST_ENTRIES:
+                return found | _UNSEEN
+            try:
+                claimants = _claimants(entry, options)
+            except OlfdataError:  # empty or unreadable
+                continue
+            if claimants:
+                found[name.as_posix()] = " or ".join(formats()[c].description for c in claimants)
+            elif entry.is_dir() and len(name.parts) < _MOST_DEPTH:
+                waiting.append(entry)
+            elif entry.is_dir():
+                unseen = _UNSEEN
+    return found | unseen
+
+
+def _locate(path: PathLike, options: Mapping[str, Any]) -> tuple[Path, Format]:
     path, known = existing_path(path), formats()
     if options.get("kind") is not None:
         check_choice("kind", options["kind"], KINDS)
     if options.get("format") is not None:
         check_choice("format", options["format"], known)
-        return known[options["format"]]
+        return path, known[options["format"]]
+    names = _claimants(path, options)
+    if len(names) == 1:
+        return path, known[names[0]]
+    if names:
+        raise UnsettledError(
+            f"{path} could be read as {listing(names)}. Choose with `format=`.",
+            {name: known[name].description for name in names},
+        )
+    try:
+        inside = readable_within(path, options) if path.is_dir() else {}
+    except OSError as error:
+        raise FormatError(f"{path} cannot be searched: {error}. Name the data file.") from error
+    if len(inside) > 1:
+        raise UnsettledError(
+            f"{path} holds several things that can be read: {listing(inside, 5)}. Name one.", inside
+        )
+    if inside and inside != _UNSEEN:
+        return _locate(path / next(iter(inside)), options)
+    fault = "holds nothing in a format" if path.is_dir() else "is in no format"
+    raise FormatError(
+        f"{path} {fault} that olfdata recognises. Name the data file itself, or give `format=` as "
+        f"one of {listing(known, len(known))}."
+    )
+
+
+def _claimants(path: Path, options: Mapping[str, Any]) -> list[str]:
+    """Return the formats with the surest claim to a path."""
     try:
         if path.is_file() and path.stat().st_size == 0:
             raise FormatError(f"{path} is empty. Check that it was saved or copied completely.")
-        claims = {name: candidate.claims(path, options) for name, candidate in known.items()}
+        if first_bytes(path, 4) == _APPLE_DOUBLE:
+            raise FormatError(
+                f"{path} holds only macOS's notes on another file. Name the one without '._'."
+            )
+        claims = {name: candidate.claims(path, options) for name, candidate in formats().items()}
     except OSError as error:
         raise FormatError(f"{path} cannot be opened: {error.strerror or error}.") from error
     surest = max(claims.values())
-    names = [name for name, claim in claims.items() if claim == surest]
-    if surest == Claim.NONE:
-        raise FormatError(
-            f"{path} is in no format that olfdata recognises. Name the data file itself, or give "
-            f"`format=` as one of {listing(known, len(known))}."
-        )
-    if len(names) > 1:
-        raise FormatError(f"{path} could be read as {listing(names)}. Choose with `format=`.")
-    return known[names[0]]
+    return [name for name, claim in claims.items() if claim == surest != Claim.NONE]
 
 
 @functools.cache

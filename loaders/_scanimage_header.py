@@ -89,7 +89,12 @@ def find_cycle(
 ) -> Cycle:
     """Work out the cycle. The last three arguments, where given, replace the header's word."""
     number = settings.number
-    averaged = number("hScan2D.logAverageFactor", "acq.numAvgFramesSave", "loggingAverageFactor")
+    averaged = number(
+        "hScan2D.logAverageFactor",
+        "acq.numAvgFramesSave",
+        "loggingAverageFactor",
+        "acqNumAveragedFrames",
+    )
     per_plane = number(
         "hStackManager.framesPerSlice", "acq.numberOfFrames", "acqNumFrames", default=1
     )

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from olfdata.core.errors import FormatError
+from olfdata.core.errors import FormatError, InputError
 
 from ._format import check_size, first_bytes
 from ._safe_pickle import load_pickled_npy
+from ._stored_array import ARRAY_LIMIT_MB
 
 TRACES = ("F", "Fneu", "spks")
 _FLAGS = ("iscell", "redcell")
 # From version 1 on, the settings are split over the first two.
 _SETTINGS = ("settings", "db", "ops")
 _ROI_FIELDS = ("ypix", "xpix", "lam", "med", "iplane")
-_MATLAB_LIMIT_MB = 8000
 _REMEDY = "Move it out of the folder to read the traces without it."
 
 
@@ -71,11 +71,13 @@ def is_matlab_export(file: Path) -> bool:
     return "F" in names and len(names & {"Fneu", "iscell", "stat", "ops"}) > 1
 
 
-def read_plane(source: Path) -> Plane:
+def read_plane(source: Path, channel: int) -> Plane:
     """Read a plane's folder or a MATLAB file, and check that its parts belong together."""
     if source.is_dir() and not (source / "F.npy").is_file():
         source = source / "Fall.mat"
-    plane = _read_folder(source) if source.is_dir() else _read_matlab(source)
+    stored = {name: name if channel == 1 else f"{name}_chan2" for name in TRACES}
+    stored |= {name: name for name in _FLAGS}
+    plane = _read_folder(source, stored) if source.is_dir() else _read_matlab(source, stored)
     shape = plane.arrays["F"].shape
     if 0 in shape:
         return Plane(source, {"F": np.zeros((0, 0))}, None, {})
@@ -92,16 +94,23 @@ def read_plane(source: Path) -> Plane:
     return plane
 
 
-def _read_folder(folder: Path) -> Plane:
-    files = {n: folder / f"{n}.npy" for n in (*TRACES, *_FLAGS, *_SETTINGS, "stat")}
+def _read_folder(folder: Path, stored: dict[str, str]) -> Plane:
+    """`stored` gives the name under which each array was saved."""
+    files = {n: folder / f"{stored.get(n, n)}.npy" for n in (*stored, *_SETTINGS, "stat")}
     files = {name: file for name, file in files.items() if file.is_file()}
-    arrays = {name: _read_numbers(files[name]) for name in (*TRACES, *_FLAGS) if name in files}
+    if "F" not in files:
+        raise _one_channel(folder)
+    arrays = {name: _read_numbers(files[name]) for name in stored if name in files}
     ops: dict[str, Any] = {}
     for name in _SETTINGS:
         if name in files:
             ops |= load_pickled_npy(files[name], _REMEDY).item()
     stat = list(load_pickled_npy(files["stat"], _REMEDY)) if "stat" in files else None
     return Plane(folder, {n: a for n, a in arrays.items() if n == "F" or a.size}, stat, ops)
+
+
+def _one_channel(source: Path) -> InputError:
+    return InputError(f"{source} has no second channel (F_chan2). Leave out `channel=`.")
 
 
 def _read_numbers(file: Path) -> np.ndarray:
@@ -113,15 +122,17 @@ def _read_numbers(file: Path) -> np.ndarray:
         ) from error
 
 
-def _read_matlab(file: Path) -> Plane:
+def _read_matlab(file: Path, stored: dict[str, str]) -> Plane:
     from pymatreader import read_mat
 
-    check_size(file, file.stat().st_size, _MATLAB_LIMIT_MB, "Load the folder of .npy files.")
-    content = read_mat(str(file), variable_names=[*TRACES, *_FLAGS, "stat", "ops"])
-    if "F" not in content:
+    check_size(file, file.stat().st_size, ARRAY_LIMIT_MB, "Load the folder of .npy files.")
+    content = read_mat(str(file), variable_names=[*stored.values(), "stat", "ops"])
+    if stored["F"] != "F" and not np.size(content.get(stored["F"], [])):
+        raise _one_channel(file)
+    if stored["F"] not in content:
         raise FormatError(f"{file} has no variable F. Read its arrays with `variable=`.")
     # Axes of length 1 are lost on reading, so one ROI arrives as a vector.
-    arrays = {name: np.atleast_2d(content.get(name, [])) for name in (*TRACES, *_FLAGS)}
+    arrays = {name: np.atleast_2d(content.get(key, [])) for name, key in stored.items()}
     stat = content.get("stat")
     if isinstance(stat, dict):
         stat = {key: stat[key] for key in _ROI_FIELDS if key in stat}

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from olfdata.core.columns import as_labels, column_key, integers_if_exact, is_index_name
-from olfdata.core.errors import InputError, listing
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.tables import as_frame, column_values
 
 from ._array_kinds import labelled
@@ -15,7 +16,7 @@ from ._column_roles import columns_for
 from ._spike_rows import stated_unit
 from ._spike_times import in_seconds
 
-_LABEL_NAMES = ("id", "name", "stimulus", "ratio", "frame", "sweep")
+_LABEL_NAMES = ("cell", "trial", "stimulus", "ratio", "frame", "sweep")
 
 
 class Matrix(NamedTuple):
@@ -28,21 +29,17 @@ class Matrix(NamedTuple):
 
 
 def as_matrix(table: xr.Dataset) -> Matrix:
-    """Split a table. Its first column labels the rows if it is text or is named like an axis."""
+    """Split a table. A column labels the rows if it is named like an axis, or is first and text."""
     frame = as_frame(table, "matrix")
-    names, corner = list(frame.columns), None
+    names = list(frame.columns)
     if frame.empty:
         raise InputError(f"{frame.attrs['source']} holds no matrix: it has no rows of data.")
     has_header = names != [str(number + 1) for number in range(len(names))]
-    key = column_key(names[0])
-    is_axis = any(columns_for(role, names[:1]) for role in ("cell", "trial", "time", "pre", "post"))
-    if (
-        is_axis
-        or is_index_name(names[0])
-        or key in (*_LABEL_NAMES, "pre_post", "post_pre")
-        or frame[names[0]].dtype.kind not in "iuf"
-    ):
-        corner = names.pop(0)
+    labels = _label_columns(frame)
+    corner = next(iter(labels), None)
+    if spare := [name for name in labels[1:] if not _only_counts(name)]:
+        warn(f"{frame.attrs['source']}: '{corner}' labels the rows; left out {listing(spare)}.")
+    names = [name for name in names if name not in labels]
     if not names:
         raise InputError(f"{frame.attrs['source']} has labels but no column of numbers.")
     return Matrix(
@@ -51,6 +48,25 @@ def as_matrix(table: xr.Dataset) -> Matrix:
         None if corner is None else frame[corner].to_numpy(),
         np.array(names) if has_header else None,
     )
+
+
+def _label_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that label the rows, those that only count them last."""
+    first, *others = frame.columns
+    is_label = (
+        any(columns_for(role, [first]) for role in ("cell", "trial", "time", "pre", "post"))
+        or is_index_name(first)
+        or column_key(first) in (*_LABEL_NAMES, "id", "name", "pre_post", "post_pre")
+        or frame[first].dtype.kind not in "iuf"
+    )
+    # Further on, a name as short as "T" is likelier to be a cell's.
+    times = columns_for("time", [name for name in others if len(name) > 2])
+    later = [name for name in others if name in times or column_key(name) in _LABEL_NAMES]
+    return sorted([first, *later] if is_label else later, key=_only_counts)
+
+
+def _only_counts(name: str) -> bool:
+    return is_index_name(name) or column_key(name) == "frame"
 
 
 def named_axes(

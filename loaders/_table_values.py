@@ -19,6 +19,7 @@ _IDENTIFIER = re.compile(
     r"|neuron|cluster|roi|glomerulus|pathway|source|target"
     r"|id(_?[a-z]+)?|(.*_)?(ids?|skid|names?|labels?)"
 )
+_AS_FLOAT = re.compile(r"(0|[1-9]\d{0,14})\.0|\d\.\d+e\+0\d")
 _LOSES_DIGITS = re.compile(r"(?m)^[-+]?(0\d+|\d{16,})$")
 _NUMBER_LIKE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 _SIGNS = str.maketrans({"−": "-", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -54,7 +55,9 @@ def typed_columns(
             typed[name] = _text(cells)
         elif column_key(name) == "stimulus":
             typed[name] = integers_if_exact(_text(_in_one_case(cells, path)))
-        elif _IDENTIFIER.fullmatch(column_key(name)) or _LOSES_DIGITS.search(joined):
+        elif _IDENTIFIER.fullmatch(column_key(name)):
+            typed[name] = integers_if_exact(_text(_without_points(cells)))
+        elif _LOSES_DIGITS.search(joined):
             typed[name] = integers_if_exact(_text(cells))
         elif "_" not in joined and (numbers := _parse(cells, joined)) is not None:
             typed[name] = numbers
@@ -76,6 +79,15 @@ def typed_columns(
 
 def _text(cells: list[str]) -> np.ndarray:
     return np.array([unprotect(cell) for cell in cells], dtype=str)
+
+
+def _without_points(cells: list[str]) -> list[str]:
+    """Undo what pandas and NumPy do to a whole column of ids: 7 written as 7.0 or 7.000e+00."""
+    distinct = set(cells) - {""}
+    if len(distinct) < 2 or not all(map(_AS_FLOAT.fullmatch, distinct)):
+        return cells
+    whole = {cell: f"{float(cell):.0f}" for cell in distinct if float(cell).is_integer()}
+    return [whole.get(c, c) for c in cells] if len(set(whole.values())) == len(distinct) else cells
 
 
 def _in_one_case(cells: list[str], path: Path) -> list[str]:

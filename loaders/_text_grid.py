@@ -103,6 +103,10 @@ def _guess_code_page(content: bytes, path: Path) -> str:
 def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
     """Split text into cells, finding the delimiter unless it is given or declared."""
     text = as_it_looks(text).replace("\r\n", "\n").replace("\r", "\n")
+    if re.match(r"\s*<(!doctype|html|table|meta|\?xml)\b", text, re.IGNORECASE):
+        raise FormatError(
+            f"{path} is a web page or XML. Open it in a spreadsheet, and save it as xlsx or CSV."
+        )
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _find_delimiter(text)

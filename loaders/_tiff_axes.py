@@ -10,12 +10,13 @@ from olfdata.core.arrays import Ints
 from olfdata.core.checks import check_count
 from olfdata.core.errors import FormatError, InputError, listing, warn
 
+from ._array_kinds import axis_names
 from ._listed_frames import warn_of_spare
 from ._tiff_stack import Stack
 from ._unsettled import UnsettledError
 
 _AXES = ("time", "plane", "channel")
-_MOST_CHANNELS = 8
+_MOST_CHANNELS = 4
 
 
 def arrange_stacks(stacks: list[Stack], dims: Sequence[str] | None) -> Ints:
@@ -87,7 +88,7 @@ def deal_frames(
 
 
 def _leading(dims: Sequence[str]) -> list[str]:
-    names = dims.replace(" ", "").split(",") if isinstance(dims, str) else list(dims)
+    names = list(axis_names(dims))
     names = names[:-2] if names[-2:] == ["y", "x"] else names
     if len(set(names) & set(_AXES)) < len(names):
         raise InputError(

@@ -30,7 +30,8 @@ def open_tiff(path: Path) -> Iterator["TiffFile"]:
     logger.addFilter(drop)
     try:
         try:
-            tiff = tifffile.TiffFile(path, is_scanimage=False, is_lsm=False, is_ome=False)
+            with np.errstate(all="ignore"):  # MetaMorph's tags hold fractions of 0/0
+                tiff = tifffile.TiffFile(path, is_scanimage=False, is_lsm=False, is_ome=False)
         except (tifffile.TiffFileError, struct.error) as error:
             raise FormatError(
                 f"{path} is not an intact TIFF file ({error}). Copy it again."

@@ -11,7 +11,7 @@ import numpy as np
 
 from olfdata.core.arrays import Ints
 from olfdata.core.columns import UNIT_FACTORS, column_key
-from olfdata.core.errors import warn
+from olfdata.core.errors import FormatError, warn
 
 from ._frames import Frames
 from ._listed_frames import warn_of_spare
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 AXIS_NAMES = {"T": "time", "Z": "plane", "C": "channel", "S": "channel"}
 # Outside this range a pixel size is a placeholder, such as 72 dots per inch.
 _PLAUSIBLE_PIXEL_UM = (1e-3, 200)
+_STK_PLANES = 33629  # the tag in which MetaMorph has an entry for each plane
 
 
 @dataclass(frozen=True)
@@ -43,17 +44,17 @@ class Stack:
 
 def read_stack(path: Path, tiff: "TiffFile") -> Stack:
     """Read the layout of a file that is not OME-TIFF."""
-    first, pages = tiff.pages.first, find_pages(path, tiff)
+    first = tiff.pages.first
+    if first.is_lsm:  # its pages would pass for time points, whatever they are
+        raise FormatError(f"{path} is a Zeiss LSM file. Save it as TIFF from Fiji, or as OME-TIFF.")
+    pages = find_pages(path, tiff)
     if first.is_imagej:
         return _imagej_stack(path, pages, tiff.imagej_metadata or {}, first)
     sizes: list[tuple[str, int]] = []
     if first.is_stk:
-        sizes = [("", int((tiff.stk_metadata or {}).get("NumberPlanes", 1)))]
+        sizes = [("", first.tags[_STK_PLANES].count if _STK_PLANES in first.tags else 1)]
     elif first.is_shaped and first.shaped_description.startswith("{"):  # type: ignore[union-attr]
         sizes = _shaped_sizes(json.loads(first.shaped_description or ""), first)
-    elif first.is_lsm and (info := first.tags.valueof(34412)):
-        sizes = [("time", info["DimensionTime"]), ("plane", info["DimensionZ"])]
-        sizes += [("channel", pages.samples)]
     if not sizes or (math.prod(n for _, n in sizes) < len(pages.frames) and len(sizes) == 1):
         sizes = [("", len(pages.frames) // pages.samples), ("channel", pages.samples)]
     frames, numbers, missing = _fill(path, pages, [size for _, size in sizes])

@@ -11,6 +11,8 @@ _LISTED = 12
 class UnsettledError(InputError):
     """A file needs an option. `holds` describes what is in it, by name, for `olfdata info`."""
 
+    format: str | None = None  # the reader that raised it, if it got as far as one
+
     def __init__(self, message: str, holds: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
         self.holds = dict(holds or {})

@@ -11,7 +11,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.errors import FormatError, InputError, listing, warn
 
-from ._format import Claim, Format, reader
+from ._format import Claim, Format, reader, visible_entries
 from ._listed_frames import complete_part, describe_movie, find_listed, warn_of_spare
 from ._movie import Sampling, make_movie, positive, rate_of
 from ._prairie_xml import Acquisition, Cycle, Frame, is_prairie_xml, read_acquisition
@@ -92,9 +92,11 @@ def read(
 
 
 def _xml_files(path: Path) -> list[Path]:
-    files = sorted(path.glob("[!.]*.xml")) if path.is_dir() else [path.with_suffix(".xml")]
-    is_named = path.is_dir() or path.suffix.lower() in (".xml", ".env")
-    return [file for file in files if is_named and is_prairie_xml(file)]
+    if path.is_dir():
+        files = visible_entries(path)
+    else:
+        files = [path.with_suffix(".xml") if path.suffix.lower() == ".env" else path]
+    return [file for file in files if is_prairie_xml(file)]
 
 
 def _find_xml(path: Path) -> Path:

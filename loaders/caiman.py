@@ -13,9 +13,9 @@ from olfdata.core.errors import FormatError, InputError, warn
 
 from ._cells import make_rois, make_traces, typed_rate
 from ._format import Claim, Format, check_size, first_bytes, reader
+from ._stored_array import ARRAY_LIMIT_MB
 
 _DEFAULT_RATE_HZ = 30
-_LIMIT_MB = 8000
 _QUALITY = {"snr": "SNR_comp", "space_correlation": "r_values", "cell_probability": "cnn_preds"}
 
 
@@ -83,7 +83,9 @@ def _stored(file: Any, name: str) -> np.ndarray | None:
     stored = file.get(name)
     if not hasattr(stored, "dtype") or not stored.size:
         return None
-    check_size(Path(file.filename), stored.nbytes, _LIMIT_MB, "Save fewer frames or components.")
+    check_size(
+        Path(file.filename), stored.nbytes, ARRAY_LIMIT_MB, "Save fewer frames or components."
+    )
     values = np.asarray(stored[()])
     return None if values.dtype.kind in "SO" and b"NoneType" in values.ravel().tolist() else values
 

@@ -12,7 +12,7 @@ import xarray as xr
 from olfdata.core.errors import FormatError, listing, warn
 
 from ._cells import make_rois
-from ._format import Claim, Format, check_size, first_bytes, reader
+from ._format import Claim, Format, check_size, first_bytes, reader, visible_entries
 from ._roi_masks import AREA_TYPES, MOST_PIXELS, roi_pixels
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def _contents(path: Path) -> list[tuple[str, bytes]]:
 
 
 def _roi_files(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.iterdir() if _is_roi_name(file.name))
+    return [file for file in visible_entries(folder) if _is_roi_name(file.name)]
 
 
 def _is_roi_name(name: str) -> bool:

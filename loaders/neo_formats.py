@@ -21,7 +21,7 @@ from olfdata.core.errors import (
     optional_import,
 )
 
-from ._format import Claim, Format, check_size, first_bytes, reader
+from ._format import Claim, Format, check_size, first_bytes, reader, visible_entries
 from ._hdf5_arrays import HDF5_MARK, open_hdf5, survey
 from ._neo_recording import from_blocks, from_raw, neo_messages
 from ._recording import Recording, as_wanted
@@ -160,7 +160,7 @@ def _check_self_contained(path: Path, system: str) -> None:
 
 def _system(path: Path) -> str | None:
     if path.is_dir():
-        names = [entry.name.lower() for entry in path.iterdir()]
+        names = [entry.name.lower() for entry in visible_entries(path)]
         # Open Ephys nests recordings three folders deep, and SpikeGLX probes one.
         if any(next(path.glob(pattern), None) for pattern in _OPEN_EPHYS_HEADERS):
             return "OpenEphysBinary"

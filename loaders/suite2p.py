@@ -26,6 +26,7 @@ def read(
     rate_hz: float | None = None,
     pixel_size_um: float | None = None,
     z_step_um: float | None = None,
+    channel: int = 1,
     kind: str = "traces",
 ) -> xr.Dataset:
     """Read the traces of every ROI, with `is_cell` marking those accepted as cells.
@@ -41,11 +42,14 @@ def read(
         Frames per second of each plane. By default Suite2p's setting `fs`.
     pixel_size_um, z_step_um
         The side of a pixel and the distance between planes, which Suite2p does not record.
+    channel
+        2 reads the same ROIs in the second channel, from F_chan2 and Fneu_chan2.
     kind
         "table" reads the ROIs instead, with a row for each pixel.
     """
     check_choice("kind", kind, ("traces", "table"))
-    planes = _read_planes(path)
+    check_choice("channel", channel, (1, 2))
+    planes = _read_planes(path, channel)
     ops, cells = planes[0].ops, _describe_cells(planes)
     attrs = {
         "software": f"Suite2p {ops.get('suite2p_version', ops.get('version', ''))}".strip(),
@@ -83,9 +87,9 @@ def _plane_folders(folder: Path) -> list[Path]:
     return [numbered[number] for number in sorted(n for n in numbered if n is not None)]
 
 
-def _read_planes(path: Path) -> list[Plane]:
+def _read_planes(path: Path, channel: int) -> list[Plane]:
     if path.is_file() or has_traces(path):
-        planes = [read_plane(path.parent if path.suffix == ".npy" else path)]
+        planes = [read_plane(path.parent if path.suffix == ".npy" else path, channel)]
         if planes[0].tiled:
             warn(
                 f"{path} is Suite2p's combined view, whose positions are those of the planes laid "
@@ -93,7 +97,7 @@ def _read_planes(path: Path) -> list[Plane]:
             )
     else:
         folders = _plane_folders(path) or _plane_folders(path / "suite2p")
-        found = {folder: read_plane(folder) for folder in folders if has_traces(folder)}
+        found = {folder: read_plane(folder, channel) for folder in folders if has_traces(folder)}
         planes = list(found.values())
         if any(planes) and (skipped := [f.name for f in folders if not found.get(f)]):
             warn(f"{path}: skipped {listing(skipped)}, with no traces (a flyback plane, perhaps).")

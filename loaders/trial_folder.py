@@ -18,7 +18,7 @@ from olfdata.core.tables import Schema, as_frame, as_table, find_column
 
 from . import table
 from ._array_kinds import axis_names, with_timestamps
-from ._format import Claim, Format, check_size, reader
+from ._format import Claim, Format, check_size, reader, visible_entries
 from ._npy_arrays import npy_array
 from ._stored_array import ARRAY_LIMIT_MB
 from ._table_matrix import Matrix, as_matrix, named_axes
@@ -102,7 +102,7 @@ def read(
 
 
 def _files(folder: Path) -> list[Path]:
-    return sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith((".", "~$")))
+    return [entry for entry in visible_entries(folder) if entry.is_file()]
 
 
 def _series(folder: Path) -> dict[str, dict[int, Path]]:

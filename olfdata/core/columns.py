@@ -68,6 +68,13 @@ def in_unit_of(column: object, name: str) -> str:
     return f"{stem}_{stated}" if stem and theirs and stated in family else name
 
 
+def converted(values: np.ndarray, column: object, name: str) -> np.ndarray:
+    """Bring values from the unit that their column states, if it states one, to that of `name`."""
+    ours, theirs = (text.rpartition("_")[2] for text in (name, in_unit_of(column, name)))
+    factors = UNIT_FACTORS["s"] | UNIT_FACTORS["um"]
+    return values if ours == theirs else values * (factors[theirs] / factors[ours])
+
+
 def is_index_name(name: object) -> bool:
     """Tell the names that pandas, R and the table reader give to a column of row numbers."""
     return bool(re.fullmatch(r"|column_1|Unnamed: 0(\.\d+)?|index|level_0|\.\.\.1", str(name)))
@@ -104,7 +111,8 @@ def parse_ratios(values: Iterable[object], *, percent: bool = False) -> Floats:
     """Read mixture ratios as percentages of the first-named component.
 
     70, "70%" and "70:30" all give 70. Plain numbers that all lie between 0 and 1 are fractions,
-    so 0.7 then gives 70 too, unless they are known to be `percent`. A missing ratio is NaN.
+    so 0.7 then gives 70 too; under a heading that says `percent` they are refused. A missing
+    ratio is NaN.
     """
     texts, position = np.unique(as_labels(values), return_inverse=True)
     parts = [_ratio_parts(str(text)) for text in texts]
@@ -113,7 +121,12 @@ def parse_ratios(values: Iterable[object], *, percent: bool = False) -> Floats:
     marked = np.array([len(p) > 1 or "%" in t for p, t in zip(parts, texts, strict=True)], bool)
     plain = ~marked & ~np.isnan(ratios)
     fractions = np.any(ratios[plain] > 0) and np.all((ratios[plain] >= 0) & (ratios[plain] <= 1))
-    if fractions and not percent:
+    if fractions:
+        if percent:
+            raise InputError(
+                "The ratios are headed % but all lie between 0 and 1. If they are fractions, take "
+                "the % out of the heading; if they are percentages, write them like 0.5%."
+            )
         if marked.any():
             raise InputError(
                 f"The ratio '{texts[plain][-1]}' could be a fraction or a percentage, since others "

@@ -93,9 +93,12 @@ def find_column(frame: pd.DataFrame, name: str) -> Any:
                 f"{frame.attrs['source']} has two columns '{matches[0]}', and the first is used. "
                 f"For the other, give `columns=` {name}='{twin}'."
             )
+    return name if matches.count(name) == 1 else only_column(frame, name, matches)
+
+
+def only_column(frame: pd.DataFrame, name: str, matches: list[Any]) -> Any:
+    """Return the one of `matches`, or None; refuse to choose among several."""
     if len(matches) > 1:
-        if matches.count(name) == 1:
-            return name
         raise InputError(
             f"{frame.attrs['source']}: the columns {listing(matches)} could each be '{name}'. "
             f"Choose one with `columns=` {name}=NAME."

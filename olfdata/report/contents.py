@@ -45,6 +45,7 @@ class Contents:
     attrs: Mapping[str, Any] = field(default_factory=dict)
     unknown: tuple[Unknown, ...] = ()
     other_parts: Mapping[str, str] = field(default_factory=dict)
+    neighbours: Mapping[str, str] = field(default_factory=dict)
     needs: str | None = None
 
 
@@ -76,6 +77,7 @@ def contents_text(contents: Contents) -> str:
         format_table(table) + _more(len(contents.variables)) if rows else "",
         _section("Attributes", {name: _short(value) for name, value in contents.attrs.items()}),
         _section(parts, contents.other_parts),
+        _section("Also in this folder", contents.neighbours),
         _section("Unknown", unknown),
         textwrap.fill(contents.needs or "", _WIDTH, break_long_words=False, break_on_hyphens=False),
     ]
@@ -93,9 +95,12 @@ def _summary(data: xr.Dataset) -> str:
     kind = data.attrs["kind"]
     if kind == "result":
         return f"A result of {data.attrs.get('analysis', 'an analysis')}."
+    if kind == "table" and {"cell", "y_px", "x_px", "weight"} <= data.variables.keys():
+        rois = len(np.unique(data["cell"]))
+        return f"ROI set: {_counted(rois, 'ROI')}, {_counted(data.sizes['row'], 'pixel')}."
     counts = {word: data.sizes[d] for d, word in _HEADLINE_DIMS[kind].items() if d in data.sizes}
     counts |= {"column": len(data.data_vars)} if kind == "table" else {}
-    words = [f"{count:,} {word}{'' if count == 1 else 's'}" for word, count in counts.items()]
+    words = [_counted(count, word) for word, count in counts.items()]
     if kind == "movie":
         words.append(f"{data.sizes['y']} × {data.sizes['x']} pixels")
     if rate_hz := data.attrs.get("rate_hz"):
@@ -103,10 +108,14 @@ def _summary(data: xr.Dataset) -> str:
     return f"{kind.capitalize()}: {', '.join(words)}."
 
 
+def _counted(count: int, word: str) -> str:
+    return f"{count:,} {word}{'' if count == 1 else 's'}"
+
+
 def _unknown(data: xr.Dataset) -> Iterator[tuple[str, str | None]]:
     kind = data.attrs["kind"]
     if kind != "result" and "time" in data.dims and "time" not in data.coords:
-        yield "sampling rate", "rate_hz"
+        yield "frame rate" if kind == "movie" else "sampling rate", "rate_hz"
     if (kind == "movie" or "x_px" in data.variables) and not (
         "x_um" in data.variables or "pixel_size_um" in data.attrs
     ):
@@ -151,12 +160,16 @@ def _values(values: np.ndarray, is_text: bool) -> str:
     if values.dtype.kind == "b":
         return f"{values.sum():,} of {values.size:,} true"
     if values.dtype.kind != "f":
-        return f"{values.min()} to {values.max()}"
+        return _extent(str(values.min()), str(values.max()))
     missing = int(np.isnan(values).sum())
     if missing == values.size:
         return "all missing"
-    extent = f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
+    extent = _extent(f"{np.nanmin(values):.6g}", f"{np.nanmax(values):.6g}")
     return f"{extent}; {missing:,} missing" if missing else extent
+
+
+def _extent(least: str, most: str) -> str:
+    return least if least == most else f"{least} to {most}"
 
 
 def _short(value: object) -> str:

@@ -51,7 +51,7 @@ def test_components_that_were_never_judged_have_no_verdict(tmp_path):
 
 
 def test_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(od.loaders.caiman, "_LIMIT_MB", 0)
+    monkeypatch.setattr(od.loaders.caiman, "ARRAY_LIMIT_MB", 0)
     with pytest.raises(FormatError, match="over the limit"):
         od.load(write(tmp_path / "a.hdf5"))
 

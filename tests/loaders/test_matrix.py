@@ -36,3 +36,13 @@ def test_a_cell_listed_twice_is_refused(tmp_path):
     (tmp_path / "r.csv").write_text("cell,a,b\n1,0.5,2\n1,3,4\n")
     with pytest.raises(od.OlfdataError, match="twice"):
         od.load(tmp_path / "r.csv", dims="cell,stimulus")
+
+
+@pytest.mark.parametrize("order", ["frame,time_s,a,b", ",a,b,time_s", "a,b,time_s"])
+def test_times_and_frame_numbers_are_never_cells(tmp_path, order):
+    rows = [{"frame": k, "": k, "time_s": k / 2, "a": 1.5, "b": k} for k in range(3)]
+    lines = [",".join(str(row[name]) for name in order.split(",")) for row in rows]
+    (tmp_path / "t.csv").write_text("\n".join([order, *lines]))
+    traces = od.load(tmp_path / "t.csv", dims="time,cell")
+    assert traces.trace.values.tolist() == [[1.5] * 3, [0, 1, 2]]
+    assert traces.time.values.tolist() == [0, 0.5, 1]

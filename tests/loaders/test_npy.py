@@ -118,3 +118,12 @@ def test_real_spikes_in_parallel_arrays(shared, load):
     assert (spikes.spike_time.min(), spikes.spike_time.max()) == (0, 0.499)
     onsets = load(path, columns={"onset_ms": "sniff_onsets"}).onset_ms.values
     assert (len(onsets), round(onsets.min()), round(onsets.max())) == (45, 32, 324)
+
+
+def test_a_mapped_array_keeps_the_unit_in_its_name(tmp_path):
+    np.savez(tmp_path / "a.npz", dff=np.ones((3, 2)), t_ms=[0, 500], unit=[4, 4])
+    traces = od.load(
+        tmp_path / "a.npz", variable="dff", dims="cell,time", columns={"time_s": "t_ms"}
+    )
+    spikes = od.load(tmp_path / "a.npz", columns={"time_s": "t_ms", "cell": "unit"})
+    assert traces.time.values.tolist() == spikes.spike_time.values.tolist() == [0, 0.5]

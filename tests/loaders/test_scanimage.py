@@ -233,3 +233,24 @@ def test_real_version_3_file(shared):
     assert list(movie.flat[:4]) == [34, 22, 13, 11] and list(data["channel"]) == [2]
     assert data.attrs["rate_hz"] == pytest.approx(8.13802083)
     assert data.attrs["zoom"] == 1.6 and "x_um" not in data.coords
+
+
+@pytest.mark.parametrize("version", ["SI4", "SI5"])
+def test_fast_volumes_under_the_setting_names_of_versions_4_and_5(tmp_path, version):
+    settings = {
+        "channelsSave": "[1;3]",
+        "fastZEnable": 1,
+        "fastZDiscardFlybackFrames": 1,
+        "fastZNumDiscardFrames": 2,
+        "stackNumSlices": 3,
+        "stackZStepSize": 15,
+        "scanFrameRate": 30,
+    }
+    header = "\n".join(f"scanimage.{version}.{key} = {value}" for key, value in settings.items())
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        for number, value in fast_scan(4):
+            notes = f"Frame Number = {number}\n{header}"
+            writer.write(np.full((4, 6), value, np.int16), description=notes, metadata=None)
+    data = od.load(tmp_path / "a.tif")
+    assert_array_equal(data["movie"][..., 0, 0], expected(range(4)))
+    assert (data.attrs["rate_hz"], list(data["z_um"])) == (6, [0, 15, 30])

@@ -188,3 +188,15 @@ def test_real_traces_with_empty_rois_and_no_settings(shared):
     assert data["is_cell"].sum() == 20 and not data["is_cell"][0]
     corrected = data["trace"].values - 0.7 * data["neuropil"].values
     assert np.sum(np.percentile(corrected, 8, axis=1) <= 0) == 133
+
+
+def test_the_second_channel_is_read_on_request(tmp_path):
+    content = results() | {"F_chan2": results(seed=1)["F"], "Fneu_chan2": results(seed=1)["Fneu"]}
+    savemat(tmp_path / "Fall.mat", content)
+    for path in (write(tmp_path / "plane0", content), tmp_path / "Fall.mat"):
+        red = od.load(path, channel=2)
+        assert_array_equal(red["trace"], content["F_chan2"])
+        assert_array_equal(red["neuropil"], content["Fneu_chan2"])
+        assert "deconvolved" not in red
+    with pytest.raises(od.OlfdataError, match="no second channel"):
+        od.load(write(tmp_path / "plane1", results()), channel=2)

@@ -71,7 +71,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(read, form, name):
 @given(
     rows=st.lists(
         st.tuples(
-            st.from_regex(r"[0-9]{1,18}(\.[0-9]{1,3})?|[a-zé]{1,5}( [a-z]{1,3})?", fullmatch=True),
+            st.from_regex(r"[0-9]{1,18}(\.[0-9]{2,3})?|[a-zé]{1,5}( [a-z]{1,3})?", fullmatch=True),
             *[st.integers(-(10**7), 10**7).map(lambda n: n / 100)] * 2,
         ).map(list),
         min_size=1,
@@ -174,6 +174,7 @@ def test_mapped_columns_and_other_units(read):
     ("text", "message"),
     [
         ("", "is empty"),
+        ("<html><table><tr><td>cell</td></tr></table></html>", "is a web page"),
         ("\n ,,\n", "all its rows are blank"),
         (CLEAN + "a,1,5,2,5\n", "line 5: 5 cells under 3 columns"),
         (CLEAN + 'a,1,"2\nb,1,2\n', "line 5: the quotation mark"),

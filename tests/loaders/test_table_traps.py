@@ -174,9 +174,9 @@ def test_a_short_row_is_pointed_out(read):
     assert "line 3: the row is short" in read(WIDE.replace("2.5,", ""))[1]
 
 
-def test_ratios_headed_as_percent_are_not_fractions(read):
-    responses = read("Ratio (%),a\n0,1\n0.1,2\n1,3\n", kind="responses")[0]
-    assert responses["ratio"].values.tolist() == [0, 0.1, 1]
+def test_fractions_headed_as_percent_are_ambiguous(read):
+    with pytest.raises(od.OlfdataError, match="headed % but all lie between 0 and 1"):
+        read("Ratio (%),a\n0,1\n0.1,2\n1,3\n", kind="responses")
 
 
 def test_one_stimulus_spelled_in_several_ways_stays_one(read):
@@ -207,3 +207,15 @@ def test_the_index_that_pandas_writes_changes_nothing(read):
         assert data.identical(read(frame.to_csv(index=False))[0])
         assert not warnings
     assert data.sizes["cell"] == 2
+
+
+@pytest.mark.parametrize(
+    ("ids", "read_as"),
+    [
+        (["7.0", "12.0"], [7, 12]),
+        (["7.000e+00", "1.200e+01"], [7, 12]),
+        (["6510.0", "6510.10"], ["6510.0", "6510.10"]),
+    ],
+)
+def test_ids_written_as_floats_match_whole_ones(read, ids, read_as):
+    assert read("\n".join(["cell", *ids]))[0]["cell"].values.tolist() == read_as

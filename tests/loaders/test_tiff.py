@@ -337,3 +337,27 @@ def test_real_placeholder_resolution_stays_unknown(shared):
     assert (flat(data).shape, flat(data).dtype) == ((1, 1040, 1392), np.uint8)
     assert flat(data).mean() == pytest.approx(25.3495, abs=5e-5)
     assert "x_um" not in data.coords
+
+
+def test_a_zeiss_lsm_file_is_not_taken_for_a_plain_stack(tmp_path):
+    info = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    info["MagicNumber"], info["StructureSize"] = 0x0400494C, info.nbytes
+    tags = [(34412, "B", info.nbytes, info.tobytes(), True)]
+    tifffile.imwrite(tmp_path / "a.lsm", np.zeros((6, 4, 6), "u2"), extratags=tags, metadata=None)
+    with pytest.raises(od.OlfdataError, match="Zeiss LSM"):
+        od.load(tmp_path / "a.lsm")
+
+
+def test_a_metamorph_stack_has_all_its_frames_behind_one_directory(tmp_path):
+    pixels = np.arange(5 * 4 * 6, dtype="u2").reshape(5, 4, 6)
+    tags = [(33628, "I", 2, (0, 0), True), (33629, "2I", 5, (0,) * 10, True)]
+    tifffile.imwrite(tmp_path / "a.stk", pixels[0], extratags=tags, metadata=None)
+    with (tmp_path / "a.stk").open("ab") as stream:
+        stream.write(pixels[1:].tobytes())
+    np.testing.assert_array_equal(od.load(tmp_path / "a.stk")["movie"][:, 0, 0], pixels)
+
+
+def test_the_tags_of_a_real_metamorph_style_image_raise_no_warning(shared, recwarn):
+    (path,) = shared("formats/bruker-linescan").glob("*Ch1Source.tif")
+    assert od.load(path)["movie"].shape == (1, 1, 1, 256, 256)
+    assert not recwarn.list

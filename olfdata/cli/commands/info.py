@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from olfdata.cli.framework import with_flags
-from olfdata.cli.options import Reading, pairs
+from olfdata.cli.options import Reading
 from olfdata.core.errors import collect_warnings
 
 Source = Annotated[Path, Argument(help="A file or folder in any supported format.")]
@@ -25,7 +25,7 @@ def info(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Say what a file holds, and what it leaves unknown."""
-    from olfdata.loaders import UnsettledError, choose_format, formats
+    from olfdata.loaders import UnsettledError, formats
     from olfdata.report.contents import Contents, contents_record, contents_text, describe
 
     wanted = {} if kind is None else {"kind": kind}
@@ -33,21 +33,30 @@ def info(
         try:
             data = reading.reader.load(path, **wanted)
         except UnsettledError as error:
-            given = vars(reading) | {"columns": pairs(reading.column, "--column")}
-            found = choose_format(path, given | pairs(reading.option, "--option") | wanted)
+            name = error.format
             contents = Contents(other_parts=error.holds, needs=str(error))
         else:
             reading.reader.check_all_used()
-            found = formats()[data.encoding["format"]]
-            contents = describe(data, found.options)
+            path, name = Path(data.encoding["source"]), data.encoding["format"]
+            contents = describe(data, formats()[name].options)
+    if name == "tiff" and path.is_dir():
+        contents = dataclasses.replace(contents, neighbours=_beside_tiffs(path))
+    description = "a choice of things to read" if name is None else formats()[name].description
     if as_json:
-        record = {"path": str(path), "format": found.description, **contents_record(contents)}
+        record = {"path": str(path), "format": description, **contents_record(contents)}
         print(json.dumps(record | {"warnings": warnings}))
     else:
         flags = ["--kind", *(f"--{f.name.replace('_', '-')}" for f in dataclasses.fields(reading))]
-        print(with_flags(f"{path}: {found.description}\n{contents_text(contents)}", flags))
+        print(with_flags(f"{path}: {description}\n{contents_text(contents)}", flags))
     if contents.needs:
         raise Exit  # reading stopped early, so the options given are not at fault for being unused
+
+
+def _beside_tiffs(folder: Path) -> dict[str, str]:
+    """A snapshot is enough to make a folder a movie, so show what else is there."""
+    from olfdata.loaders import readable_within
+
+    return readable_within(folder, {}, ignore=(".tif", ".tiff"))
 
 
 COMMANDS = {"info": info}
