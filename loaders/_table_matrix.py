@@ -45,7 +45,7 @@ def as_matrix(table: xr.Dataset) -> Matrix:
     return Matrix(
         np.column_stack([column_values(frame, name, "measurement") for name in names]),
         corner,
-        None if corner is None else frame[corner].to_numpy(),
+        None if corner is None else _row_labels(frame, corner),
         np.array(names) if has_header else None,
     )
 
@@ -63,6 +63,11 @@ def _label_columns(frame: pd.DataFrame) -> list[str]:
     times = columns_for("time", [name for name in others if len(name) > 2])
     later = [name for name in others if name in times or column_key(name) in _LABEL_NAMES]
     return sorted([first, *later] if is_label else later, key=_only_counts)
+
+
+def _row_labels(frame: pd.DataFrame, column: str) -> np.ndarray:
+    is_time = columns_for("time", [column])
+    return column_values(frame, column, "number") if is_time else frame[column].to_numpy()
 
 
 def _only_counts(name: str) -> bool:

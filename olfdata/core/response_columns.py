@@ -19,14 +19,14 @@ _ID = r"(_?(id|no|nr|number|index|name))?"
 _CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glomerulus)s?{_ID}")
 # Rows that differ in one of these are not repeats of one measurement.
 _CONDITION = re.compile(
-    r"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*|time(_[a-z]+)?"
+    r"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*"
     rf"|(animal|mouse|rat|fly|fish|larva|subject|session|exp|experiment|fov|plane){_ID}"
     r"|condition|genotype|treatment"
 )
 _DESCRIPTION = re.compile(
     rf"(trial|repeat|rep|repetition|replicate|block|run|sweep|frame|row){_ID}"
     r"|id|date|day|age|sex|order|timestamp|p_value|cell_type|is_?cell"
-    r"|(onset|offset|duration|latency|depth|area|temperature)(_[a-z]+)?|[xyz]_([unm]m|px)"
+    r"|(time|onset|offset|duration|latency|depth|area|temperature)(_[a-z]+)?|[xyz]_([unm]m|px)"
 )
 _STIMULUS = re.compile(
     r"(\w+_)?(stimulus|stimuli|stim|ratio|mix|mixture|morph|percent|pct|fraction|proportion)"
@@ -68,8 +68,9 @@ def warn_of_odd_names(source: str, columns: list[str]) -> None:
 def warn_of_pooling(frame: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> None:
     """Point out an ignored column, such as a concentration, in which supposed repeats differ."""
     for column in frame.columns:
-        if _CONDITION.fullmatch(column_key(column)) and column_key(column) not in keys:
-            groups = frame[column].groupby([table[key] for key in keys], dropna=False)
+        key = column_key(column)
+        if keys and key not in keys and _CONDITION.fullmatch(key):
+            groups = frame[column].groupby([table[name] for name in keys], dropna=False)
             if groups.nunique().max() > 1:
                 warn(
                     f"{frame.attrs['source']}: rows that differ in '{column}' count as repeats. "

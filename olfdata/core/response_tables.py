@@ -102,6 +102,7 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     cells = [column for column in columns if column not in others]
     responses = _assemble({"response": _matrix(frame, cells)}, as_labels(cells), labels)
     warn_of_odd_names(source, cells)
+    warn_of_pooling(frame, labels, [name for name in labels if name != "trial"])
     return _noting_left_out(responses, others, source)
 
 
@@ -139,7 +140,7 @@ def _noting_left_out(responses: xr.Dataset, columns: list[str], source: str) -> 
     if named := [column for column in columns if not is_index_name(column)]:
         warn(
             f"{source}: left out the column(s) {listing(named)}, which do not look like responses. "
-            "To keep one, rename it; to say which animal a row is from, map `columns=` animal=NAME."
+            "To keep one, rename it."
         )
     responses.encoding["left_out"] = columns
     return responses

@@ -128,6 +128,8 @@ def test_pooled_concentrations_are_pointed_out(read):
     text = "cell,odour,dilution,response\n1,rose,0.1,2\n1,{},0.01,1\n"
     assert "differ in 'dilution' count as repeats" in read(text.format("rose"), kind="responses")[1]
     assert not read(text.format("mint"), kind="responses")[1]
+    wide = "odour,dilution,a\nrose,0.1,2\nrose,0.01,1\n"
+    assert "count as repeats" in read(wide, kind="responses")[1]
 
 
 @pytest.mark.parametrize(
