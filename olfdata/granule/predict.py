@@ -8,7 +8,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_range
-from olfdata.core.errors import InputError
+from olfdata.core.errors import InputError, warn
 from olfdata.core.intervals import mean_interval, quantity
 from olfdata.core.kinds import source_of
 from olfdata.core.predictions import Prediction, prediction_table
@@ -16,16 +16,12 @@ from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.granule.balance import CLASSES, steady_state
 from olfdata.granule.network import random_weights
+from olfdata.granule.retention import fractions_by_criterion
 from olfdata.granule.theory import transient_time_constant
 from olfdata.granule.threshold import fraction_curve, invert_curve, measured_fraction
 
-# For each analysis that can be compared, its variable for the fraction with sustained excitation.
-_RESPONDING = {
-    "granule.transients": "fraction_sustained_excitation",
-    "sparseness.estimate": "fraction_responding",
-}
 _DESCRIPTIONS = {
-    "fraction_responding": "fraction with sustained excitation",
+    "fraction_responding": "fraction that stays excited",
     "fraction_transient": "fraction with a transient",
     "n_active": "active granule cells",
     **{f"class_{number}": f"fraction {words}" for number, words in CLASSES.items()},
@@ -61,7 +57,8 @@ def predict(
     Parameters
     ----------
     measured
-        A result of `transients`, or of `olfdata.sparseness.estimate` on mitral cells.
+        A result of `transients`, whose cells are recounted by `criterion`, taking each one's peak
+        rise for its input. Or a result of `olfdata.sparseness.estimate` on mitral cells.
     fraction_responding, n_recorded
         Instead, a measured fraction and its number of cells, as for `fit_threshold`.
     threshold
@@ -89,6 +86,8 @@ def predict(
         with an interval if it was fitted; and `fraction_curve` (candidate_threshold).
     """
     check_range("criterion", criterion, 0, 1, closed=False)
+    if measured is not None:
+        measured = _measured_fractions(measured, criterion, level)
     responding = _responding(measured, fraction_responding, n_recorded, level)
     for_wiring, for_odours = spawn_seeds(seed, 2)
     weights = random_weights(n_mitral, n_granule, synapses=synapses, seed=for_wiring)
@@ -124,7 +123,8 @@ def predict(
         decay = float(transient_time_constant(synapses, gain=gain, tau_s=tau_s))
         rows["decay"] = Prediction("time_constant_s", "decay under one granule cell", decay, "s")
     method = "Student's t over odour pairs, across the threshold's interval"
-    return prediction_table(list(rows.values()), level=level, method=method).assign(model)
+    table = prediction_table(list(rows.values()), level=level, method=method).assign(model)
+    return table if measured is None else table.assign_attrs(measured=measured.attrs["analysis"])
 
 
 def _responding(
@@ -136,15 +136,28 @@ def _responding(
         return None if fraction is None else measured_fraction(fraction, n_recorded, level)
     if fraction is not None:
         raise InputError("Give a measurement or `fraction_responding=`, not both.")
-    name = _RESPONDING.get(getattr(measured, "attrs", {}).get("analysis", ""))
-    if name is None:
-        raise InputError(
-            f"{source_of(measured)} is not a result of the transient test or of the sparseness "
-            "analysis. Run one of them first."
+    return measured[["fraction_responding", "fraction_responding_ci"]]
+
+
+def _measured_fractions(result: xr.Dataset, criterion: float, level: float) -> xr.Dataset:
+    analysis, source = getattr(result, "attrs", {}).get("analysis"), source_of(result)
+    if analysis == "granule.transients":
+        fractions = fractions_by_criterion(result, criterion, level)
+    elif analysis == "sparseness.estimate":
+        fractions = result[["fraction_responding", "fraction_responding_ci"]]
+        warn(
+            f"The fraction in {source} counts responses of any detectable size, and the model's "
+            f"those above {criterion:.0%} of the input. Set `criterion=` to the smallest "
+            "detectable response over an uninhibited one, or the threshold may be far too high."
         )
-    if measured[name].isnull():
-        raise InputError(f"{source_of(measured)} has no fraction responding. Its warnings say why.")
-    return xr.Dataset({f"fraction_responding{end}": measured[name + end] for end in ("", "_ci")})
+    else:
+        raise InputError(
+            f"{source} is not a result of the transient test or of the sparseness analysis. Run "
+            "one of them first."
+        )
+    if fractions["fraction_responding"].isnull():
+        raise InputError(f"{source} has no fraction responding. Its warnings say why.")
+    return fractions.assign_attrs(analysis=analysis)
 
 
 def _similar_odours(

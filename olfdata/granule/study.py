@@ -22,6 +22,7 @@ from olfdata.core.studies import (
 )
 from olfdata.granule.balance import steady_state
 from olfdata.granule.network import random_weights
+from olfdata.granule.retention import fractions_by_criterion
 from olfdata.granule.simulate import simulate_sniffs
 from olfdata.granule.threshold import fraction_curve, invert_curve, measured_fraction
 from olfdata.granule.transience import transients
@@ -29,15 +30,20 @@ from olfdata.granule.transience import transients
 _SMALL_BULB: dict[str, Any] = {"n_mitral": 20, "n_granule": 200, "synapses": 5}
 _MITRAL, _GRANULE, _SYNAPSES = 100, 1000, 10
 _CLEAR_DROP_HZ = 25
+_CRITERION = 0.5
 
 
-def _detect(seed: int, **conditions: Any) -> Outcomes:
+def _detect(seed: int, *, fit: bool = False, **conditions: Any) -> Outcomes:
     for_data, for_test = spawn_seeds(seed, 2)
     data, truth = simulate_sniffs(seed=for_data, **_SMALL_BULB, **conditions)
     result = transients(
         data["spikes"], data["inhalations"], data["stimuli"], draws=199, seed=for_test
     )
-    outcomes = {}
+    outcomes: dict[str, Recovery | float] = {}
+    if fit:
+        measured = fractions_by_criterion(result, _CRITERION, 0.95)
+        fitted = invert_curve(_model_curve(**_SMALL_BULB, gain=1.0), measured)
+        outcomes["threshold"] = Recovery.of(fitted, "threshold", conditions["threshold"])
     for kind in ("transient", "sustained"):
         found, real = result[kind].values == 1, truth[kind].values == 1
         outcomes[f"false discoveries, {kind}"] = np.sum(found & ~real) / max(found.sum(), 1)
@@ -61,10 +67,10 @@ def _odours(count: int, n_mitral: int, seed: int) -> Floats:
 
 
 @cache
-def _model_curve() -> xr.DataArray:
+def _model_curve(n_mitral: int, n_granule: int, synapses: int, gain: float) -> xr.DataArray:
     """The analyst's own network, wired independently of every simulated animal's."""
-    weights = random_weights(_MITRAL, _GRANULE, synapses=_SYNAPSES, seed=0)
-    return fraction_curve(_odours(200, _MITRAL, 0), weights, 0.5, np.inf, 1.0)
+    weights = random_weights(n_mitral, n_granule, synapses=synapses, seed=0)
+    return fraction_curve(_odours(200, n_mitral, 0), weights, _CRITERION, gain, 1.0)
 
 
 def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
@@ -75,8 +81,9 @@ def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
         _odours(10, _MITRAL, for_odours), weights, threshold=threshold, tolerance=1e-5
     )
     cells = np.arange(_MITRAL)
-    fraction = float(np.mean(state["mitral"].values[cells % 10, cells] > 0.5))
-    result = invert_curve(_model_curve(), measured_fraction(fraction, _MITRAL, 0.95))
+    fraction = float(np.mean(state["mitral"].values[cells % 10, cells] > _CRITERION))
+    curve = _model_curve(_MITRAL, _GRANULE, _SYNAPSES, np.inf)
+    result = invert_curve(curve, measured_fraction(fraction, _MITRAL, 0.95))
     return {"threshold": Recovery.of(result, "threshold", threshold)}
 
 
@@ -85,8 +92,12 @@ _FEW_FALSE = [at_most(f"false discoveries, {kind}", 0.05) for kind in ("transien
 CASES = [
     Case(
         "awake: balanced cells, 40 trials",
-        partial(_detect, threshold=1.5),
-        [*_FEW_FALSE, at_least("recall of drops over 25 Hz", 0.9)],
+        partial(_detect, fit=True, threshold=1.5),
+        [
+            *_FEW_FALSE,
+            at_least("recall of drops over 25 Hz", 0.9),
+            covers("threshold", continuous=False),
+        ],
         quick=15,
     ),
     Case("anaesthetised: sustained responses only", partial(_detect, threshold=5), _FEW_FALSE, 15),

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
 from olfdata.signals.windows import describe
@@ -11,6 +12,10 @@ _CITED = [REFERENCES["koulakov2011"]]
 _FITTED = (
     "The threshold holds only for the assumed wiring, inputs and criterion, which the fraction "
     "responding cannot test."
+)
+_RECOUNTED = (
+    "Measured cells are counted as the model's are: by whether they keep, or lose, more than "
+    "{:.0%} of their peak response. The transient test itself also counts smaller effects."
 )
 
 
@@ -39,8 +44,9 @@ def _transients(result: xr.Dataset) -> Summary:
         finding,
         ["fraction_transient", "fraction_sustained", "fraction_sustained_excitation"],
         [
-            f"{result.sizes['cell']:,} cells and {int(result['n_trials'].sum()):,} trials. The "
-            f"median response is {format_number(float(result['sharpness'].median()), 2)} times as "
+            f"{counted(result.sizes['cell'], 'cell')} and {int(result['n_trials'].sum()):,} "
+            "trials. The median response is "
+            f"{format_number(float(result['sharpness'].median()), 2)} times as "
             "modulated as with inhalations shuffled between trials.",
             "A cell can be both. The fractions count detections, so weak responses are missed, and "
             "locking to breathing that is present without odour counts too: compare with a blank.",
@@ -125,6 +131,7 @@ def _implied_threshold(result: xr.Dataset) -> str:
 
 def _prediction(result: xr.Dataset) -> Summary:
     options, fitted = options_of(result), "threshold_ci" in result
+    recounted = result.attrs.get("measured") == "granule.transients"
     sustained, transient = (
         format_number(100 * float(result["predicted"].sel(quantity=name)), 2)
         for name in ("fraction_responding", "fraction_transient")
@@ -137,7 +144,7 @@ def _prediction(result: xr.Dataset) -> Summary:
         "Mitral–granule balance",
         _implied_threshold(result) if fitted else stated,
         ["threshold", "fraction_responding"] if fitted else [],
-        [_FITTED] if fitted else [],
+        [_FITTED] * fitted + [_RECOUNTED.format(options["criterion"])] * recounted,
         f"The mitral–granule model (Koulakov and Rinberg 2011) had {options['n_mitral']:,} mitral "
         f"and {options['n_granule']:,} granule cells with {options['synapses']} random unit "
         f"synapses each, at {_gain(result)}. Its steady state was found for {options['n_pairs']} "

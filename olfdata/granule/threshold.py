@@ -38,7 +38,7 @@ def fit_threshold(
     inputs, weights, gain, epsilon
         As for `steady_state`. Give enough odours to represent those of the experiment.
     fraction_responding
-        The measured fraction of cell–odour pairs with sustained excitation.
+        The measured fraction of cell–odour pairs whose sustained excitation exceeds `criterion`.
     n_recorded
         The number of independent cells behind it, without which there is no interval.
     criterion
@@ -96,13 +96,14 @@ def invert_curve(curve: xr.DataArray, measured: xr.Dataset) -> xr.Dataset:
     """Read the threshold, and its interval, off a `fraction_curve`."""
     thresholds, fractions = curve["candidate_threshold"].values, np.maximum.accumulate(curve.values)
     fraction, interval = measured["fraction_responding"].item(), measured["fraction_responding_ci"]
-    if fraction > fractions[-1]:
+    # A fraction may lie beyond the curve by chance, as long as its interval reaches the curve.
+    if np.fmin(fraction, interval.values[0]) > fractions[-1]:
         raise InputError(
             f"A fraction of {fraction:.3g} responds, but even without inhibition only "
             f"{fractions[-1]:.3g} of the model's cells do. Let more cells have input, or lower "
             "`criterion=`."
         )
-    if fraction < fractions[0]:
+    if np.fmax(fraction, interval.values[1]) < fractions[0]:
         raise InputError(
             f"A fraction of {fraction:.3g} responds, but even at threshold 0, {fractions[0]:.3g} "
             "of the model's cells do. Add granule cells, or raise `gain=` or `criterion=`."
@@ -113,7 +114,7 @@ def invert_curve(curve: xr.DataArray, measured: xr.Dataset) -> xr.Dataset:
     if interval.values[1] >= fractions[-1]:
         upper = np.inf
         warn("The data allow that no granule cell fires, so the threshold has no upper limit.")
-    estimate = _first_reaching(fraction, fractions, thresholds)
+    estimate = _first_reaching(min(fraction, fractions[-1]), fractions, thresholds)
     fitted = with_interval(
         "threshold",
         quantity(estimate, "granule threshold", "input units"),

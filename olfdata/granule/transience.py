@@ -9,7 +9,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.intervals import monte_carlo_p_value, proportion_interval, quantity, with_interval
 from olfdata.core.kernels import blocks
 from olfdata.core.kinds import as_kind
@@ -235,9 +235,9 @@ def _report_few_draws(found: dict[str, Floats], flags: Floats, fdr: float, draws
     best = adjust_fdr(np.maximum(found["p_early"], np.where(unreached, 0, found["p_sharpness"])))
     if missed := int(np.sum((best <= fdr) & (flags == 0))):
         warn(
-            f"Up to {missed} more responses may be transient, but {draws} shuffles cannot give a "
-            f"p-value small enough for {flags.size} tests. Raise `draws=` to "
-            f"{np.ceil(flags.size / fdr):.0f} or more."
+            f"Up to {counted(missed, 'more response')} may be transient, but {draws} shuffles "
+            f"cannot give a p-value small enough for {counted(flags.size, 'test')}. Raise `draws=` "
+            f"to {np.ceil(flags.size / fdr):.0f} or more."
         )
 
 

@@ -13,8 +13,8 @@ def test_from_simulated_files_to_a_fitted_model(cli, tmp_path):
     assert found.any() and od.load(tmp_path / "truth.nc")["transient"][found].mean() > 0.9
     small = ("--n-mitral", 50, "--n-granule", 300, "--synapses", 6, "--seed", 0, "--json")
     prediction = cli("predict", "granule", tmp_path / "test" / "result.nc", *small).json
-    assert prediction["fraction_responding"] == result["fraction_sustained_excitation"]
-    assert prediction["measured"][1] == result["fraction_transient"]
+    assert 0 < prediction["fraction_responding"] <= result["fraction_sustained_excitation"]
+    assert 0 < prediction["measured"][1] <= result["fraction_transient"]
 
     without_onsets = cli(*command[:-2])
     assert without_onsets.status == 2 and "--stimuli" in without_onsets.err

@@ -3,7 +3,14 @@ import pytest
 import xarray as xr
 
 import olfdata as od
-from olfdata.granule import fit_threshold, predict, random_weights, steady_state
+from olfdata.granule import (
+    fit_threshold,
+    predict,
+    random_weights,
+    simulate_sniffs,
+    steady_state,
+    transients,
+)
 from olfdata.report.text import as_text
 
 SMALL = {"n_mitral": 60, "n_granule": 600, "synapses": 8, "n_pairs": 6, "seed": 0}
@@ -54,3 +61,21 @@ def test_a_stated_threshold_is_tested_and_a_fitted_one_is_not(tmp_path):
     assert predict(threshold=0.5, **measured)["verdict"][0] == "inconsistent"
     od.save(fitted, tmp_path / "result.nc")
     xr.testing.assert_identical(od.load(tmp_path / "result.nc"), fitted)
+
+
+def test_a_fraction_just_beyond_the_model_gives_an_open_interval():
+    with pytest.warns(od.OlfdataWarning, match="no upper limit"):
+        result = fit_threshold(*bulb(2), fraction_responding=0.55, n_recorded=60)
+    lower, upper = result["threshold_ci"].values
+    assert 3 < lower < result["threshold"] <= 10 < upper == np.inf
+
+
+def test_small_residuals_in_spikes_do_not_pass_for_a_high_threshold():
+    data, truth = simulate_sniffs(threshold=3, seed=0)
+    result = transients(**data, draws=199, seed=0)
+    kept_half = (truth["late_hz"] - 20 > 50).mean().item()
+    assert result["fraction_sustained_excitation"] > kept_half + 0.2
+    fitted = predict(result, gain=1, **SMALL | {"synapses": 10})
+    assert fitted["fraction_responding"] == pytest.approx(kept_half, abs=0.1)
+    assert fitted["threshold_ci"][0] < 3 < fitted["threshold_ci"][1] < 4.5
+    assert "counted as the model's are" in " ".join(as_text(fitted).split())
