@@ -8,7 +8,7 @@ import numpy as np
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_choice, check_count, check_range
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.intervals import monte_carlo_p_value
 from olfdata.morphing.boundaries import Rule, is_constant, sharpness
 from olfdata.morphing.linear import fit_lines
@@ -72,8 +72,8 @@ def compare(
     _warn_of_missing_repeats(animals)
     if copies := sum(map(copied_trials, animals.values())):
         warn(
-            f"{copies} trials are exact copies of others. Copies hide the noise, which makes the "
-            "p-value too small and the interval too narrow. Give each trial once."
+            f"The trials include {counted(copies, 'exact copy', 'exact copies')}. Copies hide the "
+            "noise, which makes the p-value too small and the interval too narrow. Give each once."
         )
     if hill is None and any(c.hill > 0.9 * HILL_RANGE[1] for c in comparisons):
         warn(

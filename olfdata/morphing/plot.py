@@ -26,10 +26,12 @@ def _blockiness(result: xr.Dataset) -> dict[str, Figure]:
 
 
 def _distances(result: xr.Dataset) -> Figure:
-    averaged = ", averaged over animals" if "animal" in result.dims else ""
+    several = "animal" in result.dims
+    averaged = ", averaged over animals" if several else ""
+    counted = "each animal's own lines make up its index" if several else "they make up the index"
     figure, axes = new_figure(
         f"Distances between the mean patterns{averaged}. The boundary lines drawn are those longer "
-        "than two steps, which make up the index.",
+        f"than two steps; {counted}.",
         height_in=3.9,
     )
     image = axes.imshow(result["distance"].values, vmin=0)
@@ -40,7 +42,8 @@ def _distances(result: xr.Dataset) -> Figure:
     axes.set(xticks=ticks, xticklabels=labels, yticks=ticks, yticklabels=labels)
     axes.set(xlabel=axis_label(result["ratio"]), ylabel=axis_label(result["ratio"]))
     axes.tick_params(labelsize=8)
-    axes.set_title(f"Blockiness {format_number(float(result['blockiness']), 4)}")
+    name = "Mean blockiness" if several else "Blockiness"
+    axes.set_title(f"{name} {format_number(float(result['blockiness']), 4)}")
     _draw_lines(axes, result["line_length"].values)
     return figure
 

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
+from olfdata.core.columns import parse_ratios
 from olfdata.core.errors import InputError
 from olfdata.core.intervals import percentile_interval, quantity
 from olfdata.core.predictions import Prediction, prediction_table
@@ -15,10 +17,10 @@ from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.morphing.boundaries import Rule
 from olfdata.morphing.nulls import NULLS, Comparison, compare, outcome, statistics
-from olfdata.morphing.series import as_series
+from olfdata.morphing.series import as_ratios, as_series
 from olfdata.morphing.simulate import DEFAULT_HILL, EVEN_RATIOS, simulate_series
 
-_POPULATIONS = 200
+_BATCHES, _POPULATIONS_PER_BATCH = 10, 20
 _SIMULATED = {**NULLS, "minimal": "the minimal model"}
 
 
@@ -105,25 +107,27 @@ def _simulated_rows(
 ) -> list[Prediction]:
     n_cells = 100 if n_cells is None else n_cells
     check_count("n_cells", n_cells, 3)
-    rows = []
+    levels = as_ratios(parse_ratios(EVEN_RATIOS if ratios is None else ratios))
+    hill, rows = DEFAULT_HILL if hill is None else hill, []
     for model, words in _SIMULATED.items():
-        truths = (
-            simulate_series(
-                model=model,
-                ratios=EVEN_RATIOS if ratios is None else ratios,
-                n_cells=n_cells,
-                repeats=1,
-                hill=DEFAULT_HILL if hill is None else hill,
-                seed=each,
-            ).truth
-            for each in track(spawn_seeds(seed, _POPULATIONS, label=model), f"Simulating {words}")
-        )
-        patterns = np.array([truth["pattern"].values for truth in truths])
+        seeds = track(spawn_seeds(seed, _BATCHES, label=model), f"Simulating {words}")
+        patterns = np.concatenate([_populations(model, levels, n_cells, hill, s) for s in seeds])
         for name, values in statistics(rule.distances(patterns), patterns, rule).items():
             lower, upper = map(float, percentile_interval(values, level))
             label, description = f"{model}_{name}", f"{name} under {words}"
             rows.append(Prediction(label, description, values.mean(), predicted_ci=(lower, upper)))
     return rows
+
+
+def _populations(model: str, ratios: Floats, n_cells: int, hill: float, seed: int) -> Floats:
+    """Cut one large simulated population into noise-free ones (population, ratio, cell)."""
+    # The minimal model deals its cells to the steps in turn, so each cut starts a new round.
+    stride = n_cells + -n_cells % (len(ratios) - 1)
+    total = stride * _POPULATIONS_PER_BATCH
+    truth = simulate_series(
+        model=model, ratios=ratios.tolist(), n_cells=total, repeats=1, hill=hill, seed=seed
+    ).truth
+    return truth["pattern"].values.reshape(len(ratios), -1, stride)[..., :n_cells].swapaxes(0, 1)
 
 
 def _tested_row(

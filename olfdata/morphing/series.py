@@ -10,7 +10,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.columns import as_labels, parse_ratios
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
 
@@ -187,7 +187,7 @@ def _one_series(responses: xr.Dataset, ratios: Floats) -> Floats:
             )
     if unknown.any():
         warn(
-            f"{unknown.sum()} trials have no ratio and are left out: "
+            f"Left out {counted(unknown.sum(), 'trial')} with no ratio: "
             f"{listing(pd.unique(names[unknown]))}."
         )
     return ratios

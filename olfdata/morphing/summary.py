@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.columns import as_labels
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
 from olfdata.morphing.nulls import NULLS
@@ -72,8 +73,8 @@ def _between(result: xr.Dataset) -> str:
 def _details(result: xr.Dataset, metric: str, null: str, alpha: float) -> list[str]:
     ratios = ", ".join(f"{ratio:g}" for ratio in result["ratio"].values)
     details = [
-        f"{int(result['n_cells']):,} cells and {int(result['repeats'].sum()):,} trials at the "
-        f"ratios {ratios}%, compared by {_METRICS[metric]}.",
+        f"{counted(result['n_cells'].item(), 'cell')} and {int(result['repeats'].sum()):,} trials "
+        f"at the ratios {ratios}%, compared by {_METRICS[metric]}.",
         *_stimulus_order(result),
         _meaning_of_interval(result),
     ]
@@ -131,10 +132,10 @@ def _methods(result: xr.Dataset) -> str:
     ties = "separated" if options["method"] == "published" else "did not separate"
     tolerance = f", with a tolerance of {options['tolerance']:.1%}" if options["tolerance"] else ""
     text = (
-        f"The mean patterns of {int(result['n_cells']):,} cells at {result.sizes['ratio']} mixture "
-        f"ratios were compared by {_METRICS[options['metric']]}, and the blockiness index "
-        f"(Wiechert 2010) was computed from the boundary lines of the distance matrix{tolerance}; "
-        f"equal distances {ties}."
+        f"The mean patterns of {counted(result['n_cells'].item(), 'cell')} at "
+        f"{result.sizes['ratio']} mixture ratios were compared by {_METRICS[options['metric']]}, "
+        "and the blockiness index (Wiechert 2010) was computed from the boundary lines of the "
+        f"distance matrix{tolerance}; equal distances {ties}."
     )
     if "animal" in result.dims:
         text += f" It was computed for each of {result.sizes['animal']} animals and averaged."

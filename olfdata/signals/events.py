@@ -5,6 +5,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_count, check_positive
+from olfdata.core.errors import counted
 from olfdata.core.kinds import as_kind
 from olfdata.core.progress import track
 from olfdata.signals.steps import with_step
@@ -56,9 +57,9 @@ def detect_events(
     for cell in track(range(len(values)), "Detecting events"):
         event[cell, _onsets(values[cell].astype(float), rise_frames, threshold_sd)] = True
     sentence = (
-        f"Calcium events were the peaks of each trace's rise (its mean over {rise_frames} frames "
-        f"less that over the {rise_frames} before) above {threshold_sd:g} robust standard "
-        "deviations."
+        "Calcium events were the peaks of each trace's rise (its mean over "
+        f"{counted(rise_frames, 'frame')} less that over the {rise_frames} before) above "
+        f"{threshold_sd:g} robust standard deviations."
     )
     return with_step(traces.assign(event=(("cell", "time"), event)), traces, sentence)
 

@@ -143,8 +143,8 @@ def _plane_positions(table: pd.DataFrame, movie: xr.Dataset, plane: int | None) 
 
 
 def _report_shared_names(pixels: pd.DataFrame, source: str) -> None:
-    places = pixels.drop_duplicates(["row", "plane"])
-    if len(shared := places["cell"][places["row"].duplicated()].unique()):
+    spread = pixels["plane"] != pixels.groupby("row")["plane"].transform("first")
+    if len(shared := pixels["cell"][spread].unique()):
         warn(
             f"{source}: the ROIs {listing(shared)} have pixels in several planes, which are "
             "averaged into one trace each. If they are different cells, name them differently."
@@ -161,6 +161,8 @@ def _report_outside(
             f"No ROI of {source} lies within {frame}. Check that they were drawn on this movie "
             "and plane."
         )
+    if len(kept) == len(wanted):
+        return
     present = wanted["cell"].isin(kept["cell"])
     if len(lost := wanted["cell"][~present].unique()):
         warn(f"{source}: the ROIs {listing(lost)} have no pixel within {frame}, and are left out.")

@@ -57,8 +57,8 @@ def responsiveness(
     method = _method_for(responses, method)
     stimuli, p_value = p_values(responses, direction=direction, method=method)
     _report_skew(responses, method)
-    groups = [amplitudes_of(responses)[responses["stimulus"].values == name] for name in stimuli]
-    trials = np.array([np.isfinite(group).sum(axis=0) for group in groups])
+    repeats = _by_repeat(responses)
+    trials = np.isfinite(repeats).sum(axis=0)
     needed = _trials_needed(method, direction, fdr)
     testable = trials >= needed
     q_value = adjust_fdr(np.where(testable, p_value, np.nan))
@@ -67,8 +67,8 @@ def responsiveness(
     one_tail = fdr / (2 if direction == "both" else 1)
     if testable.any() and not found.any() and _lacks_power(trials[testable], one_tail, method):
         testable = np.zeros_like(testable)
-    mean = np.array([np.nansum(g, axis=0) for g in groups]) / np.where(trials, trials, np.nan)
-    lower, upper = np.stack([mean_interval(group, level) for group in groups], axis=1)
+    mean = np.nansum(repeats, axis=0) / np.where(trials, trials, np.nan)
+    lower, upper = mean_interval(repeats, level)
     units = responses["response"].attrs.get("units", "")
     estimate = quantity(mean, "mean response", units, _DIMS)
     variables = {
@@ -99,6 +99,16 @@ def p_values(
         test = t_test if method == "t" else sign_test
         p_value = np.array([test(values[groups == g], direction) for g in range(len(stimuli))])
     return np.asarray(stimuli, dtype=str), p_value
+
+
+def _by_repeat(responses: xr.Dataset) -> Floats:
+    """Arrange responses as (repeat, stimulus, cell), with NaN for repeats that were not given."""
+    values, (codes, stimuli) = amplitudes_of(responses), pd.factorize(responses["stimulus"].values)
+    repeats = np.full((np.bincount(codes).max(), len(stimuli), values.shape[1]), np.nan)
+    for code in range(len(stimuli)):
+        own = values[codes == code]
+        repeats[: len(own), code] = own
+    return repeats
 
 
 def _method_for(responses: xr.Dataset, method: str | None) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.summaries import Summary, format_number
 
@@ -70,7 +71,7 @@ def _extraction(result: xr.Dataset) -> Summary:
     table = pd.DataFrame({name: result[name].values for name in ["cell", *described]})
     return Summary(
         "Extraction",
-        f"Extracted the traces of {cells} ROIs from {frames:,} frames{rate}.",
+        f"Extracted the traces of {counted(cells, 'ROI')} from {counted(frames, 'frame')}{rate}.",
         estimates=[name for name in ("typical_shift_px", "largest_shift_px") if name in result],
         details=details,
         table=table.assign(mean_fluorescence=result["trace"].mean("time").values),

@@ -170,7 +170,7 @@ def test_the_unit_of_the_responses_does_not_matter(null, unit):
 
 def test_copied_trials_are_reported():
     once = simulated(model="linear", repeats=1)["response"]
-    with pytest.warns(od.OlfdataWarning, match="9 trials are exact copies"):
+    with pytest.warns(od.OlfdataWarning, match="9 exact copies"):
         blockiness(once.isel(trial=np.arange(18) % 9), draws=19)
 
 
