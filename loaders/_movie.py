@@ -15,7 +15,7 @@ from olfdata.core.kinds import KINDS, make, time_axis
 ReadFrames: TypeAlias = Callable[[slice, slice, slice], np.ndarray]
 
 # Below 32 MB the allocator reuses its memory, instead of mapping fresh pages for every read.
-_CHUNK_BYTES = 16 << 20
+_CHUNK_BYTES = 30 << 20  # under 32 MiB, above which malloc maps fresh pages each time
 
 
 @dataclass(frozen=True)

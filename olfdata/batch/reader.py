@@ -1,6 +1,7 @@
 """One set of loading options, applied to the several files that an analysis reads."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -10,7 +11,7 @@ from olfdata.core.files import PathLike
 from olfdata.loaders import choose_format, load
 
 # These describe the recording, and would misread a table of stimuli or ROIs beside it.
-_FOR_MAIN_FILE = ("format", "kind", "cells_in_rows", "variable", "dims")
+_FOR_MAIN_FILE = ("format", "kind", "cells_in_rows", "variable", "dims", "sheet", "header_row")
 
 
 class Reader:
@@ -44,6 +45,10 @@ class Reader:
             warn(message)
 
     def _load(self, path: PathLike, shared: dict[str, Any], fixed: dict[str, Any]) -> xr.Dataset:
+        path, part = _split_part(path)
+        if part:
+            is_table = "sheet" in choose_format(path, {}).options
+            fixed = fixed | {"sheet" if is_table else "variable": part}
         columns = dict(self._columns)
         chosen = choose_format(path, shared | ({"columns": columns} if columns else {}) | fixed)
         accepted = {"format", "kind", *chosen.options}
@@ -70,3 +75,9 @@ class Reader:
         for name in (*options, *(f"column {ours}" for ours in columns)):
             self._unused.pop(name, None)
         return data
+
+
+def _split_part(path: PathLike) -> tuple[PathLike, str]:
+    """Separate "book.xlsx::fields" into a file, and the sheet or variable wanted from it."""
+    file, mark, part = str(path).partition("::")
+    return (file, part) if mark and not Path(path).exists() else (path, "")

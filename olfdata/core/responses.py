@@ -41,7 +41,9 @@ def as_responses(
         data = xr.DataArray(data, dims=("trial", "cell"))
     if isinstance(data, pd.DataFrame) or getattr(data, "attrs", {}).get("kind") == "table":
         frame = as_frame(data, "responses")
-        dropped = {c: name for name in exclude for c in frame.columns if _same(c, name)}
+        # The reader renames a column that `columns=` displaced; the user knows its own name.
+        own = {column: str(column).removeprefix("unmapped ") for column in frame.columns}
+        dropped = {c: name for name in exclude for c in own if _same(own[c], name)}
         data = responses_from_table(frame.drop(columns=list(dropped)), cells_in_rows=cells_in_rows)
         exclude = [name for name in exclude if name not in dropped.values()]
     left_out = getattr(data, "encoding", {}).get("left_out", ())

@@ -144,7 +144,8 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
 
 
 def _is_empty(column: pd.Series) -> bool:
-    return bool((column.isna() | (column == "")).all())
+    is_number = column.dtype.kind in "biuf"
+    return bool((column.isna() if is_number else column.isna() | (column == "")).all())
 
 
 def _missing_column(frame: pd.DataFrame, name: str, schema: Schema) -> str:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Bools, Ints
 from olfdata.core.columns import as_labels
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import as_kind, make, source_of
 from olfdata.pathways.inputs import is_interneuron
 from olfdata.signals.events import detect_events
@@ -66,11 +66,12 @@ def sort_cells(recording: xr.Dataset, interneurons: Sequence[object] | None) -> 
     inhibitory, pyramidal = np.flatnonzero(types == 1), np.flatnonzero(types == 0)
     if not (len(inhibitory) and len(pyramidal)):
         raise InputError(
-            f"{source} has {len(inhibitory)} interneuron(s) and {len(pyramidal)} pyramidal "
-            "cell(s), and partners need both. Name the interneurons with `interneurons=`."
+            f"{source} has {counted(len(inhibitory), 'interneuron')} and "
+            f"{counted(len(pyramidal), 'pyramidal cell')}, and partners need both. Name the "
+            "interneurons with `interneurons=`."
         )
     if untyped := len(names) - len(inhibitory) - len(pyramidal):
-        warn(f"{untyped} cell(s) of {source} are neither interneuron nor pyramidal: left out.")
+        warn(f"Left out {counted(untyped, 'cell')} of {source}: neither interneuron nor pyramidal.")
     return inhibitory, pyramidal
 
 

@@ -3,6 +3,7 @@ import json
 from importlib import import_module
 from pkgutil import iter_modules
 
+import pandas as pd
 import pytest
 
 import olfdata as od
@@ -70,3 +71,19 @@ def test_no_two_modules_claim_one_command():
     modules = [f"{commands.__name__}.{found.name}" for found in iter_modules(commands.__path__)]
     names = [name for module in modules for name in import_module(module).COMMANDS]
     assert len(names) == len(set(names))
+
+
+def test_two_tables_can_be_sheets_of_one_workbook(cli, tmp_path):
+    book, data = tmp_path / "book.xlsx", od.followers.simulate_followers(seed=0).data
+    with pd.ExcelWriter(book) as writer:
+        for name, table in data.items():
+            table.to_dataframe().to_excel(writer, sheet_name=name, index=False)
+    fitted = cli("followers", f"{book}::followers", "--fields", f"{book}::fields", "--json").json
+    direct = od.followers.fit(**data)["length_constant_um"]
+    assert fitted["length_constant_um"] == pytest.approx(float(direct))
+
+
+def test_a_column_displaced_by_a_mapping_is_excluded_by_its_own_name(cli, table):
+    table.write_text("Odor,dose,a,b\nrose,low,2,1\nrose,high,0,1\n")
+    run = cli("sparseness", table, "--column", "stimulus=dose", "--exclude", "Odor", "--json")
+    assert run.json["stimulus"] == ["low", "high"]
