@@ -9,11 +9,11 @@ import xarray as xr
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.responses import amplitudes_of
 from olfdata.patterns.means import StimulusMeans, stimulus_means
 from olfdata.signals.trial_tests import adjust_fdr
-from olfdata.sparseness import response_tests
+from olfdata.sparseness import cautions, response_tests
 from olfdata.sparseness.fraction import Fractions, fractions, missed_share, stimulus_fractions
 from olfdata.sparseness.indices import (
     FALSE_DISCOVERIES,
@@ -31,7 +31,6 @@ LENIENT_ALPHA = 0.1
 _OWN_TESTS = ("repeats", "counts")
 _DETECTION_POWER = 0.9
 _NEGLIGIBLE_SHARE = 0.05
-_SHARED_NOISE, _TRIALS_FOR_SHARED_NOISE = 0.08, 60
 
 
 class Settings(NamedTuple):
@@ -92,14 +91,15 @@ def analyse_animal(responses: xr.Dataset, settings: Settings, rng: np.random.Gen
     found, by_stimulus = Fractions(), np.full(len(odours), np.nan)
     if outcomes := _tests(responses, means, settings, rng):
         found, by_stimulus = _fractions(outcomes, odours, settings)
+        if settings.test in _OWN_TESTS and cautions.noise_unknown(means):
+            found = _raised(found, 1)
     unseen = Unseen()
     if settings.unseen and not math.isnan(found.raw.value):
         if settings.test in _OWN_TESTS and profiles is not None:
             calls = np.where(means.repeats[odours] > 1, profiles.clear, np.nan)
         else:
             calls = _clear_responses(responses, means, settings.test)[odours]
-        counts = (calls >= 0.5).sum(axis=0), (~np.isnan(calls)).sum(axis=0)
-        unseen = allow_for_unseen(*counts, settings.level)
+        unseen = allow_for_unseen(calls, settings.level)
     return Animal(
         stimuli=list(means.labels[odours]),
         mean_response=means.mean[odours],
@@ -123,18 +123,21 @@ def _tests(
         return [response_tests.from_calls(values, means.codes)]
     if settings.test == "p_values":
         p_values = _p_values(responses)
-        if _out_of_reach(p_values[~np.isnan(p_values)], settings.alpha):
+        cautions.check_p_values(p_values, values)
+        if cautions.out_of_reach(p_values[~np.isnan(p_values)], settings.alpha):
             return []
         return [response_tests.from_p_values(p_values, means.codes, a) for a in alphas]
     if settings.test == "none":
         return []
     if (single := means.repeats == 1).any():
         warn(
-            f"{single.sum()} cell–stimulus pairs (stimuli "
-            f"{listing(means.labels[single.any(axis=1)])}) have a single trial. They cannot be "
-            "tested, and are left out of the fraction responding."
+            f"The fraction responding leaves out {counted(single.sum(), 'cell–stimulus pair')} "
+            f"(stimuli {listing(means.labels[single.any(axis=1)])}): a single trial cannot be "
+            "tested."
         )
-    _check_shared_noise(values, means)
+    cautions.check_shared_noise(values, means)
+    if settings.blank is None:
+        cautions.check_spans(responses)
     outcomes = [response_tests.from_repeats(values, means, alpha, rng) for alpha in alphas]
     if settings.test == "repeats":
         return outcomes
@@ -145,18 +148,6 @@ def _tests(
         response_tests.without_skew(tests, spikes, share, means.codes, alpha, rng)
         for tests, alpha in zip(outcomes, alphas, strict=True)
     ]
-
-
-def _check_shared_noise(values: Floats, means: StimulusMeans) -> None:
-    """Warn where one unlucky trial can make many cells pass, and the interval cannot know."""
-    few = len(values) - len(means.labels) < _TRIALS_FOR_SHARED_NOISE
-    correlation = response_tests.noise_correlation(values, means)
-    if correlation > _SHARED_NOISE and few:
-        warn(
-            f"Cells share much of their noise (mean correlation {correlation:.2f}), so a few "
-            "trials can make many pass by chance, and the fraction responding is less certain than "
-            "its interval says. Look for motion or neuropil signals, and record more trials."
-        )
 
 
 def _fractions(
@@ -181,25 +172,16 @@ def _fractions(
         )
     if missed:
         # The lenient test misses some too: allow for as many again as it added.
-        within, across = (
-            s._replace(upper=s.upper + 2 * missed) for s in (found.corrected, found.across_stimuli)
-        )
-        found = found._replace(corrected=within, across_stimuli=across)
+        found = _raised(found, 2 * missed)
     return found, stimulus_fractions(strict, blank, len(odours))
 
 
-def _out_of_reach(p_values: Floats, alpha: float) -> bool:
-    """Tell, and say, whether a discrete test cannot reach alpha at all."""
-    if not len(p_values) or (least := p_values.min()) <= alpha:
-        return False
-    if (p_values == least).sum() < 2 or least == 1:
-        return False
-    warn(
-        f"No p-value is below {least:.3g}, which several share: the test has too few trials to "
-        f"reach {alpha:g}. The fraction responding is unknown, not zero. Raise `alpha=`, or "
-        "record more trials."
+def _raised(found: Fractions, by: float) -> Fractions:
+    """Raise the upper ends of the intervals, for responses that the test cannot see."""
+    within, across = (
+        s._replace(upper=s.upper + by) for s in (found.corrected, found.across_stimuli)
     )
-    return True
+    return found._replace(corrected=within, across_stimuli=across)
 
 
 def _clear_responses(responses: xr.Dataset, means: StimulusMeans, test: str) -> Floats:

@@ -15,7 +15,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.responses import ResponsesLike, as_responses, find_stimulus, split_animals
 from olfdata.core.results import recorded
 from olfdata.sparseness.animal import LENIENT_ALPHA, Animal, Settings, analyse_animal, choose_test
-from olfdata.sparseness.fraction import Share
+from olfdata.sparseness.fraction import Share, population_fraction
 from olfdata.sparseness.indices import Indices, nan_mean
 from olfdata.sparseness.presets import network_of
 from olfdata.sparseness.theory import implied_threshold
@@ -61,7 +61,7 @@ def estimate(
         Stimuli to select and order; stimuli or cells to drop.
     preset, n_inputs, connectivity, activity
         A network, "locust" or "fly" or all three numbers, for which to find the threshold that
-        the fraction responding implies. Numbers replace those of a preset.
+        the fraction responding implies, with any unseen cells. Numbers replace a preset's.
     level
         Confidence level of the intervals.
     seed
@@ -275,7 +275,8 @@ def _network(
 
 
 def _threshold(variables: Variables, network: dict[str, float], level: float) -> Variables:
-    fraction = np.append(variables["fraction_responding"], variables["fraction_responding_ci"])
+    name = population_fraction(variables)
+    fraction = np.append(variables[name], variables[f"{name}_ci"])
     known, thresholds = ~np.isnan(fraction), np.full(3, np.nan)
     n_inputs, connectivity, activity = network.values()
     thresholds[known] = implied_threshold(n_inputs, connectivity, activity, fraction[known])

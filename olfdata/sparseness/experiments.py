@@ -107,16 +107,15 @@ def animals(seed: int) -> Outcomes:
     return {FRACTION: Recovery.of(result, "fraction_responding", 0.05)}
 
 
-def unseen_cells(seed: int, *, cell_cv: float) -> Outcomes:
+def unseen_cells(seed: int, **population: Any) -> Outcomes:
     """Analyse only those of 1,000 cells that respond to something."""
-    data, truth = simulate_responses(
-        n_cells=1000, fraction=0.02, cell_cv=cell_cv, repeats=1, noise_sd=0, seed=seed
-    )
+    data, truth = simulate_responses(n_cells=1000, repeats=1, noise_sd=0, seed=seed, **population)
     fired = data["responses"]["response"].values > 0
     result = estimate(fired[:, fired.any(axis=0)], unseen=True, seed=seed)
     true = float(truth["fraction_responding"])
     return {
         FRACTION: Recovery.of(result, "fraction_responding_with_unseen", true),
+        "warning": any("unseen cells" in message for message in warnings_of(result)),
         "fraction, among the cells seen": _fraction(result, truth),
     }
 

@@ -1,9 +1,11 @@
 """The fraction responding: the share of tests that pass, less those that pass by chance."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from olfdata.core.arrays import Floats
@@ -28,6 +30,12 @@ class Fractions(NamedTuple):
     across_stimuli: Share = Share()
     raw: Share = Share()
     false_positive_rate: float = math.nan
+
+
+def population_fraction(result: Mapping[Any, xr.DataArray]) -> str:
+    """Name the variable to compare with a network, which has its silent cells too."""
+    name = "fraction_responding_with_unseen"
+    return name if name in result and not result[name].isnull() else "fraction_responding"
 
 
 def fractions(tests: Tests, blank: Tests | None, level: float) -> Fractions:

@@ -11,6 +11,7 @@ from olfdata.core.arrays import Floats
 from olfdata.core.figures import BLUE, DIVERGING, GREY, VERMILION, axis_label, new_figure
 from olfdata.core.results import options_of
 from olfdata.core.summaries import format_estimate
+from olfdata.sparseness.fraction import population_fraction
 from olfdata.sparseness.theory import binomial_tail, implied_threshold, response_probability
 
 _MOST_NAMES = 30
@@ -21,7 +22,7 @@ def _estimate(result: xr.Dataset) -> dict[str, Figure]:
     figures = {"responses": _responses(result), "distributions": _distributions(result)}
     if not result["fraction_responding"].isnull():
         figures["stimuli"] = _stimuli(result)
-    if 0 < result["fraction_responding"] < 1:
+    if 0 < result[population_fraction(result)] < 1:
         figures["threshold"] = _threshold(result)
     return figures
 
@@ -92,7 +93,8 @@ def _stimuli(result: xr.Dataset) -> Figure:
 
 
 def _threshold(result: xr.Dataset) -> Figure:
-    fraction, bounds = float(result["fraction_responding"]), result["fraction_responding_ci"].values
+    name = population_fraction(result)
+    fraction, bounds = float(result[name]), result[f"{name}_ci"].values
     span = np.array([max(0.6, (1 + fraction) / 2), min(1e-4, fraction / 10)])
     if "threshold" in result:
         n, c, p = (result.attrs[name] for name in ("n_inputs", "connectivity", "activity"))
@@ -112,7 +114,8 @@ def _threshold(result: xr.Dataset) -> Figure:
         _percent_axis(axes, span[1], "Threshold (standard deviations above the mean input)")
         threshold = -special.ndtri(fraction)
     axes.axhspan(*100 * np.maximum(bounds, span[1]), color=VERMILION, alpha=0.2, linewidth=0)
-    label = f"measured: {format_estimate(result, 'fraction_responding', percent=True)}"
+    words = "with unseen cells" if name.endswith("unseen") else "measured"
+    label = f"{words}: {format_estimate(result, name, percent=True)}"
     axes.plot(threshold, 100 * fraction, "o", color=VERMILION, label=label)
     axes.legend(loc="lower left")
     return figure

@@ -16,7 +16,7 @@ from olfdata.core.results import recorded, warnings_of
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.tables import TableLike
 from olfdata.sparseness.estimation import estimate
-from olfdata.sparseness.fraction import Share
+from olfdata.sparseness.fraction import Share, population_fraction
 from olfdata.sparseness.network import WiringLike, as_wiring
 from olfdata.sparseness.prediction_rows import (
     Model,
@@ -164,9 +164,7 @@ def _measurement(
         options = {"fraction_responding": fraction, "fraction_responding_sd": sd}
         refuse_replaced("measured responses", **options, n_stimuli=n_stimuli)
         result = _as_estimate(data, level, seed)
-        name = "fraction_responding"
-        if f"{name}_with_unseen" in result and not result[f"{name}_with_unseen"].isnull():
-            name += "_with_unseen"
+        name = population_fraction(result)
         value, interval = result[name].item(), result[f"{name}_ci"]
         if math.isnan(value):
             raise InputError(

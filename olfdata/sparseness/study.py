@@ -69,14 +69,26 @@ CASES = [
     Case("responses too weak to count", experiments.weak_responses, [at_least(WEAK, 0.9)]),
     Case(
         "unseen cells, all alike",
-        partial(experiments.unseen_cells, cell_cv=0.0),
+        partial(experiments.unseen_cells, fraction=0.02),
         [covers(FRACTION), unbiased(FRACTION)],
         quick=20,
     ),
     Case(
         "unseen cells, unequal",
-        partial(experiments.unseen_cells, cell_cv=1.0),
-        [covers(FRACTION)],
+        partial(experiments.unseen_cells, fraction=0.02, cell_cv=1.0),
+        [covers(FRACTION), at_least("warning", 0.9)],
+        quick=20,
+    ),
+    Case(
+        "unseen cells, unequal odours",
+        partial(experiments.unseen_cells, fraction=0.02, stimulus_cv=1.5),
+        _RECOVERED,
+        quick=20,
+    ),
+    Case(
+        "unseen cells, locust network",
+        experiments.unseen_cells,
+        [at_least("warning", 0.9)],
         quick=20,
     ),
     Case(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.summaries import (
     REFERENCES,
@@ -15,6 +16,7 @@ from olfdata.core.summaries import (
     format_number,
 )
 from olfdata.sparseness import model_summary
+from olfdata.sparseness.fraction import population_fraction
 
 _VINJE = (
     "Vinje WE, Gallant JL (2000). Sparse coding and decorrelation in primary visual cortex during "
@@ -68,22 +70,30 @@ def _estimate(result: xr.Dataset) -> Summary:
 
 def _finding(result: xr.Dataset) -> str:
     animals = f" in {result.sizes['animal']} animals" if "animal" in result.dims else ""
-    n_cells, n_stimuli = result.sizes["cell"], result.sizes["stimulus"]
-    scope = (
-        f"For {n_cells:,} cell{'s' * (n_cells != 1)}{animals} and {n_stimuli:,} "
-        f"{'stimulus' if n_stimuli == 1 else 'stimuli'}"
-    )
-    claims = [
-        f"mean {name} sparseness is {format_estimate(result, f'mean_{name}', digits=4)}"
+    stimuli = counted(result.sizes["stimulus"], "stimulus", "stimuli")
+    scope = f"For {counted(_measured_cells(result), 'cell')}{animals} and {stimuli}"
+    suffix = "_corrected" if _is_corrected(result) else ""
+    claims = " and ".join(
+        f"mean {name} sparseness is {format_estimate(result, f'mean_{name}{suffix}', digits=4)}"
         for name in ("lifetime", "population")
-        if not result[f"mean_{name}"].isnull()
-    ]
+        if not result[f"mean_{name}{suffix}"].isnull()
+    )
+    if claims and "lifetime_corrected" in result:
+        claims = f"{'corrected' if suffix else 'before correction'} for noise, {claims}"
     if result["fraction_responding"].isnull():
-        return f"{scope}, {' and '.join(claims) or 'no sparseness can be estimated'}."
+        return f"{scope}, {claims or 'no sparseness can be estimated'}."
     fraction = format_estimate(result, "fraction_responding", percent=True)
-    noisy = " before correction for noise" if "lifetime_corrected" in result else ""
-    rest = f";{noisy}{',' * bool(noisy)} {' and '.join(claims)}" if claims else ""
-    return f"{scope}, the fraction responding is {fraction}{rest}."
+    if (name := population_fraction(result)) != "fraction_responding":
+        fraction += f", or {format_estimate(result, name, percent=True)} with unseen cells"
+    return f"{scope}, the fraction responding is {fraction}{'; ' * bool(claims)}{claims}."
+
+
+def _measured_cells(result: xr.Dataset) -> int:
+    return int(result["mean_response"].notnull().any("stimulus").sum())
+
+
+def _is_corrected(result: xr.Dataset) -> bool:
+    return "population_corrected" in result and bool(result["population_corrected"].count())
 
 
 def _details(result: xr.Dataset) -> list[str]:
@@ -92,13 +102,14 @@ def _details(result: xr.Dataset) -> list[str]:
         details.append("With neither p-values nor repeats, the fraction responding is unknown.")
     if negative := float(result["negative_share"]):
         details.append(f"{negative:.1%} of mean responses were negative, and counted as zero.")
-    if result.sizes["stimulus"] > 1 and (silent := int(result["lifetime"].isnull().sum())):
+    silent = _measured_cells(result) - int(result["lifetime"].count())
+    if result.sizes["stimulus"] > 1 and silent:
         details.append(f"Cells without a positive response have no index: {silent:,} here.")
     if "lifetime_corrected" in result:
         cells, stimuli = (int(result[f"{n}_corrected"].count()) for n in ("lifetime", "population"))
         details.append(
-            f"Corrected indices are for the {cells:,} cells and {stimuli:,} stimuli with a "
-            "response that stands out from noise."
+            f"Corrected indices are for the {counted(cells, 'cell')} and "
+            f"{counted(stimuli, 'stimulus', 'stimuli')} with a response that stands out from noise."
         )
     if result["detectable_response"] > 0:
         size = format_estimate(result, "detectable_response", digits=2)
@@ -139,13 +150,18 @@ def _methods(result: xr.Dataset) -> str:
     if "fraction_responding_with_unseen" in result:
         sentences.append(
             "Cells that never fired were allowed for by fitting a zero-truncated beta-binomial "
-            "distribution to the number of stimuli to which each cell clearly responded."
+            "distribution to the number of stimuli to which each cell clearly responded, "
+            "adjusted for stimuli that drive unequal numbers of cells."
         )
     if "threshold" in result:
         sentences.append(
-            "The threshold was found from the binomial tail of a randomly wired network (Jortner, "
-            "2012) with N = {n_inputs}, c = {connectivity:g} and p = {activity:g}.".format(
-                **result.attrs
+            "The threshold was found from the {fraction} and the binomial tail of a randomly wired "
+            "network (Jortner, 2012) with N = {n_inputs}, c = {connectivity:g} and "
+            "p = {activity:g}.".format(
+                fraction=population_fraction(result)
+                .replace("_", " ")
+                .replace("unseen", "unseen cells"),
+                **result.attrs,
             )
         )
     units = "animals" if "animal" in result.dims else "cells"

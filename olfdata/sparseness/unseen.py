@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from olfdata.core.arrays import Floats, Ints
+from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.errors import warn
 from olfdata.sparseness.fraction import Share
 
 _LEAST_CELLS = 10
+_WELL_DETERMINED = 2 / 3  # the lower bound, as a share of the estimate
 # Mean probabilities, and the correlation of one cell's responses: 0 where all cells are alike.
 _MEANS = special.expit(np.linspace(-12, 7, 761))
 _CORRELATIONS = np.concatenate([[0], np.geomspace(1e-3, 0.9, 40)])
@@ -27,12 +28,15 @@ class Unseen(NamedTuple):
     cells: float = math.nan
 
 
-def allow_for_unseen(responses: Ints, tested: Ints, level: float) -> Unseen:
+def allow_for_unseen(calls: Floats, level: float) -> Unseen:
     """Fit a zero-truncated beta-binomial to each cell's number of responses, out of those tested.
 
-    The estimate takes cells to be alike unless the counts refute that. The interval is the
-    profile likelihood's over any degree of difference between cells.
+    `calls` (stimulus, cell) is the share of tests passed; a half or more is a response. The
+    estimate takes cells to be alike unless the counts refute that. The interval is the profile
+    likelihood's over any degree of difference between cells.
     """
+    responded, measured = calls >= 0.5, ~np.isnan(calls)
+    responses, tested = responded.sum(axis=0), measured.sum(axis=0)
     seen = responses > 0
     if seen.sum() < _LEAST_CELLS or responses.max() < 2:
         warn(
@@ -44,19 +48,37 @@ def allow_for_unseen(responses: Ints, tested: Ints, level: float) -> Unseen:
     cut = special.chdtri(1, 1 - level) / 2
     profile = likelihood.max(axis=1)
     alike = profile.max() - likelihood[:, 0].max() < cut
-    best = _MEANS[np.argmax(likelihood[:, 0] if alike else profile)]
+    means = _MEANS * _unequal_stimuli(responded[:, seen], measured[:, seen])
     inside = np.flatnonzero(profile >= profile.max() - cut)
-    if inside[0] == 0 and not alike:
-        warn(
-            "Cells differ so much in how often they respond that the number of unseen ones is "
-            "not determined. Rely on the upper end of that interval only."
-        )
     # The cells that were found cannot be more than all there are.
     among_seen = responses.sum() / tested.sum()
-    value = min(best, among_seen)
-    lower = 0.0 if inside[0] == 0 else min(_MEANS[inside[0] - 1], value)
-    upper = _MEANS[min(inside[-1] + 1, len(_MEANS) - 1)]
+    value = min(means[np.argmax(likelihood[:, 0] if alike else profile)], among_seen)
+    lower = 0.0 if inside[0] == 0 else min(means[inside[0] - 1], value)
+    upper = means[min(inside[-1] + 1, len(means) - 1)]
+    if lower < _WELL_DETERMINED * value:
+        warn(
+            "The number of unseen cells is poorly determined. Where cells differ in how often they "
+            "respond, the fraction with unseen cells tends to be too high, so report its interval. "
+            "More stimuli would narrow it."
+        )
     return Unseen(Share(value, lower, upper), (tested > 0).sum() * among_seen / value)
+
+
+def _unequal_stimuli(responded: Bools, measured: Bools) -> float:
+    """Return the factor by which more cells are seen than equal stimuli would suggest.
+
+    Responses that crowd onto a few stimuli meet in one cell less often (Darroch 1958).
+    """
+    tried = measured.any(axis=1)
+    shares = responded.sum(axis=1)[tried] / measured.sum(axis=1)[tried]
+    return _share_seen(shares) / _share_seen(np.full(len(shares), shares.mean()))
+
+
+def _share_seen(shares: Floats) -> float:
+    """Solve x = 1 - prod(1 - x * share), for the shares of seen cells that each stimulus drives."""
+    candidates = np.geomspace(1e-5, 1, 4000)
+    reached = 1 - np.prod(1 - np.outer(candidates, shares), axis=1)
+    return float(candidates[reached >= candidates].max(initial=candidates[0]))
 
 
 def _log_likelihood(responses: Ints, tested: Ints) -> Floats:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import olfdata as od
 from olfdata.core.responses import combine_animals
-from olfdata.sparseness import estimate, simulate_responses
+from olfdata.sparseness import estimate, implied_threshold, simulate_responses
 
 
 def simulated(**options):
@@ -226,7 +226,8 @@ def test_unseen_cells_are_allowed_for(noise_sd):
     seen = responses.isel(cell=(truth["mean_response"] > 0).any("stimulus").values)
     if not noise_sd:
         seen = seen.assign(response=seen["response"] > 0)
-    result = estimate(seen, unseen=True, level=0.99)
+    with pytest.warns(od.OlfdataWarning, match="report its interval"):
+        result = estimate(seen, unseen=True, level=0.99)
     assert result["fraction_responding"] > 0.06
     assert result["fraction_responding_with_unseen"] == pytest.approx(0.03, rel=0.2)
     assert covered(result, "fraction_responding_with_unseen", 0.03)
@@ -320,3 +321,36 @@ def test_small_recordings_of_spontaneous_spikes_rarely_claim_responders():
     responses = spike_counts(np.zeros((4, 20 * 40)), 0.3, 2.0, 5)
     results = [estimate(responses.isel(cell=slice(k, None, 40)), seed=k) for k in range(40)]
     assert sum(result["fraction_responding_ci"].values[0] > 0 for result in results) <= 2
+
+
+def test_unequal_stimuli_do_not_inflate_the_unseen_cells():
+    chances = np.array([0.3, 0.05, 0.02, 0.02, 0.01, 0.01])
+    fired = np.random.default_rng(0).random((6, 40_000)) < chances[:, np.newaxis]
+    result = estimate(fired[:, fired.any(axis=0)], unseen=True, preset="locust")
+    fraction = result["fraction_responding_with_unseen"].item()
+    assert fraction == pytest.approx(chances.mean(), rel=0.06)  # three standard errors
+    assert result["cells_with_unseen"] == pytest.approx(40_000, rel=0.06)
+    assert result["threshold"] == pytest.approx(implied_threshold(800, 0.5, 0.2, fraction))
+
+
+@pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
+def test_too_few_trials_to_know_the_noise_give_a_lower_limit():
+    responses, _ = simulated(fraction=0.2, n_stimuli=2, repeats=2)
+    result = estimate(responses)
+    assert "only a lower limit" in result.attrs["warnings"]
+    assert result["fraction_responding"] < 0.1
+    assert covered(result, "fraction_responding", 0.2)
+
+
+@pytest.mark.parametrize(("failed", "message"), [(np.nan, "45 responses with no"), (1, "0 or 1")])
+def test_p_values_that_may_be_something_else_are_pointed_out(failed, message):
+    with pytest.warns(od.OlfdataWarning, match=message):
+        estimate(with_p_values(np.where(np.eye(5, 10), 0.0, failed)))
+
+
+def test_a_short_baseline_is_pointed_out_unless_a_blank_measures_its_effect():
+    responses, _ = simulated(fraction=0.1, n_cells=30, n_stimuli=4, blank=True)
+    responses.attrs |= {"window_duration_s": 2.0, "baseline_duration_s": 0.5}
+    with pytest.warns(od.OlfdataWarning, match="over twice as long"):
+        estimate(responses)
+    assert "twice" not in estimate(responses, blank="blank").attrs["warnings"]
