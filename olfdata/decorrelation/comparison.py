@@ -57,19 +57,20 @@ def most_similar(inputs: Layer, usable: Bools, count: int, seed: int | None) -> 
     if count >= usable.sum():
         return Pairs(usable)
     correlation = np.where(usable, inputs.correlation, -np.inf)
-    draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(inputs.deviations)))
+    deviations = np.vstack([inputs.deviations, inputs.shared_deviations])
+    draws = np.random.default_rng(seed).standard_normal((_DRAWS, len(deviations)))
     draws = np.vstack([np.zeros_like(draws[:1]), draws, -draws])
-    errors = np.maximum(np.linalg.norm(inputs.deviations, axis=0), 1e-12)
+    errors = np.maximum(np.linalg.norm(deviations, axis=0), 1e-12)
     limited = np.fmin(1, _ROOM * (1 - inputs.uncorrected**2) / errors)
     # The factor makes the correction exact where all pairs are truly alike, the worst case.
     scale = np.sqrt(1 + _JITTER**2) / _JITTER / (2 * _DRAWS * count)
     luck = []
     for size in (1.0, limited):
-        shaken = correlation + _JITTER * size * (draws @ inputs.deviations)
+        shaken = correlation + _JITTER * size * (draws @ deviations)
         chosen = np.zeros(shaken.shape)
         np.put_along_axis(chosen, np.argpartition(-shaken, count, axis=1)[:, :count], 1, axis=1)
         luck.append(scale * size * (draws.T @ chosen))
-    if np.sum((luck[0] - luck[1]) * inputs.deviations) > _DOUBTFUL:
+    if np.sum((luck[0] - luck[1]) * deviations) > _DOUBTFUL:
         warn(
             "The most similar pairs owe their correlation to a few cells, and much of it may be "
             "chance. The correction for choosing them is large and only rough."
@@ -155,6 +156,7 @@ class Comparison(NamedTuple):
             errors = self.inputs.deviations * by_input
             if self.paired:
                 errors = errors + self.outputs.deviations * by_output
+            errors = np.vstack([errors, self.inputs.shared_deviations * by_input])
             high, low = (pairs.luck * errors).sum(axis=(1, 2))
             optimism, variance = float(high + low) / 2, variance + (high - low) ** 2 / 12
         return Estimate(float(values[chosen].mean()) - optimism, float(np.sqrt(variance)), freedom)

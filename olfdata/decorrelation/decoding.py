@@ -34,6 +34,7 @@ def _classify(responses: Floats, codes: Ints) -> tuple[Bools, int]:
     classes = int(np.sum(repeats > 1))
     if classes < 2:
         return np.zeros(0, dtype=bool), classes
+    responses = responses - np.nanmedian(responses)  # a large offset would swamp the distances
     correct = np.zeros(len(codes), dtype=bool)
     folds = StratifiedKFold(int(min(_MOST_FOLDS, repeats[codes].min())))
     for train, test in folds.split(responses, codes):

@@ -27,8 +27,9 @@ class Layer:
 
     Attributes
     ----------
-    correlation, deviations
-        (pair), NaN where it cannot be measured, and its errors (unit, pair).
+    correlation, deviations, shared_deviations
+        (pair), NaN where it cannot be measured; its errors (unit, pair); and further errors from
+        noise that cells have in common (group of trials, pair), for ranking pairs only.
     uncorrected
         The plain Pearson correlations of the mean patterns (pair).
     reliability
@@ -43,6 +44,7 @@ class Layer:
 
     correlation: Floats
     deviations: Floats
+    shared_deviations: Floats
     uncorrected: Floats
     reliability: Floats
     active: float
@@ -79,6 +81,7 @@ def measure_layer(responses: Floats, codes: Ints, n_stimuli: int) -> Layer:
     return Layer(
         correlation,
         deviations,
+        _shared_deviations(patterns, noise, correlation, residuals, means.codes, groups),
         uncorrected[first, second],
         reliability,
         *_active_fraction(responses, means, groups),
@@ -101,6 +104,7 @@ def across_animals(layers: Sequence[Layer]) -> Layer:
     active, active_deviations = averaged("active")
     return Layer(
         *averaged("correlation", fewest=2),
+        np.empty((0, len(layers[0].correlation))),
         averaged("uncorrected")[0],
         averaged("reliability")[0],
         float(active),
@@ -194,15 +198,43 @@ def _jackknife(patterns: Floats, noise: Floats, groups: int) -> tuple[Floats, Fl
 
 def _gradient(patterns: Floats, noise: Floats, correlation: Floats, weights: Floats) -> Floats:
     """Differentiate a weighted sum of correlations by each mean response (stimulus, cell)."""
-    values, pairs = np.nan_to_num(patterns), np.triu_indices(len(patterns), 1)
-    signal = (values**2 - noise).sum(axis=1, keepdims=True)
-    size = np.sqrt(np.where(signal > 0, signal, np.inf))
-    links = np.zeros((2, len(values), len(values)))
+    (unit, size), pairs = _normalised(patterns, noise), np.triu_indices(len(patterns), 1)
+    links = np.zeros((2, len(unit), len(unit)))
     links[:, *pairs] = weights, weights * np.nan_to_num(correlation)
     toward, own = links + links.swapaxes(1, 2)
-    return np.asarray(
-        (toward @ (values / size) - own.sum(axis=1, keepdims=True) * values / size) / size
-    )
+    return np.asarray((toward @ unit - own.sum(axis=1, keepdims=True) * unit) / size)
+
+
+def _normalised(patterns: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """Return the patterns divided by their length without noise, and that length."""
+    values = np.nan_to_num(patterns)
+    signal = (values**2 - noise).sum(axis=1, keepdims=True)
+    size = np.sqrt(np.where(signal > 0, signal, np.inf))
+    return values / size, size
+
+
+def _shared_deviations(
+    patterns: Floats, noise: Floats, correlation: Floats, residuals: Floats, codes: Ints, most: int
+) -> Floats:
+    """Return the trials' effects on each pair, scaled to the part that independent cells lack."""
+    (unit, size), pairs = _normalised(patterns, noise), np.triu_indices(len(patterns), 1)
+    trials = np.flatnonzero(residuals.any(axis=1))
+    trials = trials[np.argsort(codes[trials], kind="stable")]
+    own, moved = codes[trials], residuals[trials] / size[codes[trials]]
+    matrix = np.zeros((len(unit), len(unit)))
+    matrix[pairs] = np.nan_to_num(correlation)
+    r, along = (matrix + matrix.T + np.eye(len(unit)))[own], moved * unit[own]
+    effects = moved @ unit.T - r * along.sum(axis=1, keepdims=True)
+    independent = moved**2 @ unit.T**2 - 2 * r * ((moved * along) @ unit.T)
+    independent += r**2 * (along**2).sum(axis=1, keepdims=True)
+    total = (effects**2).sum()
+    if not total > max(independent.sum(), 0):
+        return np.empty((0, len(correlation)))
+    grouped = np.zeros((min(len(trials), most), len(unit), len(unit)))
+    np.add.at(grouped, (np.arange(len(trials)) % most, own), effects)
+    both = (grouped + grouped.swapaxes(1, 2))[:, *pairs]
+    # Shared noise acts mostly as a product of two patterns' noise, which each of them counts.
+    return np.asarray(both * np.sqrt((1 - independent.sum() / total) / 2))
 
 
 def _active_fraction(

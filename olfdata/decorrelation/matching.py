@@ -13,6 +13,7 @@ from olfdata.core.kinds import source_of, times_of
 from olfdata.core.responses import ResponsesLike, as_responses, split_animals
 from olfdata.decorrelation.comparison import Comparison
 from olfdata.decorrelation.layers import FEWEST_CELLS, Layer, across_animals, measure_layer
+from olfdata.patterns.means import stimulus_means
 
 Span = tuple[float, float]
 
@@ -31,8 +32,8 @@ class Recording:
 
     @property
     def n_cells(self) -> int:
-        """The number of cells in all animals."""
-        return sum(values.shape[1] for values, _ in self.animals)
+        """The number of cells that were measured, in all animals."""
+        return sum(int(np.isfinite(values).any(axis=0).sum()) for values, _ in self.animals)
 
     def during(self, samples: np.ndarray | list[int]) -> "Recording":
         """Average over some time points. A response with a gap among them is missing."""
@@ -93,6 +94,8 @@ def match(
         after = replace(
             after, active=fraction_active, active_deviations=exact, active_shared=0, suppressed=0
         )
+    else:
+        _check_rectified(sides[1])
     comparison = Comparison(before, after, paired)
     _check(comparison, names, min(side.n_cells for side in sides))
     course = None if late.times_s is None else late
@@ -120,6 +123,19 @@ def check_active(comparison: Comparison) -> bool:
             "so what the theory predicts from them is only a guide."
         )
     return outputs.active > 0
+
+
+def _check_rectified(outputs: Recording) -> None:
+    """Warn where noise can only make a silent cell seem active, since nothing falls below zero."""
+    if any((values < 0).any() for values, _ in outputs.animals):
+        return
+    shares = (stimulus_means(np.sign(values), codes).mean for values, codes in outputs.animals)
+    if any(((share > 0) & (share < 1)).any() for share in shares):
+        warn(
+            "No output response is negative, and some are zero in only some repeats. One stray "
+            "event then makes a response count as active, so the active fraction and what follows "
+            "from it are unreliable. Give unrectified responses, or `fraction_active=`."
+        )
 
 
 def _common_stimuli(first: xr.Dataset, second: xr.Dataset) -> Strings:

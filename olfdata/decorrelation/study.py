@@ -215,7 +215,7 @@ CASES = [
     Case(
         "noise shared by cells, missing cells and trials",
         partial(_measured, _NETWORK, Session(repeats=5, shared_noise=0.3, missing=0.1)),
-        (*_COVERED, covers("fraction active")),
+        (*_COVERED, unbiased("most similar"), covers("fraction active")),
         quick=20,
     ),
     Case(

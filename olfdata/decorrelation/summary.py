@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.summaries import (
     REFERENCES,
@@ -45,11 +46,11 @@ def _measured(result: xr.Dataset) -> Summary:
         )
     return Summary(
         "Pattern decorrelation",
-        f"Over {len(table)} pairs of stimuli, output patterns are {change} input patterns: the "
-        f"decorrelation is {format_estimate(result, 'decorrelation')}{uncorrected}.",
+        f"Over {counted(len(table), 'pair')} of stimuli, output patterns are {change} input "
+        f"patterns: the decorrelation is {format_estimate(result, 'decorrelation')}{uncorrected}.",
         estimates,
         details,
-        _measurement_methods(result, int(table["is_similar"].sum())),
+        _measurement_methods(result, 0 if table["is_similar"].all() else table["is_similar"].sum()),
         _THESIS,
         table,
     )
@@ -118,18 +119,28 @@ def _measurement_methods(result: xr.Dataset, similar: int) -> str:
         if span
     ]
     corrected = " and ".join(_corrected(result))
-    sentences += [
+    sentences.append(
         f"The {corrected} correlations were corrected for reliability by subtracting the variance "
         "due to trial-to-trial noise from that of each pattern."
         if corrected
-        else "Without repeats, correlations were not corrected for noise.",
-        f"Means over the {similar} pairs most correlated in the input were corrected for the "
-        "optimism of that choice, by ranking the pairs again under simulated errors.",
-        "The effect of thresholding alone was predicted for jointly normal inputs (Wiechert, 2010) "
-        f"at the {'given' if options['fraction_active'] else 'measured'} fraction of active cells.",
+        else "Without repeats, correlations were not corrected for noise."
+    )
+    if similar:
+        sentences.append(
+            f"Means over the {counted(similar, 'pair')} most correlated in the input were "
+            "corrected for the optimism of that choice, by ranking the pairs again under simulated "
+            "errors."
+        )
+    if not np.isnan(result["threshold_decorrelation"]):
+        origin = "given" if options["fraction_active"] else "measured"
+        sentences.append(
+            "The effect of thresholding alone was predicted for jointly normal inputs (Wiechert, "
+            f"2010) at the {origin} fraction of active cells."
+        )
+    sentences.append(
         f"Intervals are {interval['level'] * 100:g}% ({interval['method']}"
-        f"{', paired' if options['paired'] else ''}), for these stimuli.",
-    ]
+        f"{', paired' if options['paired'] else ''}), for these stimuli."
+    )
     if _decoding(result):
         sentences.append(
             "Single trials were assigned to the nearest mean pattern in stratified "

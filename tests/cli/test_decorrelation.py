@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.io import savemat
 
 import olfdata as od
 from olfdata.core.kinds import make, time_axis
@@ -102,3 +103,20 @@ def test_bulb_takes_positions_and_a_follower_fit(cli, files, tmp_path):
     assert "--positions" in cli(*command).err
     given = ["--positions", tmp_path / "places.csv", "--follower-fit", tmp_path / "fit.nc"]
     assert cli(*command, *given, "--json").json["length_constant_um"] == 42
+
+
+def test_files_that_need_different_options_are_converted_first(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    before, after = rng.normal(size=(2, 6, 30)) + rng.normal(size=30)
+    savemat(tmp_path / "glomeruli.mat", {"maps": before.T, "other": after})
+    savemat(tmp_path / "mitral.mat", {"R": after, "P": before})
+    for name, variable, dims in (
+        ("glomeruli", "maps", "cell,trial"),
+        ("mitral", "R", "trial,cell"),
+    ):
+        paths = tmp_path / f"{name}.mat", tmp_path / f"{name}.nc"
+        run = cli("convert", *paths, "--variable", variable, "--dims", dims)
+        assert run.status == 0, run.err
+    run = cli("decorrelation", tmp_path / "glomeruli.nc", tmp_path / "mitral.nc", "--json")
+    difference = (np.corrcoef(before) - np.corrcoef(after))[np.triu_indices(6, 1)]
+    assert run.json["decorrelation"] == pytest.approx(difference.mean())

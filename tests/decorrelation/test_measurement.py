@@ -8,6 +8,8 @@ from scipy import stats
 import olfdata as od
 from olfdata.core.responses import combine_animals
 from olfdata.decorrelation import measure, normal_stimuli, simulate_snore, threshold_correlation
+from olfdata.decorrelation.comparison import Comparison, most_similar
+from olfdata.decorrelation.layers import measure_layer
 from olfdata.decorrelation.recording import record
 
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
@@ -197,3 +199,39 @@ def test_responses_below_zero_are_warned_of_unless_the_active_fraction_is_given(
 def test_refuses_what_cannot_be_compared(outputs, options, message):
     with pytest.raises(od.OlfdataError, match=message):
         measure(patterns(0.7), outputs, **options)
+
+
+def test_cells_that_were_never_measured_are_not_counted():
+    inputs = np.hstack([patterns(0.7, 12), np.full((6, 30), np.nan)])
+    result = measure(inputs, patterns(0.3, 40), decoding=False)
+    assert list(result["n_cells"]) == [12, 40]
+    assert "With 12 cells" in result.attrs["warnings"]
+
+
+def test_rectified_noise_is_pointed_out():
+    inputs = trials(patterns(0.7, 40, mean=0), 3, 0.3)
+    outputs = inputs.clip(min=0)
+    assert "stray event" in measure(inputs, outputs, decoding=False).attrs["warnings"]
+    given = measure(inputs, outputs, fraction_active=0.5, decoding=False)
+    assert "stray event" not in given.attrs["warnings"]
+
+
+def test_decoding_ignores_a_large_offset():
+    result = measure(*(trials(patterns(0.5, 40) + offset, 2, 0.1) for offset in (0, 1e9)))
+    assert list(result["decoding_accuracy"]) == [1, 1]
+
+
+def test_pairs_that_shared_noise_favours_are_corrected_for_it():
+    rng, codes, errors = np.random.default_rng(0), np.repeat(np.arange(6), 5), []
+    for seed in range(60):
+        true = patterns(0.7, 1000, seed=seed)
+        shared = 0.4 * np.outer(
+            rng.normal(size=30), np.random.default_rng([seed, 1]).normal(size=1000)
+        )
+        layer = measure_layer(true[codes] + shared, codes, 6)
+        comparison = Comparison(layer, layer, paired=False)
+        pairs = most_similar(layer, comparison.usable, 3, seed)
+        plain = layer.correlation[pairs.chosen].mean()
+        errors.append([plain - 0.7, comparison.mean(pairs, inputs=1).value - 0.7])
+    plain, corrected = np.mean(errors, axis=0)
+    assert abs(corrected) < plain / 3

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from scipy.io import loadmat
 
+import olfdata as od
 from olfdata.decorrelation import fit, measure, predict_bulb
 
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
@@ -54,3 +55,11 @@ def test_the_models_run(chae):
     assert result["measured"][0] == pytest.approx(
         measure(*chae, seed=0)["output_correlation_similar"]
     )
+
+
+def test_the_command_runs_on_the_saved_layers(chae, cli, tmp_path):
+    paths = [tmp_path / "glomeruli.nc", tmp_path / "mitral.nc"]
+    for side, path in zip(chae, paths, strict=True):
+        od.save(side.to_dataset(name="response").assign_attrs(kind="responses"), path)
+    run = cli("decorrelation", *paths, "--json")
+    assert run.json["decorrelation"] == pytest.approx(0.008, abs=5e-4)
