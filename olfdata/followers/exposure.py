@@ -20,6 +20,8 @@ _SHELL_SCALE_UM, _SHELL_GROWTH = 2.0, 0.025
 SHELL_EDGES_UM = _SHELL_SCALE_UM * np.sinh(_SHELL_GROWTH * np.arange(561))
 SHELL_MIDDLES_UM = (SHELL_EDGES_UM[:-1] + SHELL_EDGES_UM[1:]) / 2
 _LOG2_POINTS_PER_FIELD = 14
+# Triggers within this share of the radius suggest that the bulb is smaller than stated.
+_DEEP = 0.7
 
 
 def shell_of(distance_um: Floats) -> Ints:
@@ -119,12 +121,19 @@ def check_layout(tissue: Tissue, layout: Layout) -> None:
     if (central := radii <= tissue.core_um).any():
         raise InputError(
             f"{source}: trigger {listing(layout.triggers[central])} lies in the bulb's core, where "
-            "its direction is uncertain. Check the centre, or choose `geometry=` euclidean."
+            "its direction is uncertain. Check the centre and the units, or choose `geometry=` "
+            "euclidean."
         )
     if (outside := radii > 1.2 * tissue.radius_um).any():
         warn(
             f"Trigger {listing(layout.triggers[outside])} lies well outside the bulb, up to "
             f"{radii.max():.0f} µm from its centre. Check the centre and `radius_um=`."
+        )
+    if (typical := float(np.median(radii))) < _DEEP * tissue.radius_um:
+        warn(
+            f"The triggers lie about {typical:.0f} µm from the bulb's centre, but distances are "
+            f"measured on a surface of radius {tissue.radius_um:g} µm. The length constant is "
+            "proportional to that radius: check the centre and `radius_um=`."
         )
 
 

@@ -218,13 +218,16 @@ def _totals(rates: Floats, log_peaks: Floats, whole: Floats, tissue: Tissue, see
     if not tissue.is_bounded and tissue.geometry == "planar" and not tissue.layer_thickness_um:
         warn("The followers per trigger are unknown without `layer_thickness_um=`.")
         return np.full(3, np.nan)
+    if np.all(rates <= 0):  # a profile that rises with distance cannot be extrapolated
+        return np.full(3, np.nan)
     with np.errstate(over="ignore"):
         totals = np.exp(log_peaks + shell_shares(rates, whole)[1])
     totals = np.where((rates <= 0) & (not tissue.is_bounded), np.inf, totals)
     if _FAR_EXTRAPOLATION * seen < totals[0] < np.inf:
         warn(
-            f"The fields held only {seen / totals[0]:.1%} of the estimated followers per trigger. "
-            "That number relies on the profile staying exponential far beyond what was imaged."
+            f"The fields held only 1 in {totals[0] / seen:,.0f} of the estimated followers per "
+            "trigger. That number relies on the profile staying exponential far beyond what was "
+            "imaged."
         )
     return np.array([totals[0], *span(totals[1:])])
 

@@ -12,7 +12,7 @@ from olfdata.core.tables import Schema, TableLike, as_table, place
 from olfdata.followers.curves import pair_curves
 from olfdata.followers.exposure import shell_of
 from olfdata.followers.fitting import MIN_FOLLOWERS
-from olfdata.followers.profiles import compare_profiles, goodness_of_fit
+from olfdata.followers.profiles import PROFILES, compare_profiles, goodness_of_fit
 from olfdata.followers.uncertainty import (
     Groups,
     confidence_ellipse,
@@ -81,7 +81,7 @@ def fit_pairs(pairs: TableLike, *, level: float = 0.95, seed: int | None = None)
         "n_pairs": quantity(len(table), "pairs tested"),
         "n_connected": quantity(connected.sum(), "pairs connected"),
     }
-    return xr.Dataset(variables)
+    return xr.Dataset(variables, {"profile": list(PROFILES)})
 
 
 def _usable(table: pd.DataFrame) -> pd.DataFrame:

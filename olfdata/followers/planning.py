@@ -75,9 +75,10 @@ def _from_pilot(
         )
     options = options_of(pilot)
     total, spread = float(pilot["followers_per_trigger"]), float(pilot["followers_per_trigger_sd"])
-    if options["bounds_um"] is not None or math.isnan(total):
+    unknown_layer = options["geometry"] == "planar" and options["layer_thickness_um"] is None
+    if options["bounds_um"] is not None or unknown_layer:
         raise InputError(
-            f"Planning simulates a sphere, unbounded tissue or a layer of known thickness. Fit "
+            "Planning simulates a sphere, unbounded tissue or a layer of known thickness. Fit "
             f"{source} again without bounds, and with the thickness if it is planar."
         )
     if "animal" in pilot:

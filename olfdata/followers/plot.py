@@ -84,13 +84,17 @@ def _draw_profile(axes: Axes, result: xr.Dataset, binned: str, unit: float) -> N
 
 
 def _volume(result: xr.Dataset) -> Figure:
-    figure, axes = new_figure(
-        "The tissue volume imaged at each distance, over all triggers. Labels give the share of "
-        "all tissue at that distance; where it changes, an uncorrected fit is biased."
-    )
+    labelled = not np.isnan(result["followers_per_trigger"])
+    caption = "The tissue volume imaged at each distance, over all triggers."
+    if labelled:
+        caption += (
+            " Labels give the share of all tissue at that distance; where it changes, an "
+            "uncorrected fit is biased."
+        )
+    figure, axes = new_figure(caption)
     edges, imaged = result["bin_edges_um"].values, result["bin_imaged_um3"].values
     bars = axes.bar(edges[:-1], imaged / 1e6, np.diff(edges), align="edge", color=BLUE, ec="white")
-    if not np.isnan(result["followers_per_trigger"]):
+    if labelled:
         whole = result["bin_tissue_um3"].values * result.sizes["trigger"]
         shares = 100 * imaged / np.where(whole > 0, whole, np.inf)
         axes.bar_label(

@@ -56,9 +56,8 @@ def compare_profiles(log_likelihoods: Floats, gaussian_rate: float) -> dict[str,
     if len(gains) >= FEW_GROUPS and np.ptp(gains) > 0:
         statistic = gains.mean() / gains.std(ddof=1) * np.sqrt(len(gains))
         p_value = 2 * special.stdtr(len(gains) - 1, -abs(statistic))
-    delta_aic = quantity(aic - aic[0], "AIC relative to the exponential", dims="profile")
     return {
-        "delta_aic": delta_aic.assign_coords(profile=list(PROFILES)),
+        "delta_aic": quantity(aic - aic[0], "AIC relative to the exponential", dims="profile"),
         "profile_p_value": quantity(p_value, "exponential against Gaussian (p-value)"),
         "gaussian_sd_um": quantity(
             np.sqrt(length_of(gaussian_rate) / 2), "SD of the Gaussian profile", "µm"

@@ -5,6 +5,7 @@ import math
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
 from olfdata.core.tables import as_frame
@@ -22,7 +23,7 @@ def summarise_fit(result: xr.Dataset) -> Summary:
     finding = _decay_finding(result)
     if result["length_constant_determined"] and math.isfinite(result["followers_per_trigger"]):
         total = format_estimate(result, "followers_per_trigger")
-        finding = f"{finding[:-1]}, and the followers of one trigger number {total}."
+        finding = f"{finding[:-1]}, and the mean number of followers per trigger is {total}."
     estimates = [
         "length_constant_um",
         "length_constant_uncorrected_um",
@@ -32,11 +33,11 @@ def summarise_fit(result: xr.Dataset) -> Summary:
         "fan_in",
     ]
     animals = (
-        f" in {_count(len(set(result['animal'].values)), 'animal')}" if "animal" in result else ""
+        f" in {counted(len(set(result['animal'].values)), 'animal')}" if "animal" in result else ""
     )
     used = (
         f"Fitted to {int(result['n_followers']):,} followers of "
-        f"{_count(result.sizes['trigger'], 'trigger')}{animals}. The uncorrected value assumes "
+        f"{counted(result.sizes['trigger'], 'trigger')}{animals}. The uncorrected value assumes "
         "that all the tissue was imaged, and is for comparison only."
     )
     columns = [
@@ -79,15 +80,15 @@ def summarise_pairs(result: xr.Dataset) -> Summary:
 def summarise_detection(result: xr.Dataset) -> Summary:
     """Describe the followers that were found."""
     options, repetitions = options_of(result), result["repetitions"].values
-    triggers = _count(len(set(result["field_trigger"].values)), "trigger")
+    triggers = counted(len(set(result["field_trigger"].values)), "trigger")
     criterion = f"at a false discovery rate of {options['fdr']:g}"
     if options["method"] == "published":
         criterion = "by the published test, which does not control false discoveries"
     counts = " to ".join(map(str, sorted({repetitions.min(), repetitions.max()})))
     return Summary(
         "Followers found in recordings",
-        f"Found {_count(int(result['n_followers']), 'follower')} in "
-        f"{_count(result.sizes['field'], 'plane')} around {triggers}, {criterion}.",
+        f"Found {counted(int(result['n_followers']), 'follower')} in "
+        f"{counted(result.sizes['field'], 'plane')} around {triggers}, {criterion}.",
         ["n_followers", "n_tests", "dff_slope", "dff_correlation"],
         [f"Each plane had {counts} repetitions.", *_amplitude_details(result)],
         detection_methods(result),
@@ -128,10 +129,6 @@ def _amplitude_details(result: xr.Dataset) -> list[str]:
         f"Response amplitude {trend} with distance: r = "
         f"{format_estimate(result, 'dff_correlation', digits=2)}.{caution if upper < 0 else ''}"
     ]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _decay_finding(result: xr.Dataset) -> str:

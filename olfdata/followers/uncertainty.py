@@ -16,7 +16,8 @@ FEW_GROUPS = 6
 _MAX_GROUPS = 200
 # The least width of an interval, relative to that for independent connections.
 LEAST_WIDTH = 0.8
-_ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+_ANGLES = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+_CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def independent_groups(triggers: Strings, animals: Strings | None) -> Groups:
         )
     elif groups.count < FEW_GROUPS:
         warn(
-            f"With only {groups.count} {groups.unit}s the intervals are wide, and the shape of the "
-            f"profile cannot be tested; that takes {FEW_GROUPS}."
+            f"With only {groups.count} {groups.unit}s the intervals are themselves uncertain, and "
+            f"the shape of the profile cannot be tested; that takes {FEW_GROUPS}."
         )
     return groups
 
@@ -88,21 +89,21 @@ def confidence_ellipse(
         Each group's share of the information; unequal shares leave fewer degrees of freedom.
     independent
         The covariance if all connections were independent. Few groups can agree by chance, so no
-        interval is much narrower than this one implies.
+        interval is much narrower than this one implies: the points outline both ellipses.
     """
     from scipy import special
 
     count, quantile = len(left_out), (1 + level) / 2
     shape = independent * special.ndtri(quantile) ** 2
+    shapes = [shape]
     if count > 1:
         if not np.isfinite(left_out).all():
             return np.full((2, len(_ANGLES)), np.nan)
         freedom = max(weights.sum() ** 2 / np.sum(weights**2) - 1, 1)
         jackknife = np.cov(left_out.T, bias=True) * (count - 1)
-        jackknife *= special.stdtrit(freedom, quantile) ** 2
-        shape = jackknife + np.diag(np.maximum(np.diag(LEAST_WIDTH**2 * shape - jackknife), 0))
-    root = np.linalg.cholesky(shape + np.diag(np.diag(shape)) * 1e-10)
-    return np.asarray(estimate[:, np.newaxis] + root @ [np.cos(_ANGLES), np.sin(_ANGLES)])
+        shapes = [jackknife * special.stdtrit(freedom, quantile) ** 2, shape * LEAST_WIDTH**2]
+    roots = np.linalg.cholesky(shapes + np.diag(np.diag(np.sum(shapes, axis=0))) * 1e-10)
+    return np.asarray(estimate[:, np.newaxis] + np.hstack(list(roots @ _CIRCLE)))
 
 
 def span(values: Floats) -> tuple[Floats, Floats]:

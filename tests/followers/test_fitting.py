@@ -134,6 +134,20 @@ def test_no_decay_gives_an_open_interval(method):
     assert len(od.plot(result)) == 3
 
 
+def test_a_profile_that_rises_is_not_extrapolated():
+    followers, fields = tables(length_constant_um=1e6, followers_per_trigger=400)
+    result = fit(followers[followers["y_um"] > 80], fields, n_targets=20_000)
+    assert warned(result, "more frequent with distance")
+    assert np.isnan(result["followers_per_trigger"])
+    assert np.isnan(result["connection_probability_ci"]).all()
+
+
+def test_a_radius_far_beyond_the_triggers_is_pointed_out():
+    data = tables()
+    assert warned(fit(*data, radius_um=400), "proportional to that radius")
+    assert not warned(fit(*data), "proportional to that radius")
+
+
 def test_followers_of_only_one_among_several_triggers_determine_nothing():
     followers, _ = tables(regular_fields(1), followers_per_trigger=500)
     result = fit(followers, regular_fields(8))
