@@ -8,7 +8,7 @@ import pandas as pd
 
 from olfdata.core.arrays import Bools, Floats, Strings
 from olfdata.core.checks import check_positive
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.tables import Schema, TableLike, as_table, place
 
 CELLS = Schema("cells", {"cell": "label", "x_um": "number", "y_um": "number", "cell_type": "label"})
@@ -41,9 +41,9 @@ def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
     inhibitory = interneuron_flags(table)
     if inhibitory.sum() < 2 or inhibitory.all():
         raise InputError(
-            f"{table.attrs['source']} lists {inhibitory.sum()} interneuron(s) and "
-            f"{(~inhibitory).sum()} pyramidal cell(s). Overlap needs at least two interneurons, "
-            "and the pyramidal cells around them. Check the column 'cell_type'."
+            f"{table.attrs['source']} lists {counted(inhibitory.sum(), 'interneuron')} and "
+            f"{counted((~inhibitory).sum(), 'pyramidal cell')}. Overlap needs at least two "
+            "interneurons, and the pyramidal cells around them. Check the column 'cell_type'."
         )
     _check_field(table, positions, inhibitory, field)
     partner = _partner_matrix(as_table(partners, PARTNERS), names[inhibitory], names[~inhibitory])
@@ -89,8 +89,9 @@ def _check_field(table: pd.DataFrame, positions: Floats, inhibitory: Bools, fiel
         )
     if outside.any():
         warn(
-            f"Interneuron(s) {listing(table['cell'][outside])} lie outside the field of {size}. "
-            "Their pathways are projected from the part that reaches into it."
+            f"Some interneurons lie outside the field of {size}: "
+            f"{listing(table['cell'][outside])}. Their pathways are projected from the part that "
+            "reaches into it."
         )
     spanned = np.ptp(positions[~inhibitory], axis=0)
     share, count = (spanned / field).min(), (~inhibitory).sum()
@@ -118,5 +119,5 @@ def _partner_matrix(table: pd.DataFrame, interneurons: Strings, pyramidal: Strin
     partner = np.zeros((len(interneurons), len(pyramidal)), dtype=bool)
     partner[places[0], places[1]] = True
     if repeats := len(table) - partner.sum():
-        warn(f"{table.attrs['source']} repeats {repeats} partnership(s). Each counts once.")
+        warn(f"{table.attrs['source']} repeats {counted(repeats, 'row')}. Each counts once.")
     return partner

@@ -19,6 +19,9 @@ from olfdata.pathways.verdicts import MEANS, PAIR, assemble, judge_pairs, known_
 
 MatrixLike: TypeAlias = "xr.Dataset | pd.DataFrame | ArrayLike"
 _NEIGHBOURHOOD_KEYS = ("n_n", "nn", "neighbourhood", "neighborhood")
+_LAYOUT = (
+    "A column of names or of N_n needs a row of headings, and an unused triangle is left empty."
+)
 
 
 class _Matrix(NamedTuple):
@@ -114,7 +117,7 @@ def _as_matrix(data: MatrixLike, name: str) -> _Matrix:
 def _from_table(frame: pd.DataFrame) -> _Matrix:
     extra = [c for c in frame.columns if column_key(c) in _NEIGHBOURHOOD_KEYS][:1]
     columns = [c for c in frame.columns if c not in extra]
-    if len(frame) == len(columns) + 1 and (np.diff(_numbers(frame[:1], columns)) == 1).all():
+    if len(frame) == len(columns) + 1 and frame[columns].iloc[0].nunique() == len(columns):
         # Numbered headings above whole numbers look like a row of data.
         frame = frame[1:].rename(columns=dict(zip(columns, frame[columns].iloc[0], strict=True)))
         columns = [c for c in frame.columns if c not in extra]
@@ -124,6 +127,7 @@ def _from_table(frame: pd.DataFrame) -> _Matrix:
         by_name = dict(zip(as_labels(columns), columns, strict=True))
         if by_name.keys() == set(names):
             columns = [by_name[name] for name in names]
+    _check_square(frame.attrs["source"], (len(frame), len(columns)), names)
     neighbourhood = _numbers(frame, extra)[:, 0] if extra else np.full(len(frame), np.nan)
     return _Matrix(frame.attrs["source"], names, _numbers(frame, columns), neighbourhood)
 
@@ -132,14 +136,18 @@ def _numbers(frame: pd.DataFrame, columns: list[object]) -> Floats:
     return np.array([column_values(frame, column, "measurement") for column in columns]).T
 
 
+def _check_square(source: str, shape: tuple[int, ...], names: Strings) -> None:
+    if shape != (shape[0],) * 2 or shape[0] < 2 or len(set(names)) < shape[0]:
+        raise InputError(
+            f"{source} holds {' × '.join(map(str, shape))} entries. It needs one row and one "
+            "column for each of at least two differently named pathways, with their sizes on the "
+            f"diagonal. {_LAYOUT}"
+        )
+
+
 def _symmetric(matrix: _Matrix) -> Floats:
     values, names, source = matrix.values, matrix.names, matrix.source
-    if values.shape != (len(values),) * 2 or len(values) < 2 or len(set(names)) < len(values):
-        raise InputError(
-            f"{source} holds {' × '.join(map(str, values.shape))} numbers. It needs one row and "
-            "one column for each of at least two differently named pathways, with their sizes on "
-            "the diagonal."
-        )
+    _check_square(source, values.shape, names)
     values = np.where(np.isnan(values), values.T, values)
     faults = {
         "must be a number of cells, zero or more": (values < 0) | np.isinf(values),
@@ -152,6 +160,6 @@ def _symmetric(matrix: _Matrix) -> Floats:
         for i, j in np.argwhere(where):
             raise InputError(
                 f"{source}: the entry in row '{names[i]}', column '{names[j]}' "
-                f"({values[i, j]:g}) {fault}. Correct it."
+                f"({values[i, j]:g}) {fault}. Correct it. {_LAYOUT}"
             )
     return values

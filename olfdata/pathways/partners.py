@@ -9,7 +9,7 @@ from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.errors import InputError, warn
+from olfdata.core.errors import InputError, counted, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kernels import map_threads
 from olfdata.core.kinds import source_of
@@ -143,10 +143,10 @@ def _window(recording: xr.Dataset, window_s: float, window_frames: int | None) -
         check_positive(window_s=window_s)
         interval = sampling_interval(recording, "A window in seconds (and not `window_frames=`)")
         window_frames = max(round(window_s / interval), 1)
-        words = f"{window_frames} frame(s), or {window_frames * interval:.3g} s"
+        words = f"{counted(window_frames, 'frame')}, or {window_frames * interval:.3g} s"
     else:
         check_count("window_frames", window_frames, 0)
-        words = f"{window_frames} frame(s)"
+        words = counted(window_frames, "frame")
     if 4 * (window_frames + 1) >= recording.sizes["time"]:
         raise InputError(
             f"The {recording.sizes['time']} frames of {source_of(recording)} are too few for a "

@@ -137,10 +137,9 @@ def predict(
         )
 
     # What the main answer or an option cannot do is an error; other models only get a note.
-    for needed in [functools.partial(capacity, "local")] + [parallel] * (
-        active_fraction is not None
-    ):
-        needed(pathway.size, pathway.neighbourhood)
+    capacity("local", pathway.size, pathway.neighbourhood)
+    if active_fraction is not None:
+        parallel(pathway.size, pathway.neighbourhood)
     margin = pathway.row(
         "phase_ratio", "m₀ over n²/N_n (disordered from 1)", lambda n, near: limit(n) * near / n**2
     )
@@ -179,6 +178,11 @@ def check_overlap_result(result: xr.Dataset) -> None:
             f"{source_of(result)} is not a result on pathway overlap. Use the result.nc that "
             "'olfdata pathways' writes when it gets as far as D."
         )
+    if not result["mean_size"] > 0:
+        raise InputError(
+            f"{source_of(result)} holds no partners. Leave it out, and assume `size=` and "
+            "`neighbourhood=`."
+        )
 
 
 def _typical_pathway(
@@ -188,7 +192,7 @@ def _typical_pathway(
     if result is not None:
         check_overlap_result(result)
         values = [result[name].item() for name in ("mean_size", "mean_neighbourhood")]
-        if "mean_size_ci" in result and size is None and neighbourhood is None and values[0]:
+        if "mean_size_ci" in result and size is None and neighbourhood is None:
             of_size, of_density = (
                 np.ptp(result[f"{name}_ci"].values) / 2 / result[name].item()
                 for name in ("mean_size", "mean_neighbourhood")

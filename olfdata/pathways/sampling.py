@@ -50,7 +50,9 @@ def sum_interval(estimate: float, contributions: Floats, level: float) -> tuple[
     The shift is the second-order correction for skewness, which matters where few cells count.
     """
     z, variance = special.ndtri((1 + level) / 2), np.sum(contributions**2)
-    shift = (2 * z**2 + 1) * np.sum(contributions**3) / (6 * variance) if variance else 0
+    if not variance:  # counting nothing shows nothing about the error
+        return np.nan, np.nan
+    shift = (2 * z**2 + 1) * np.sum(contributions**3) / (6 * variance)
     margin = z * np.sqrt(variance)
     return max(estimate + shift - margin, 0), estimate + shift + margin
 

@@ -105,14 +105,7 @@ def simulate_recording(
     traces.attrs.update(width_px=width, height_px=height, pixel_size_um=pixel_size_um)
     planted = quantity(partner[:, groups:], "is a partner", dims=("pathway", "cell"))
     variables = {**truth.data_vars, "partner": planted}
-    return Simulation(
-        {"traces": traces},
-        xr.Dataset(
-            variables,
-            {"cell": np.arange(groups, count)},
-            {"cortex_options": truth.attrs["options"]},
-        ),
-    )
+    return Simulation({"traces": traces}, xr.Dataset(variables, {"cell": np.arange(groups, count)}))
 
 
 def _spikes(

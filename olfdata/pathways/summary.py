@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.results import options_of
-from olfdata.core.summaries import REFERENCES, Summary, format_interval, format_number
+from olfdata.core.summaries import REFERENCES, Summary, format_number
 from olfdata.pathways.verdicts import HEADLINE_EPSILON, MEANS
 
 _ROWS_SHOWN = 15
@@ -21,7 +22,7 @@ def weakest_first(result: xr.Dataset) -> list[tuple[int, int]]:
 
 def _overlap(result: xr.Dataset) -> Summary:
     pairs = weakest_first(result)
-    has_intervals = bool(result["discriminant_ci"].notnull().any())
+    has_intervals = bool(result["observed"].notnull().any())
     details = [
         "A pair passes at error level ε when D exceeds the cut-off (2.33, 1.65, 1.29) in both "
         "directions. D(A) reads out pathway A.",
@@ -33,7 +34,8 @@ def _overlap(result: xr.Dataset) -> Summary:
         details.append(f"Shown are the {_ROWS_SHOWN} weakest of {len(pairs)} pairs.")
     if "partner" in result:
         beyond = int(result["partner"].sum()) - np.trace(result["observed"].values)
-        details += [f"{beyond} partnership(s) beyond the radius were not counted."] * bool(beyond)
+        if beyond:
+            details.append(f"The counts leave out {counted(beyond, 'partner')} beyond the radius.")
     return Summary(
         "Pathway overlap",
         _finding(result, has_intervals),
@@ -51,13 +53,15 @@ def _finding(result: xr.Dataset, has_intervals: bool) -> str:
     headline = result.sel(epsilon=HEADLINE_EPSILON)
     verdict, settled = headline["verdict"].values[upper], headline["settled"].values[upper]
     passed, failed, unknown = ((verdict == word).sum() for word in ("pass", "fail", "unknown"))
+    if unknown == len(verdict):
+        return "No pair of pathways can be judged from these data."
     text = (
-        f"{passed} of {len(verdict)} pair(s) of pathways can be told apart at ε = "
-        f"{HEADLINE_EPSILON:g}, and {failed} would interfere"
+        f"{passed} of {counted(len(verdict), 'pair')} of pathways can be told apart at ε = "
+        f"{HEADLINE_EPSILON:g}, and {failed or 'none'} would interfere"
     )
     text += f"; {unknown} cannot be judged" if unknown else ""
     if has_intervals:
-        text += f"; the intervals settle {settled.sum()} of these {passed + failed} verdict(s)"
+        text += f"; the intervals settle {settled.sum()} of {counted(passed + failed, 'verdict')}"
     return text + "."
 
 
@@ -69,8 +73,10 @@ def _shown_pairs(
     doubtful = has_intervals & ~result["settled"].values & (verdict != "unknown")
 
     def written(i: int, j: int) -> str:
-        span = format_interval(*np.round(bounds[i, j], 2))
-        return format_number(round(value[i, j], 2)) + (f" ({span})" if span else "")
+        if np.isnan(value[i, j]):
+            return "n/a"
+        lower, upper = bounds[i, j]
+        return f"{value[i, j]:.2f}" + ("" if np.isnan(lower) else f" ({lower:.2f} to {upper:.2f})")
 
     return pd.DataFrame(
         {
@@ -146,7 +152,7 @@ def _partners(result: xr.Dataset) -> Summary:
         f"{partner.sum()} of {tested.sum()} tested pairs of an interneuron and a pyramidal cell "
         f"are partners, at a false discovery rate of {options_of(result)['fdr']:g}.",
         ["fraction_partners"],
-        [f"{(~tested).sum()} pair(s) lack events in common frames, and were not tested."]
+        [f"{counted((~tested).sum(), 'pair')} had no events in common frames, and went untested."]
         * (not tested.all()),
         "This definition of partners is olfdata's; Smyrnakis et al. give none.",
         [REFERENCES["smyrnakis"]],
@@ -158,12 +164,14 @@ def _partners(result: xr.Dataset) -> Summary:
 def _capacity(result: xr.Dataset) -> Summary:
     options, value = options_of(result), result["predicted"]
     size, nearby, phase = (result[name].item() for name in ("size", "neighbourhood", "phase"))
-    doubt = "" if result["phase_settled"] else ", though the interval allows the other"
+    limit = "at most about" if phase == "ordered" else "about"
+    outcome = f": {limit} 10^{value.loc['capacity_local']:.1f} fit into {options['cells']:,} cells"
+    if not result["phase_settled"]:
+        outcome = ", though the interval allows the other. Their capacity is therefore not settled"
     return Summary(
         "Pathway capacity",
         f"Pathways of {size:,.0f} cells out of {nearby:,.0f} nearby may share "
-        f"{value.loc['largest_overlap']:,.0f}, which puts them in the {phase} phase{doubt}: about "
-        f"10^{value.loc['capacity_local']:.1f} fit into {options['cells']:,} cells.",
+        f"{value.loc['largest_overlap']:,.0f}, which puts them in the {phase} phase{outcome}.",
         details=[
             "Capacities are base-10 logarithms. They follow from the model, and grow steeply with "
             "the gap between p and p0, which is assumed and not measured."

@@ -84,7 +84,7 @@ def _verdicts(value: Floats, lower: Floats, upper: Floats) -> tuple[Strings, Boo
 
 def _warn_of_limits(names: Strings, empty: Bools, capped: Bools) -> None:
     if empty.any():
-        warn(f"Interneuron(s) {listing(names[empty])} have no partners, so their D is unknown.")
+        warn(f"D is unknown for interneurons that have no partners: {listing(names[empty])}.")
     if capped.any():
         pairs = [f"{names[i]} with {names[j]}" for i, j in np.argwhere(capped)]
         warn(

@@ -45,7 +45,7 @@ def test_the_table_of_the_paper_from_files(cli, tmp_path):
     np.savetxt(tmp_path / "projected.csv", PROJECTED, "%d", ",")
     np.save(tmp_path / "observed.npy", OBSERVED)
     command = ["pathways", "--projected", tmp_path / "projected.csv"]
-    assert "8 of 10 pair(s)" in cli(*command).out
+    assert "8 of 10 pairs" in cli(*command).out
     result = cli(*command, "--observed", tmp_path / "observed.npy", "--json").json
     assert result["discriminant"][2][3] == pytest.approx(0.7244, abs=5e-5)
     assert result["discriminant_ci"][2][3][0] < 0.7244 < result["discriminant_ci"][2][3][1]

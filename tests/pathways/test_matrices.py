@@ -32,6 +32,7 @@ def test_the_counted_cells_give_intervals_that_leave_some_verdicts_open():
         "900,300,100\n300,800,50\n100,50,700\n",
         "1,2,3\n900,300,100\n300,800,50\n100,50,700\n",
         ",1,2,3\n1,900,300,100\n2,300,800,50\n3,100,50,700\n",
+        "17,3,40\n900,300,100\n300,800,50\n100,50,700\n",
         "a,b,c\n900,300,100\n300,800,50\n100,50,700\n",
         "Int. No.,1,2,3,N_n\n1,900,300,100,3000\n2,300,800,50,3100\n3,100,50,700,3200\n",
         "name,c,a,b\na,100,900,300\nb,50,300,800\nc,700,100,50\n",
@@ -43,6 +44,20 @@ def test_matrices_as_people_type_them(tmp_path, text):
     result = from_projected(od.load(tmp_path / "matrix.csv"))
     assert result["projected"].values.tolist() == [[900, 300, 100], [300, 800, 50], [100, 50, 700]]
     assert result["neighbourhood"].notnull().all() == ("N_n" in text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,900,300,100\nb,300,800,50\nc,100,50,700\n",
+        "900,300,100,3000\n300,800,50,3100\n100,50,700,3200\n",
+        "900,300,100\n0,800,50\n0,0,700\n",
+    ],
+)
+def test_ambiguous_layouts_are_refused_with_the_remedy(tmp_path, text):
+    (tmp_path / "matrix.csv").write_text(text)
+    with pytest.raises(od.OlfdataError, match="needs a row of headings"):
+        from_projected(od.load(tmp_path / "matrix.csv"))
 
 
 def test_a_data_frame_keeps_its_names():
@@ -62,7 +77,7 @@ def test_an_overlap_above_a_size_is_capped_in_that_direction_only():
 @pytest.mark.parametrize(
     ("matrices", "message"),
     [
-        ([[[9, 1, 2], [1, 9, 3]]], "2 × 3 numbers"),
+        ([[[9, 1, 2], [1, 9, 3]]], "2 × 3 entries"),
         ([[[9]]], "at least two"),
         ([[[9, 1], [2, 9]]], "row '1', column '2'.*mirror image"),
         ([[[9, -1], [-1, 9]]], "zero or more"),

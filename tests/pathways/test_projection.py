@@ -40,7 +40,7 @@ def test_counts_and_projection_worked_by_hand(by_hand):
     np.testing.assert_allclose(result["neighbourhood"], [3 * whole, 4 * whole])
     assert result["discriminant"].loc["A", "B"] == pytest.approx(discriminant(4 * whole, lens))
     assert np.isnan(np.diag(result["discriminant"])).all()
-    assert "1 partnership(s) beyond the radius" in " ".join(summarise(result).details)
+    assert "leave out 1 partner beyond the radius" in " ".join(summarise(result).details)
 
 
 def test_recovers_the_simulated_block_and_its_intervals_cover():
@@ -84,10 +84,21 @@ def test_discs_that_meet_only_outside_the_field_are_unknown_and_distant_ones_sha
 
 def test_an_interneuron_without_partners_gets_no_verdict_of_passing(by_hand):
     cells, partners = by_hand
-    with pytest.warns(od.OlfdataWarning, match="'B' have no partners"):
+    with pytest.warns(od.OlfdataWarning, match="have no partners: 'B'"):
         result = overlap(cells, partners[partners["interneuron"] == "A"], field_um=(800, 600))
     assert result["discriminant"].loc["B"].isnull().all()
     assert not (result["verdict"] == "pass").any()
+
+
+def test_without_any_partner_nothing_is_claimed(by_hand):
+    with pytest.warns(od.OlfdataWarning, match="have no partners"):
+        result = overlap(by_hand[0], by_hand[1][:0], field_um=(800, 600))
+    assert result["mean_size_ci"].isnull().all()
+    summary = summarise(result)
+    assert summary.finding.startswith("No pair")
+    assert "not given" not in " ".join(summary.details)
+    with pytest.raises(od.OlfdataError, match="holds no partners"):
+        od.pathways.predict(result)
 
 
 def test_repeated_partnerships_count_once(by_hand):
