@@ -49,7 +49,7 @@ def time_job(module: str, index: int, job: Job, folder: Path, tables: dict[str, 
         )
         peer_time = seconds(theirs.best_s * peer.scale) + (" (scaled)" if peer.scale != 1 else "")
         own = [job.name, seconds(ours.best_s), f"{ours.peak_mb:,.0f} MB"]
-        other = [peer.name, peer_time, f"{theirs.peak_mb:,.0f} MB"]
+        other = [peer.name, peer_time, "" if peer.external else f"{theirs.peak_mb:,.0f} MB"]
         tables["peers"].append([*own, *other, f"{ratio:,.{2 if ratio < 10 else 0}f}×", target])
     growth = ""
     if job.tenfold:

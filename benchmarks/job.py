@@ -20,6 +20,8 @@ class Peer:
         How many times faster we aim to be, if there is an aim.
     scale
         What to multiply the peer's time by, where it does only part of the job.
+    external
+        Whether it works in another program, whose memory is not measured.
     """
 
     name: str
@@ -27,6 +29,7 @@ class Peer:
     check: Callable[[Any, Any, Any], None]
     target: float | None = None
     scale: float = 1.0
+    external: bool = False
 
 
 @dataclass(frozen=True)

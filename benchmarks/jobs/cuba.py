@@ -66,7 +66,13 @@ def check(inputs, our_rates, their_rates) -> None:
 
 
 PEERS = [
-    Peer(f"Brian2 C++ standalone, {step_ms} ms", functools.partial(brian2, step_ms), check, target)
+    Peer(
+        f"Brian2 C++ standalone, {step_ms} ms",
+        functools.partial(brian2, step_ms),
+        check,
+        target,
+        external=True,
+    )
     for step_ms, target in ((0.01, 1.5), (0.1, None))
 ]
 JOBS = [

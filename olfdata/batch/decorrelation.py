@@ -7,7 +7,7 @@ import xarray as xr
 
 from olfdata import decorrelation
 from olfdata.batch.reader import Reader
-from olfdata.batch.responses import load_responses
+from olfdata.batch.responses import load_responses, take_loading_options
 from olfdata.batch.settings import keyword_annotations
 from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, listing
@@ -32,7 +32,7 @@ def analyse(
     The options are those of `load_responses`, and of `measure` or `fit`. Without `outputs`, the
     spans `before_s` and `after_s` of one recording are compared.
     """
-    loading = {n: options.pop(n) for n in keyword_annotations(load_responses) if n in options}
+    loading = take_loading_options(options)
     own = keyword_annotations(decorrelation.fit if fit else decorrelation.measure)
     for name in options.keys() - own.keys():
         raise InputError(f"`{name}=` does not apply {'with' if fit else 'without'} `fit=`.")

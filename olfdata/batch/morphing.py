@@ -7,8 +7,7 @@ from typing import Any
 import xarray as xr
 
 from olfdata.batch.reader import Reader
-from olfdata.batch.responses import load_responses
-from olfdata.batch.settings import keyword_annotations
+from olfdata.batch.responses import load_responses, take_loading_options
 from olfdata.core.checks import check_choice
 from olfdata.core.csv_text import write_csv
 from olfdata.core.errors import InputError
@@ -38,11 +37,11 @@ def analyse(
     The options are those of `load_responses` and of `blockiness`. Responses that were measured
     from a recording are returned beside the result.
     """
-    loading = {n: options.pop(n) for n in keyword_annotations(load_responses) if n in options}
+    loading = take_loading_options(options)
     responses = load_responses(path, reader, **loading)
     # Named stimuli also give the order in which `ratios` is meant.
     result = blockiness(responses, stimuli=loading.get("stimuli"), seed=seed, **options)
-    return result, {"responses": responses} if loading.get("window_s") else {}
+    return result, {"responses": responses} if "preparation" in responses.attrs else {}
 
 
 def write_recording(

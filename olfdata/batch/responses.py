@@ -3,12 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from olfdata.batch.reader import Reader
+from olfdata.batch.settings import keyword_annotations
 from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, suggestion
 from olfdata.core.files import PathLike
@@ -86,6 +88,13 @@ def load_responses(
         _refuse_unused({**given, **given_too}, parts[0])
     responses = _joined(parts, names, named=animals is not None)
     return as_responses(responses, stimuli=stimuli, exclude=unused)
+
+
+def take_loading_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of `load_responses` from an analysis's options, and return them."""
+    return {
+        name: options.pop(name) for name in keyword_annotations(load_responses) if name in options
+    }
 
 
 def _listed(paths: PathLike | Sequence[PathLike]) -> list[Path]:

@@ -1,13 +1,12 @@
 """From tables, traces or spikes to sparseness."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
 import xarray as xr
 
 from olfdata.batch.reader import Reader
-from olfdata.batch.responses import load_responses
+from olfdata.batch.responses import load_responses, take_loading_options
 from olfdata.core.files import PathLike
 from olfdata.sparseness import estimate
 
@@ -20,13 +19,7 @@ def analyse(
     Takes the options of `load_responses` and of `estimate`. Responses that had to be measured
     from a recording are returned as a further table.
     """
-    for_estimate = set(inspect.signature(estimate).parameters) - {"exclude"}
-    responses = load_responses(
-        path, reader, **{name: value for name, value in options.items() if name not in for_estimate}
-    )
-    result = estimate(
-        responses,
-        seed=seed,
-        **{name: value for name, value in options.items() if name in for_estimate},
-    )
+    stimuli = options.pop("stimuli", None)  # chosen later, or the blank would be lost with the rest
+    responses = load_responses(path, reader, **take_loading_options(options))
+    result = estimate(responses, stimuli=stimuli, seed=seed, **options)
     return result, {"responses": responses} if "preparation" in responses.attrs else {}

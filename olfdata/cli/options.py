@@ -79,7 +79,7 @@ class Reading:
         options |= {
             n.replace("-", "_"): _value(v) for n, v in pairs(self.option, "--option").items()
         }
-        return Reader({name: value for name, value in options.items() if value is not None})
+        return Reader(given(**options))
 
 
 @dataclass
@@ -173,6 +173,11 @@ class ResumedOutput(Output):
     """Where a result goes, for a command that continues in the folder of an earlier run."""
 
     resumes: ClassVar[bool] = True
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Keep the options that the user gave, so that the rest take the library's defaults."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def worker_count(given: int | None) -> int:

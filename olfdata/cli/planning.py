@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from olfdata.cli.options import Output, Workers, worker_count
+from olfdata.cli.options import Output, Workers, given, worker_count
 
 
 @dataclass
@@ -32,6 +32,6 @@ class Planning:
             experiments=self.experiments,
             workers=worker_count(self.workers),
             seed=output.seed,
-            **{name: value for name, value in assumptions.items() if value is not None},
+            **given(**assumptions),
         )
         output.show(result)

@@ -113,6 +113,11 @@ def as_kind(data: xr.Dataset | xr.DataArray, kind: str) -> xr.Dataset:
     return checked
 
 
+def coords_along(data: xr.Dataset, dim: str) -> dict[str, xr.Variable]:
+    """Return the coordinates that describe one dimension alone."""
+    return {str(name): c for name, c in data.coords.variables.items() if c.dims == (dim,)}
+
+
 def source_of(data: object, fallback: str = "the input") -> str:
     """Name the file that data were loaded from, for a message."""
     encoding = data.encoding if isinstance(data, xr.Dataset | xr.DataArray) else {}

@@ -6,9 +6,9 @@ import xarray as xr
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, listing, suggestion, warn
-from olfdata.core.kinds import as_kind, make_spikes, source_of, times_of
+from olfdata.core.kinds import as_kind, coords_along, make_spikes, source_of, times_of
 from olfdata.signals.crossings import upward_crossings
-from olfdata.signals.steps import coords_along, with_step
+from olfdata.signals.steps import with_step
 from olfdata.signals.windows import sampling_interval
 
 _MILLIVOLTS = {"v": 1e3, "volt": 1e3, "volts": 1e3, "mv": 1.0, "uv": 1e-3, "μv": 1e-3}

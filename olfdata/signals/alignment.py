@@ -8,11 +8,11 @@ import xarray as xr
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.checks import check_positive
 from olfdata.core.errors import InputError, listing, warn
-from olfdata.core.kinds import KINDS, as_kind, make, source_of, times_of
+from olfdata.core.kinds import KINDS, as_kind, coords_along, make, source_of, times_of
 from olfdata.core.tables import TableLike
 from olfdata.signals.binning import Bins, sample_means, spike_rates
 from olfdata.signals.presentations import Presentations, cut_dimension, presentations
-from olfdata.signals.steps import coords_along, with_step
+from olfdata.signals.steps import with_step
 from olfdata.signals.windows import Window, as_window, describe, sampling_interval, whole_steps
 
 RATE_ATTRS = {"units": "Hz", "signal": "spike rate"}

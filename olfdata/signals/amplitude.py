@@ -8,12 +8,12 @@ import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.errors import InputError, warn
-from olfdata.core.kinds import as_kind, make, source_of
+from olfdata.core.kinds import as_kind, coords_along, make, source_of
 from olfdata.core.tables import TableLike
 from olfdata.signals.alignment import RATE_ATTRS, as_recording, report_outside, unrecorded
 from olfdata.signals.binning import Bins, spike_rates
 from olfdata.signals.presentations import cut_dimension, presentations
-from olfdata.signals.steps import coords_along, with_step
+from olfdata.signals.steps import with_step
 from olfdata.signals.windows import Window, as_window, describe, edge_tolerance, samples_within
 
 Spans: TypeAlias = dict[str, tuple[float, float]]

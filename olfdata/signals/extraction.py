@@ -8,10 +8,10 @@ from olfdata.core.arrays import Floats
 from olfdata.core.columns import as_labels, integers_if_exact
 from olfdata.core.errors import listing, warn
 from olfdata.core.kernels import kernel
-from olfdata.core.kinds import as_kind, make
+from olfdata.core.kinds import as_kind, coords_along, make
 from olfdata.core.tables import TableLike
 from olfdata.signals.masks import cell_masks, neuropil_masks, place_rois
-from olfdata.signals.steps import coords_along, with_step
+from olfdata.signals.steps import with_step
 from olfdata.signals.streaming import for_each_block, position_of
 
 # The share of a mask that must be in view. A surround is uniform enough to need less of it.

@@ -9,9 +9,8 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.columns import as_labels, column_key
 from olfdata.core.errors import InputError, listing, warn
-from olfdata.core.kinds import source_of
+from olfdata.core.kinds import coords_along, source_of
 from olfdata.core.tables import Schema, TableLike, as_frame, as_table, place
-from olfdata.signals.steps import coords_along
 
 STIMULI = Schema(
     "stimuli",

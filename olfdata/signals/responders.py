@@ -8,9 +8,9 @@ from olfdata.core.arrays import Bools, Floats, Strings
 from olfdata.core.checks import check_choice, check_range
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import mean_interval, quantity, with_interval
+from olfdata.core.kinds import coords_along
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.core.results import recorded
-from olfdata.signals.steps import coords_along
 from olfdata.signals.trial_tests import DIRECTIONS, adjust_fdr, count_test, sign_test, t_test
 
 # With two trials, a t test rests on one difference and wholly on its assumption of normal noise.

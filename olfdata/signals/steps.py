@@ -10,8 +10,3 @@ def with_step(data: xr.Dataset, origin: xr.Dataset, sentence: str) -> xr.Dataset
     if "source" in origin.encoding:
         data.encoding = {**data.encoding, "source": origin.encoding["source"]}
     return data
-
-
-def coords_along(data: xr.Dataset, dim: str) -> dict[str, xr.Variable]:
-    """Return the coordinates that describe one dimension alone."""
-    return {str(name): c for name, c in data.coords.variables.items() if c.dims == (dim,)}

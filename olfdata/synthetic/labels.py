@@ -2,8 +2,9 @@
 
 import xarray as xr
 
+from olfdata.core.kinds import coords_along
+
 
 def cell_labels(data: xr.Dataset) -> dict[str, xr.Variable]:
     """Return the cells' ids, and the coordinates that describe them."""
-    described = {str(n): c for n, c in data.coords.variables.items() if c.dims == ("cell",)}
-    return {"cell": data["cell"].variable} | described
+    return {"cell": data["cell"].variable} | coords_along(data, "cell")

@@ -30,4 +30,6 @@ def test_more_recordings_of_one_animal_add_no_evidence():
         {"estimate": A + B, "animal": list("abcd") * 2, "condition": ["x"] * 4 + ["y"] * 4}
     ).assign(analysis="sparseness", quantity="q")
     repeated = pd.concat([table] + [table[table["animal"] == "d"]] * 5)
-    pd.testing.assert_frame_equal(compare_conditions(repeated, 0.95), compare_conditions(table, 0.95))
+    pd.testing.assert_frame_equal(
+        compare_conditions(repeated, 0.95), compare_conditions(table, 0.95)
+    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Level, Output, Reading
+from olfdata.cli.options import Level, Output, Reading, given
 from olfdata.cli.trials import Trials
 from olfdata.core.errors import InputError
 
@@ -119,7 +119,7 @@ def decorrelation(
         fraction_active=fraction_active,
         level=level,
         seed=output.seed,
-        **trials.options() | {name: value for name, value in special.items() if value is not None},
+        **trials.options() | given(**special),
     )
     output.show(result, **extras)
 

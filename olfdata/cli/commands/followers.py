@@ -1,11 +1,11 @@
 """The commands that fit, simulate and plan follower experiments."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Output, Reading
+from olfdata.cli.options import Output, Reading, given
 from olfdata.cli.planning import Planning
 from olfdata.core.errors import InputError
 
@@ -65,7 +65,7 @@ def followers(
         raise InputError(
             "Give one of: FOLLOWERS with --fields, an EXPERIMENT.toml, or --pairs with its table."
         )
-    options = _given(
+    options = given(
         geometry=geometry,
         method=method,
         radius_um=radius_um,
@@ -109,7 +109,7 @@ def simulate(
         length_constant_um=length_constant_um,
         followers_per_trigger=followers_per_trigger,
         seed=output.seed,
-        **_given(geometry=geometry),
+        **given(geometry=geometry),
     )
     flags = f" --geometry {geometry}" if geometry else ""
     flags += " --layer-thickness-um 100" if geometry == "planar" else ""
@@ -155,10 +155,6 @@ def plan(
         followers_per_trigger=followers_per_trigger,
         count_ratio=count_ratio,
     )
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 COMMANDS = {"followers": followers, "simulate followers": simulate, "plan followers": plan}

@@ -2,11 +2,11 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Output, Reading
+from olfdata.cli.options import Output, Reading, given
 from olfdata.cli.planning import Planning
 from olfdata.core.errors import InputError
 
@@ -81,7 +81,7 @@ def pathways(
         raise InputError("Give a table of cells, a recording or --projected MATRIX, but only one.")
     if window_s is not None and window_frames is not None:
         raise InputError("Give --window-s or --window-frames, not both.")
-    options = _given(
+    options = given(
         partners=partners,
         field_um=field_um,
         observed=observed,
@@ -127,9 +127,9 @@ def simulate(
     from olfdata.batch.pathways import write_recording
     from olfdata.pathways import simulate_cortex
 
-    geometry = _given(radius_um=radius_um, thickness_um=thickness_um)
+    geometry = given(radius_um=radius_um, thickness_um=thickness_um)
     flags = "".join(f" --{name.replace('_', '-')} {value:g}" for name, value in geometry.items())
-    cortex = geometry | _given(
+    cortex = geometry | given(
         interneurons=interneurons,
         field_um=field_um,
         membership=membership,
@@ -137,7 +137,7 @@ def simulate(
         falloff_um=falloff_um,
         seed=output.seed,
     )
-    activity = _given(duration_s=duration_s, noise=noise, population_rate_hz=population_rate_hz)
+    activity = given(duration_s=duration_s, noise=noise, population_rate_hz=population_rate_hz)
     if raw:
         write = partial(write_recording, **cortex, **activity)
         output.save_files(write, "pathways {traces} --pixel-size-um 1" + flags)
@@ -219,10 +219,6 @@ def plan(
         p0=p0,
         epsilon=epsilon,
     )
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 COMMANDS = {
