@@ -10,7 +10,6 @@ from scipy import special
 from olfdata.core.arrays import Floats
 from olfdata.core.figures import BLUE, DIVERGING, GREY, VERMILION, axis_label, new_figure
 from olfdata.core.results import options_of
-from olfdata.core.summaries import format_estimate
 from olfdata.sparseness.fraction import population_fraction
 from olfdata.sparseness.theory import binomial_tail, implied_threshold, response_probability
 
@@ -115,7 +114,7 @@ def _threshold(result: xr.Dataset) -> Figure:
         threshold = -special.ndtri(fraction)
     axes.axhspan(*100 * np.maximum(bounds, span[1]), color=VERMILION, alpha=0.2, linewidth=0)
     words = "with unseen cells" if name.endswith("unseen") else "measured"
-    label = f"{words}: {format_estimate(result, name, percent=True)}"
+    label = f"{words}: {100 * fraction:.3g}%"
     axes.plot(threshold, 100 * fraction, "o", color=VERMILION, label=label)
     axes.legend(loc="lower left")
     return figure
@@ -178,7 +177,7 @@ def _noise_tolerance(result: xr.Dataset) -> Figure:
     least = np.clip(exact[exact > 0].min(initial=1.0) / 2, 1e-6, 1)
     _percent_axis(axes, least / 100, axis_label(result["distance"]))
     axes.set(ylabel="Cells that differ (%)", xlim=(0, None), ylim=(least, 130))
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return figure
 
 

@@ -26,6 +26,8 @@ def test_theory_overstates_decorrelation_in_a_very_sparse_network():
     options = {"threshold": -4.85, "total_weight": -4.5, "fan_in": 12}
     truth = simulate_snore(n_stimuli=8, seed=0, **options).truth
     assert truth["fraction_active"] == pytest.approx(0.609, abs=0.01)
+    # Six networks gave 0.584 ± 0.016 and 0.532 ± 0.018 (SD). The reference is one more network,
+    # so 0.05 is two SD of the difference.
     assert_allclose([truth[name] for name in READOUTS[1:]], (0.604, 0.551), atol=0.05)
     with pytest.warns(od.OlfdataWarning, match="overstates"):
         predicted = predict(**options)["predicted"].sel(quantity="output_correlation")
