@@ -67,8 +67,11 @@ def test_a_study_gives_a_tidy_table_and_paired_comparisons(study, serial):
     out = study.parent / "serial"
     table = pd.read_csv(out / "table.csv").query("quantity == 'fraction_responding'")
     assert table[["animal", "condition", "estimate"]].to_numpy().tolist() == [
-        ["m1", "awake", 0.1], ["m1", "drugged", 0.25], ["m2", "awake", 0.15], ["m2", "drugged", 0.45],
-    ]  # fmt: skip
+        ["m1", "awake", 0.1],
+        ["m1", "drugged", 0.25],
+        ["m2", "awake", 0.15],
+        ["m2", "drugged", 0.45],
+    ]
     comparison = (
         pd.read_csv(out / "comparisons.csv").set_index("quantity").loc["fraction_responding"]
     )
