@@ -20,7 +20,10 @@ def atomic_file(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` once it is completely written."""
     path = Path(path)
     with staged_folder(path.parent, replace=True) as stage:
-        yield stage / path.name
+        # Under another name until it is whole, so that no search for results finds half of one.
+        partial = stage / f"{PARTIAL_PREFIX}{path.name}"
+        yield partial
+        partial.rename(stage / path.name)
 
 
 @contextmanager

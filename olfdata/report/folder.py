@@ -44,7 +44,7 @@ def write_result(
             write_data(data, stage, name)
             if data.attrs["kind"] == "result":
                 sections.append((data, plot(data)))
-        save_figures(figures, stage, ("svg", "pdf", "png"))
+        save_figures(figures, stage, ("svg", "png"))
         (stage / "report.html").write_text(render_page(sections), encoding="utf-8")
 
 

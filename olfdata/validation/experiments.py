@@ -1,5 +1,6 @@
 """Running many simulated experiments, with the same outcome on any number of cores."""
 
+import functools
 import multiprocessing
 import os
 import signal
@@ -7,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from olfdata.core.checks import check_count
 from olfdata.core.errors import collect_warnings
@@ -53,7 +54,15 @@ def _start_worker() -> None:
     numba.config.reload_config()
 
 
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    """Find the BLAS libraries once, since the search is slow."""
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+
+    return ThreadpoolController()
+
+
 def _run_quietly(experiment: Callable[[int], Outcome], seeds: Sequence[int]) -> list[Outcome]:
     # One BLAS thread, since the order of a threaded sum changes its last digits.
-    with collect_warnings(mute=True), hide_progress(), threadpool_limits(1):
+    with collect_warnings(mute=True), hide_progress(), _thread_pools().limit(limits=1):
         return [experiment(seed) for seed in seeds]

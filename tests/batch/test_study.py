@@ -92,7 +92,7 @@ def test_only_changed_recordings_are_redone(cli, study):
 
 def test_a_bad_recording_is_reported_and_its_old_result_is_not_used(cli, study):
     statuses(cli, study)
-    (study.parent / "data/m1_drugged.csv").write_text("stimulus,c0\nv,oops\n")
+    (study.parent / "data/m1_drugged.csv").write_text("stimulus,c0\nv,oops\nw,1\nx,0\n")
     run = cli("run", study, "--workers", 1)
     assert run.status == 1
     assert "m1_drugged.csv, line 2" in run.err
@@ -168,9 +168,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(cli, study, seri
 
 def assert_resumes(cli, study, serial):
     out = study.parent / "results"
-    for saved in out.glob("recordings/*/*/result.nc"):
-        assert "fraction_responding" in od.load(saved)
+    for saved in out.glob("recordings/[!.]*/[!.]*/result.nc"):
         assert saved.with_name("report.html").read_text("utf-8").rstrip().endswith("</html>")
+    assert all("fraction_responding" in od.load(saved) for saved in out.rglob("result.nc"))
     resumed = statuses(cli, study)
     xr.testing.assert_equal(numbers(out), serial)
     assert not list(out.rglob(f"{PARTIAL_PREFIX}*"))

@@ -41,10 +41,11 @@ def test_a_page_is_self_contained_and_shows_labels_as_text(cli, result, tmp_path
 
 
 def test_saved_figures_keep_their_text_editable(result, tmp_path):
-    figures = od.plot(result, out=tmp_path)
+    figures = od.plot(result, out=tmp_path, formats=["svg", "pdf"])
     for name, figure in figures.items():
         assert figure.get_label()
         assert "<text" in (tmp_path / f"{name}.svg").read_text("utf-8")
+        assert b"/FontFile2" in (tmp_path / f"{name}.pdf").read_bytes()
 
 
 def test_only_results_are_plotted():
