@@ -281,7 +281,7 @@ def _bulb_correlation(variant: str) -> float:
     return float(_bulb_variants().sel(variant=variant))
 
 
-_THESIS = "wiechert2010"
+_THESIS = "Wiechert 2010"
 _UNPUBLISHED = (
     "Its maps and weights are unpublished; ours are generated, so only the order carries over."
 )

@@ -158,14 +158,14 @@ _FOLLOWERS, _INTERNEURONS, _MITRAL_CELLS = np.array(68.4), 20_000, 1_500
 
 PUBLISHED = [
     PublishedValue(
-        "wiechert2010",
+        "Wiechert 2010",
         "interneurons contacted by one mitral cell (%)",
         0.34,
         lambda: 100 * float(theory.connection_probability(_FOLLOWERS, _INTERNEURONS)),
         0.005,
     ),
     PublishedValue(
-        "wiechert2010",
+        "Wiechert 2010",
         "mitral cell inputs per interneuron",
         5,
         lambda: float(theory.fan_in(_FOLLOWERS, _INTERNEURONS, _MITRAL_CELLS)),
