@@ -45,7 +45,9 @@ def time_job(module: str, index: int, job: Job, folder: Path, tables: dict[str, 
         peer.check(inputs, ours.answer, theirs.answer)
         ratio = theirs.best_s * peer.scale / ours.best_s
         target = (
-            "" if peer.target is None else verdict(f"{peer.target:,.3g}×", ratio >= peer.target)
+            ""
+            if peer.target is None
+            else verdict(f"{round(peer.target, 2):,g}×", ratio >= peer.target)
         )
         peer_time = seconds(theirs.best_s * peer.scale) + (" (scaled)" if peer.scale != 1 else "")
         own = [job.name, seconds(ours.best_s), f"{ours.peak_mb:,.0f} MB"]

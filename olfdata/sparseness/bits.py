@@ -68,14 +68,15 @@ def fire(wiring: Words, n_cells: int, states: Bools, thresholds: Floats) -> Bool
     """Tell which cells get at least each state's threshold of active inputs, as (state, cell)."""
     n_inputs = states.shape[1]
     n_active = states.sum(axis=1)
-    active = np.full((len(states), n_inputs + _GROUP), n_inputs, dtype=np.uint32)
-    active[np.arange(active.shape[1]) < n_active[:, np.newaxis]] = np.nonzero(states)[1]
     needed = np.clip(np.ceil(thresholds), 0, n_active + 1).astype(np.int64)
     fired = np.empty((len(states), n_cells), dtype=bool)
 
     def run(task: slice) -> None:
-        words = np.empty((task.stop - task.start, len(wiring), _WORDS), dtype=np.uint64)
-        _reach(wiring, active[task], n_active[task], needed[task], words)
+        active = np.full((task.stop - task.start, n_inputs + _GROUP), n_inputs, dtype=np.uint32)
+        listed = np.arange(active.shape[1]) < n_active[task, np.newaxis]
+        active[listed] = np.flatnonzero(states[task]) % n_inputs
+        words = np.empty((len(active), len(wiring), _WORDS), dtype=np.uint64)
+        _reach(wiring, active, n_active[task], needed[task], words)
         for row, octets in zip(fired[task], words.view(np.uint8), strict=True):
             row[:] = np.unpackbits(octets, count=n_cells, bitorder="little").view(bool)
 
