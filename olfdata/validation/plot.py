@@ -33,19 +33,22 @@ def _draw_measure(checks: xr.Dataset, label: str, subject: str) -> Figure:
         f"{subject} in each simulated case that has a target, ± 2 Monte Carlo standard errors. "
         "Green marks the target's range; a cross marks a missed target."
     )
-    x, topics = np.arange(checks.sizes["check"]), checks["topic"].values
+    topics = checks["topic"].values
+    names = list(dict.fromkeys(topics))
+    # Each topic gets the same width, so that its name has room however few cases it has.
+    widths = np.array([1 / np.sum(topics == topic) for topic in topics])
+    x = np.cumsum(widths) - widths / 2
     lower, upper, value, error = (
         checks[name].values * 100
         for name in ("target_lower", "target_upper", "value", "monte_carlo_error")
     )
-    axes.bar(x, upper - lower, 1, lower, color=GREEN, alpha=0.18, linewidth=0)
+    axes.bar(x, upper - lower, widths, lower, color=GREEN, alpha=0.18, linewidth=0)
     for passed, style, colour in ((True, "o", BLUE), (False, "x", VERMILION)):
         rows = checks["passed"].values == passed
         axes.errorbar(x[rows], value[rows], 2 * error[rows], fmt=style, color=colour, ms=3, lw=0.8)
-    names = list(dict.fromkeys(topics))
-    for name in names[1:]:
-        axes.axvline(x[topics == name].min() - 0.5, color=GREY, linewidth=0.5)
-    axes.set_xticks([x[topics == name].mean() for name in names], names, rotation=40, ha="right")
+    for edge in range(1, len(names)):
+        axes.axvline(edge, color=GREY, linewidth=0.5)
+    axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=40, ha="right")
     axes.use_sticky_edges = False
     axes.set(xlabel="Cases, by topic", ylabel=label)
     return figure
