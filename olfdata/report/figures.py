@@ -44,8 +44,6 @@ def plot(
         for figure in figures.values():
             _use_plain_log_ticks(figure)
             figure.draw_without_rendering()  # ticks are made on drawing, and must get the style
-            figure.draw_without_rendering()  # the layout changes the ticks, so it needs two passes
-            figure.set_layout_engine(None)  # or every save would lay it out again
     if out is not None:
         with staged_folder(out, replace=True) as stage:
             save_figures(figures, stage, formats)
