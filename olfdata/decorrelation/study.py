@@ -1,39 +1,26 @@
-"""Recovery studies of measured decorrelation and the network fit, and the thesis's numbers."""
+"""Recovery studies of measured decorrelation, the network fit and the dip in potentials."""
 
-import functools
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.seeds import spawn_seeds
-from olfdata.core.studies import (
-    Case,
-    Outcomes,
-    PublishedValue,
-    Recovery,
-    at_least,
-    at_most,
-    covers,
-    unbiased,
-)
-from olfdata.decorrelation.bulb import RISE_RATES_HZ, afferent_input
-from olfdata.decorrelation.bulb_prediction import predict_bulb
-from olfdata.decorrelation.coupling import as_coupling
+from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.decorrelation.decoding import decode
 from olfdata.decorrelation.dynamics import steady_state
 from olfdata.decorrelation.fitting import fit
 from olfdata.decorrelation.matching import Recording
 from olfdata.decorrelation.measurement import measure
 from olfdata.decorrelation.potentials import density_ratio
+from olfdata.decorrelation.published import PUBLISHED
 from olfdata.decorrelation.recording import record, stimulus_names
-from olfdata.decorrelation.simulate import simulate_snore
 from olfdata.decorrelation.stimuli import equal_correlations, normal_stimuli
-from olfdata.decorrelation.theory import solve_random
-from olfdata.decorrelation.thresholding import active_share
 from olfdata.decorrelation.wiring import draw_wiring
+
+__all__ = ["CASES", "PUBLISHED"]
 
 _STIMULI = 8
 _SIMILAR = 5
@@ -67,7 +54,7 @@ def _settled(circuit: Circuit, seed: int) -> tuple[Floats, Floats]:
     return inputs, steady_state(inputs, weights, tolerance=3e-3)
 
 
-@functools.cache
+@cache
 def _population(circuit: Circuit) -> tuple[Floats, Floats, Floats]:
     """Return one network's inputs and potentials, and their true correlations (side, pair)."""
     inputs, potentials = _settled(circuit, 0)
@@ -255,69 +242,5 @@ CASES = [
         "potentials, reciprocal wiring",
         partial(_dip, _RECIPROCAL),
         (at_least("finds a dip or a step", 0.9),),
-    ),
-]
-
-
-def _simulated_active() -> float:
-    simulation = simulate_snore(n_stimuli=8, fan_in=12, threshold=-4.85, total_weight=-4.5, seed=0)
-    return float(simulation.truth["fraction_active"])
-
-
-def _theory_active() -> float:
-    return float(active_share(solve_random(-4.85, as_coupling(-4.5, 12)).threshold))
-
-
-def _time_to_peak_ms(rise_hz: float) -> float:
-    return float(np.argmax([afferent_input(ms / 1000, 1.0, rise_hz) for ms in range(1000)]))
-
-
-@functools.cache
-def _bulb_variants() -> xr.DataArray:
-    return predict_bulb(seed=0)["variant_correlation"].mean("network")
-
-
-def _bulb_correlation(variant: str) -> float:
-    return float(_bulb_variants().sel(variant=variant))
-
-
-_THESIS = "Wiechert 2010"
-_UNPUBLISHED = (
-    "Its maps and weights are unpublished; ours are generated, so only the order carries over."
-)
-PUBLISHED = [
-    PublishedValue(
-        _THESIS, "P of the reference network", 1.6875, lambda: as_coupling(-4.5, 12).variance, 5e-5
-    ),
-    PublishedValue(_THESIS, "fraction active in it, simulated", 0.6127, _simulated_active, 0.01),
-    PublishedValue(
-        _THESIS,
-        "fraction active in it, by theory",
-        0.6127,
-        _theory_active,
-        0.01,
-        "The printed value is simulated. With 12 synapses a cell, feedback is not normal.",
-    ),
-    *(
-        PublishedValue(
-            _THESIS, f"{name} input's time to peak (ms)", ms, partial(_time_to_peak_ms, rise), 1
-        )
-        for name, ms, rise in zip(("weakest", "strongest"), (400, 50), RISE_RATES_HZ, strict=True)
-    ),
-    *(
-        PublishedValue(
-            _THESIS,
-            f"bulb correlation, {name}",
-            value,
-            partial(_bulb_correlation, name),
-            0.005,
-            _UNPUBLISHED,
-        )
-        for name, value in {
-            "as given": 0.41,
-            "not topographic": 0.44,
-            "all to all": 0.72,
-            "low baseline": 0.66,
-        }.items()
     ),
 ]

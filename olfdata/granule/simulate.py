@@ -93,6 +93,11 @@ def simulate_sniffs(
     return Simulation(data, _truth(inputs, evoked, baseline_hz, locked))
 
 
+def binary_patterns(rows: int, columns: int, seed: int) -> Floats:
+    """Draw zeros and ones with equal chance, as the paper does for odours and dense weights."""
+    return np.random.default_rng(seed).integers(0, 2, (rows, columns)).astype(float)
+
+
 def _truth(inputs: Floats, evoked: Floats, baseline_hz: float, locked: bool) -> xr.Dataset:
     early, late = evoked[:, _EARLY].mean(axis=1), evoked[:, _LATE].mean(axis=1)
     kinds = {

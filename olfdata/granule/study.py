@@ -1,31 +1,23 @@
-"""Recovery studies and published values for the mitral–granule model."""
+"""Recovery studies of the transient test and the fitted granule threshold."""
 
-import math
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Floats
 from olfdata.core.results import warnings_of
 from olfdata.core.seeds import spawn_seeds
-from olfdata.core.studies import (
-    Case,
-    Outcomes,
-    PublishedValue,
-    Recovery,
-    at_least,
-    at_most,
-    covers,
-    unbiased,
-)
+from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.granule.balance import steady_state
 from olfdata.granule.network import random_weights
+from olfdata.granule.published import PUBLISHED
 from olfdata.granule.retention import fractions_by_criterion
-from olfdata.granule.simulate import simulate_sniffs
+from olfdata.granule.simulate import binary_patterns, simulate_sniffs
 from olfdata.granule.threshold import fraction_curve, invert_curve, measured_fraction
 from olfdata.granule.transience import transients
+
+__all__ = ["CASES", "PUBLISHED"]
 
 _SMALL_BULB: dict[str, Any] = {"n_mitral": 20, "n_granule": 200, "synapses": 5}
 _MITRAL, _GRANULE, _SYNAPSES = 100, 1000, 10
@@ -62,15 +54,11 @@ def _fixed_latency(seed: int) -> Outcomes:
     return {"warns and gives no fraction": warned and bool(result["fraction_transient"].isnull())}
 
 
-def _odours(count: int, n_mitral: int, seed: int) -> Floats:
-    return np.random.default_rng(seed).integers(0, 2, (count, n_mitral)).astype(float)
-
-
 @cache
 def _model_curve(n_mitral: int, n_granule: int, synapses: int, gain: float) -> xr.DataArray:
     """The analyst's own network, wired independently of every simulated animal's."""
     weights = random_weights(n_mitral, n_granule, synapses=synapses, seed=0)
-    return fraction_curve(_odours(200, n_mitral, 0), weights, _CRITERION, gain, 1.0)
+    return fraction_curve(binary_patterns(200, n_mitral, 0), weights, _CRITERION, gain, 1.0)
 
 
 def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
@@ -78,7 +66,7 @@ def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
     for_wiring, for_odours = spawn_seeds(seed, 2)
     weights = random_weights(_MITRAL, _GRANULE, synapses=synapses, seed=for_wiring)
     state = steady_state(
-        _odours(10, _MITRAL, for_odours), weights, threshold=threshold, tolerance=1e-5
+        binary_patterns(10, _MITRAL, for_odours), weights, threshold=threshold, tolerance=1e-5
     )
     cells = np.arange(_MITRAL)
     fraction = float(np.mean(state["mitral"].values[cells % 10, cells] > _CRITERION))
@@ -128,38 +116,5 @@ CASES = [
         "threshold, with 15 synapses taken for 10 (wrong model)",
         partial(_fit, threshold=3.5, synapses=15),
         quick=5,
-    ),
-]
-
-
-def _one_granule_cell() -> float:
-    inputs, weights = np.ones(3), np.ones((3, 1))
-    return float(steady_state(inputs, weights, threshold=0.6)["mitral"].mean())
-
-
-@cache
-def _active_cells(n_mitral: int) -> float:
-    weights = _odours(n_mitral, 10 * n_mitral, 0)
-    return float(steady_state(_odours(20, n_mitral, 1), weights)["n_active"].mean())
-
-
-def _growth_exponent() -> float:
-    return math.log(_active_cells(400) / _active_cells(100), 4)
-
-
-PUBLISHED = [
-    PublishedValue(
-        "Koulakov and Rinberg 2011",
-        "response θ/K left by one granule cell, θ = 0.6, K = 3",
-        0.2,
-        _one_granule_cell,
-        1e-8,
-    ),
-    PublishedValue(
-        "Koulakov and Rinberg 2011",
-        "exponent with which active granule cells grow with M, from 100 to 400",
-        0.5,
-        _growth_exponent,
-        0.1,
     ),
 ]
