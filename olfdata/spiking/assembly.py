@@ -9,7 +9,8 @@ from olfdata.core.errors import InputError
 from olfdata.spiking.inputs import Train
 from olfdata.spiking.layout import Layout
 from olfdata.spiking.membrane import MAX_ORDER, SCRATCH_ROWS
-from olfdata.spiking.parts import Cells, Population, Projection, Wiring
+from olfdata.spiking.populations import Cells, Population
+from olfdata.spiking.projections import Projection, Wiring
 from olfdata.spiking.queues import empty_checks
 from olfdata.spiking.records import (
     CELL,

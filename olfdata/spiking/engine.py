@@ -1,11 +1,10 @@
 """The event loop: threshold checks, input spikes, arrivals and voltage samples, in time order.
 
-A cell is touched only when something reaches it, or when it might have reached threshold.
+Events at one instant are taken in that order. A cell is touched only when something reaches it, or
+when it might have reached threshold.
 
 The target of a graded or local synapse holds a copy of its donor's linear state, summed over
 donors. The copy follows the donor's equations, so only the donor's jumps need to be sent.
-
-Numba's cache notices changes to this file only: touch it after editing a kernel that it calls.
 """
 
 import math
@@ -14,26 +13,18 @@ from typing import Any
 import numpy as np
 
 from olfdata.core.arrays import Floats
+from olfdata.spiking import membrane, queues, records
+from olfdata.spiking.compilation import entry_kernel, inlined_kernel, inner_kernel
 from olfdata.spiking.membrane import advance, safe_span
 from olfdata.spiking.queues import pop_first, push_last, schedule_check
-from olfdata.spiking.records import (
-    GRADED_PORT,
-    LOCAL_PORT,
-    SPIKE_PORT,
-    Machine,
-    Record,
-    Records,
-    engine_kernel,
-    inlined_kernel,
-    inner_kernel,
-)
+from olfdata.spiking.records import GRADED_PORT, LOCAL_PORT, SPIKE_PORT, Machine, Record, Records
 
 _NO_OFFSET = np.int64(0)
-_RESOLUTION_S = 1e-15
+_RESOLUTION_S = 1e-15  # a cell that could cross threshold sooner than this has crossed it
 _STEPS_BETWEEN_CHECKS = 50  # keeps every advance short, so that a run can always be interrupted
 
 
-@engine_kernel
+@entry_kernel(membrane, queues, records)
 def process_events(machine: Machine, stop_s: float, max_events: int, headroom: int) -> None:
     """Run until `stop_s`, or `max_events` in all, or the spikes or messages need more room."""
     tally = machine.tally[0]
@@ -147,6 +138,7 @@ def _deliver(machine: Machine, now: float) -> None:
 
 @inlined_kernel
 def _saturated(states: Floats, filters: Records, k: int, jump: float) -> float:
+    """Shrink a jump of state k, so that it stays within what is left of the limit."""
     stage = filters[k]
     if stage.limit == 0:
         return jump
@@ -158,6 +150,7 @@ def _saturated(states: Floats, filters: Records, k: int, jump: float) -> float:
 
 @inlined_kernel
 def _send(machine: Machine, index: int, port: np.int64, offset: Any, amount: float) -> None:
+    """Send a jump along all the connections of one of a cell's ports."""
     first, stop = machine.outlets[index, port], machine.outlets[index, port + 1]
     if amount != 0:
         _queue(machine, machine.tally[0].time, first, stop, offset, amount)

@@ -12,20 +12,9 @@ from numpy.typing import ArrayLike
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError
-from olfdata.spiking.synapses import check_number
+from olfdata.spiking.checks import check_number, per_cell
 
 Train = tuple[Floats, Ints]
-
-
-def per_cell(name: str, value: ArrayLike, count: int) -> Floats:
-    """Return one number for each cell."""
-    values = np.asarray(value, dtype=float)
-    if values.shape not in ((), (count,)):
-        raise InputError(
-            f"`{name}=` needs one value, or one for each of {count} cells, but has the shape "
-            f"{values.shape}."
-        )
-    return np.full(count, values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from olfdata.core.errors import InputError
-from olfdata.spiking.parts import Cells, Projection
+from olfdata.spiking.populations import Cells
+from olfdata.spiking.projections import Projection
 from olfdata.spiking.records import FILTER, GRADED_PORT, LOCAL_PORT, SPIKE_PORT, Records
 from olfdata.spiking.synapses import Conductance, Current, Kinetics, Local, Synapse, peak_response
 

@@ -3,7 +3,8 @@
 import math
 
 from olfdata.core.arrays import Floats
-from olfdata.spiking.records import Record, Records, inlined_kernel, inner_kernel
+from olfdata.spiking.compilation import inlined_kernel, inner_kernel
+from olfdata.spiking.records import Record, Records
 
 MAX_ORDER = 40
 SCRATCH_ROWS = 5

@@ -8,25 +8,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from olfdata.core.checks import check_count, check_range
-from olfdata.core.errors import ConvergenceError, InputError, suggestion, warn
-from olfdata.core.kinds import as_kind, source_of
+from olfdata.core.errors import ConvergenceError, InputError, suggestion
 from olfdata.core.seeds import ensure_seed, spawn_seeds
 from olfdata.core.tables import make_table
 from olfdata.spiking.assembly import assemble
-from olfdata.spiking.inputs import Epoch, Train, draw_spikes, joined, most_spikes, per_cell
+from olfdata.spiking.checks import as_numbers, check_number, per_cell
+from olfdata.spiking.inputs import Epoch, most_spikes
 from olfdata.spiking.outputs import Recorder, Run
-from olfdata.spiking.parts import (
-    Cells,
-    Pairs,
-    Poisson,
-    Population,
-    Projection,
-    Replay,
-    Values,
-    Wiring,
-    as_indices,
-    as_numbers,
-)
+from olfdata.spiking.populations import Cells, Poisson, Population, Replay, input_spikes, replayed
+from olfdata.spiking.projections import Projection, Values, Wiring, wiring_rule
 from olfdata.spiking.runner import Runner
 from olfdata.spiking.synapses import (
     SHORTEST_TIME_CONSTANT_S,
@@ -35,7 +25,6 @@ from olfdata.spiking.synapses import (
     Graded,
     Local,
     Shunt,
-    check_number,
 )
 
 
@@ -151,25 +140,8 @@ class Network:
         start_s
             The time in the recording at which the run begins.
         """
-        spikes = as_kind(spikes, "spikes")
-        check_number("start_s", start_s)
-        if "spike_trial" in spikes and len(np.unique(spikes["spike_trial"])) > 1:
-            raise InputError(
-                f"{source_of(spikes)} is cut into trials, whose times overlap. Replay one of them, "
-                "as in spikes.isel(spike=spikes.spike_trial == 0)."
-            )
-        times, labels = spikes["spike_time"].values - start_s, spikes["spike_cell"].values
-        known = pd.Index(spikes["cell"].values if "cell" in spikes.coords else np.unique(labels))
-        cells = known.get_indexer(labels)
-        if (cells < 0).any() or not np.isfinite(times).all():
-            raise InputError(
-                f"Every spike of {source_of(spikes)} needs a finite time and a listed cell. "
-                "Select cells with olfdata.signals.select_cells."
-            )
-        if (times < 0).any():
-            warn(f"{np.sum(times < 0)} spikes of '{name}' precede `start_s=` and are not replayed.")
-        train = times[times >= 0], cells[times >= 0]
-        self._populations[name] = Replay(name, self._next_cell(name, len(known)), len(known), train)
+        count, train = replayed(name, spikes, start_s)
+        self._populations[name] = Replay(name, self._next_cell(name, count), count, train)
 
     def connect(
         self,
@@ -214,7 +186,7 @@ class Network:
             target,
             synapse,
             release,
-            _rule(source, target, probability, pairs),
+            wiring_rule(source, target, probability, pairs),
             weight if callable(weight) else as_numbers("weight", weight),
             delay_s if callable(delay_s) else as_numbers("delay_s", delay_s),
         )
@@ -222,6 +194,11 @@ class Network:
 
     def connections(self, *, seed: int) -> xr.Dataset:
         """List the connections of a run whose wiring has this seed.
+
+        Parameters
+        ----------
+        seed
+            The run's `wiring_seed`, which is its `seed` unless it was given apart.
 
         Returns
         -------
@@ -291,7 +268,7 @@ class Network:
         machine = assemble(
             populations,
             self._wirings(seeds["wiring_seed"]),
-            self._input_spikes(duration_s, max_spikes, seed),
+            input_spikes(populations, duration_s, max_spikes, seed),
             recorder.sampled,
             recorder.sample_times(duration_s),
         )
@@ -333,7 +310,7 @@ class Network:
         if not chosen:
             raise InputError("There is nothing to record. Add cells, or name inputs in `record=`.")
         probes = {
-            self._find_cells(name): pd.unique(as_indices("voltages", cells, self._find(name)))
+            self._find_cells(name): pd.unique(self._find(name).positions("voltages", cells))
             for name, cells in voltages.items()
         }
         populations = [p for p in self._populations.values() if p in chosen]
@@ -345,46 +322,3 @@ class Network:
             projection: projection.draw(np.random.default_rng(own))
             for projection, own in zip(self._projections, seeds, strict=True)
         }
-
-    def _input_spikes(self, stop_s: float, max_spikes: int, seed: int) -> Train:
-        trains: list[Train] = []
-        for name, source in self._populations.items():
-            room = max_spikes - sum(len(times) for times, _ in trains)
-            if isinstance(source, Replay):
-                times, cells = source.train
-                times, cells = times[times < stop_s], cells[times < stop_s]
-                _check_room(name, len(times), room)
-            elif isinstance(source, Poisson):
-                _check_room(name, most_spikes(source.epochs, source.count, stop_s), room)
-                rng = np.random.default_rng(spawn_seeds(seed, 1, label=f"input {name}"))
-                times, cells = draw_spikes(source.epochs, source.count, stop_s, rng)
-            else:
-                continue
-            trains.append((times, source.first + cells.astype(np.int64)))
-        return joined(trains)
-
-
-def _check_room(name: str, spikes: float, room: int) -> None:
-    if spikes > room:
-        raise InputError(
-            f"The input '{name}' could fire {spikes:,.0f} spikes, and the budget has room for "
-            f"{room:,}. Check its rates, shorten the run, or raise `max_spikes=`."
-        )
-
-
-def _rule(
-    pre: Population,
-    post: Population,
-    probability: float | None,
-    pairs: tuple[ArrayLike, ArrayLike] | None,
-) -> float | Pairs:
-    if pairs is None:
-        probability = 1.0 if probability is None else probability
-        check_number("probability", probability)
-        check_range("probability", probability, 0, 1)
-        return float(probability)
-    if probability is not None:
-        raise InputError("Give `probability=` or `pairs=`, not both.")
-    if len(pairs) != 2 or np.size(pairs[0]) != np.size(pairs[1]):
-        raise InputError("`pairs=` takes two lists of equal length: (pre cells, post cells).")
-    return as_indices("pairs", pairs[0], pre), as_indices("pairs", pairs[1], post)

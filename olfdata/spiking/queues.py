@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from olfdata.spiking.records import SPIKE, Records, inner_kernel, records
+from olfdata.spiking.compilation import inner_kernel
+from olfdata.spiking.records import SPIKE, Records, records
 
 
 def empty_checks(n_cells: int) -> Records:

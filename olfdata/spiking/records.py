@@ -5,24 +5,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.kernels import kernel
 
 # NumPy's types do not know a record's fields.
 Record: TypeAlias = Any
 Records: TypeAlias = Any
-
-# The engine allocates nothing, and counting references to its arrays would dominate its time.
-engine_kernel = kernel(_nrt=False, error_model="numpy")
-inner_kernel = kernel(
-    _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
-inlined_kernel = kernel(
-    _nrt=False,
-    error_model="numpy",
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    forceinline=True,
-)
 
 CELL = np.dtype(
     [

@@ -8,7 +8,7 @@ from olfdata.core.errors import ConvergenceError, listing, warn
 from olfdata.core.progress import progress
 from olfdata.spiking.engine import process_events
 from olfdata.spiking.membrane import DIVERGED_MV
-from olfdata.spiking.parts import Population
+from olfdata.spiking.populations import Population
 from olfdata.spiking.records import Machine, Records, records
 
 _EVENTS_PER_BURST = 500_000

@@ -3,19 +3,10 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
-import numpy as np
-
-from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError
+from olfdata.spiking.checks import check_number
 
 SHORTEST_TIME_CONSTANT_S = 1e-5
-
-
-def check_number(name: str, value: float, low: float = -np.inf, *, closed: bool = True) -> None:
-    """Refuse anything but one finite number from `low` on."""
-    if np.ndim(value) or isinstance(value, str) or value is None:
-        raise InputError(f"`{name}=` must be a single number, not {value!r}.")
-    check_range(name, value, low, closed=closed)
 
 
 @dataclass(frozen=True)

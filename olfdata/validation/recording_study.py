@@ -12,7 +12,6 @@ from olfdata.core.seeds import spawn_seeds
 from olfdata.core.studies import (
     Case,
     Outcomes,
-    PublishedValue,
     Recovery,
     Target,
     at_least,
@@ -196,4 +195,3 @@ CASES = [
         quick=10,
     ),
 ]
-PUBLISHED: list[PublishedValue] = []

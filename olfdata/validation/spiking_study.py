@@ -8,16 +8,7 @@ from scipy import stats
 
 from olfdata import granule, signals, sparseness, spiking
 from olfdata.core.seeds import spawn_seeds
-from olfdata.core.studies import (
-    Case,
-    Outcomes,
-    PublishedValue,
-    Recovery,
-    at_least,
-    at_most,
-    covers,
-    unbiased,
-)
+from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.spiking.mushroom_body import BASELINE_S, WINDOW_S
 
 _ALPHA = 0.05
@@ -113,4 +104,3 @@ CASES = [
         quick=15,
     ),
 ]
-PUBLISHED: list[PublishedValue] = []

@@ -70,7 +70,7 @@ def test_outputs_are_saved_and_analysed_as_they_are(tmp_path):
 def test_replay_keeps_the_order_of_cells_and_shifts_times():
     recorded = make_spikes([9.0, 10.25, 10.5, 12], [7, 40, 7, 7], all_cells=[40, 3, 7])
     network = Network()
-    with pytest.warns(od.OlfdataWarning, match="1 spikes of 'units' precede"):
+    with pytest.warns(od.OlfdataWarning, match="'units' leaves out 1 spike before"):
         network.add_replay("units", recorded, start_s=10)
     spikes = network.run(1, record="units").spikes
     assert spikes.spike_time.values.tolist() == [0.25, 0.5]

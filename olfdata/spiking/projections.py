@@ -1,6 +1,6 @@
-"""The checked description of a network: its populations, and the projections between them."""
+"""The projections between populations, and drawing their connections."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -11,50 +11,13 @@ from numpy.typing import ArrayLike
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError
-from olfdata.core.kinds import as_kind
-from olfdata.spiking.inputs import Epoch, Train
+from olfdata.spiking.checks import as_numbers, check_number
+from olfdata.spiking.populations import Cells, Population
 from olfdata.spiking.synapses import Current, Graded, Local, Synapse
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
 Values: TypeAlias = ArrayLike | xr.Dataset | Sampler
 Pairs: TypeAlias = tuple[Ints, Ints]
-
-
-@dataclass(frozen=True, eq=False)
-class Population:
-    """Cells with the numbers from `first` on."""
-
-    name: str
-    first: int
-    count: int
-
-    @property
-    def rows(self) -> slice:
-        """Their place in an array over all cells."""
-        return slice(self.first, self.first + self.count)
-
-
-@dataclass(frozen=True, eq=False)
-class Cells(Population):
-    """Integrate-and-fire cells. `values` holds their own fields of the engine's records."""
-
-    tau_s: float
-    rest_mv: float
-    values: dict[str, Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Poisson(Population):
-    """Inputs that fire at random."""
-
-    epochs: Sequence[Epoch]
-
-
-@dataclass(frozen=True, eq=False)
-class Replay(Population):
-    """Inputs that fire at given times."""
-
-    train: Train
 
 
 class Wiring(NamedTuple):
@@ -129,24 +92,23 @@ class Projection:
             )
 
 
-def as_numbers(name: str, values: ArrayLike | xr.Dataset) -> Floats:
-    """Copy finite numbers; a labelled matrix is read by its dimensions, `post` and `pre`."""
-    if isinstance(values, xr.Dataset) or (isinstance(values, xr.DataArray) and values.ndim == 2):
-        values = as_kind(values, "connectivity")["weight"].values
-    check_range(name, values)
-    return np.array(values, dtype=float)
-
-
-def as_indices(name: str, values: ArrayLike, population: Population) -> Ints:
-    """Check positions within a population."""
-    indices = np.atleast_1d(values)
-    whole = indices.ndim == 1 and (indices.dtype.kind in "iu" or not indices.size)
-    if not whole or ((indices < 0) | (indices >= population.count)).any():
-        raise InputError(
-            f"`{name}=` must list cells of '{population.name}' as whole numbers from 0 to "
-            f"{population.count - 1}."
-        )
-    return indices.astype(np.int64)
+def wiring_rule(
+    pre: Population,
+    post: Population,
+    probability: float | None,
+    pairs: tuple[ArrayLike, ArrayLike] | None,
+) -> float | Pairs:
+    """Return the chance of each connection, which is 1 by default, or the listed pairs."""
+    if pairs is None:
+        probability = 1.0 if probability is None else probability
+        check_number("probability", probability)
+        check_range("probability", probability, 0, 1)
+        return float(probability)
+    if probability is not None:
+        raise InputError("Give `probability=` or `pairs=`, not both.")
+    if len(pairs) != 2 or np.size(pairs[0]) != np.size(pairs[1]):
+        raise InputError("`pairs=` takes two lists of equal length: (pre cells, post cells).")
+    return pre.positions("pairs", pairs[0]), post.positions("pairs", pairs[1])
 
 
 def _successes(trials: int, probability: float, rng: np.random.Generator) -> Ints:
