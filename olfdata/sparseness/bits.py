@@ -14,10 +14,12 @@ from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.kernels import blocks, kernel, map_threads
 
 Words: TypeAlias = NDArray[np.uint64]
+Octets: TypeAlias = NDArray[np.uint8]
 
 _WORDS = 64  # to a tile, whose wiring then stays in the cache while all states pass over it
 _TILE_CELLS = 64 * _WORDS
 _GROUP = 8  # inputs added in one pass over the sums
+_LINE_OCTETS = 64  # to a cache line, which packing fills at once
 _STATES_PER_TASK = 256
 _CONNECTIVITY_BITS = 24
 
@@ -46,12 +48,7 @@ def pack_wiring(connected: Bools) -> Words:
     packed = _unwired(n_inputs, n_cells).view(np.uint8)
 
     def pack(tile: int) -> None:
-        cells = connected[tiles[tile]].view(np.uint8)
-        octets = np.zeros((8 * _WORDS, n_inputs), dtype=np.uint8)
-        for bit in range(8):  # several times faster than packbits across rows
-            rows = cells[bit::8]
-            octets[: len(rows)] |= rows * np.uint8(1 << bit)
-        packed[tile, :-1] = octets.T
+        _pack_tile(np.ascontiguousarray(connected[tiles[tile]]).view(np.uint8), packed[tile])
 
     map_threads(pack, range(len(tiles)))
     return packed.view(np.uint64)
@@ -77,8 +74,7 @@ def fire(wiring: Words, n_cells: int, states: Bools, thresholds: Floats) -> Bool
         active[listed] = np.flatnonzero(states[task]) % n_inputs
         words = np.empty((len(active), len(wiring), _WORDS), dtype=np.uint64)
         _reach(wiring, active, n_active[task], needed[task], words)
-        for row, octets in zip(fired[task], words.view(np.uint8), strict=True):
-            row[:] = np.unpackbits(octets, count=n_cells, bitorder="little").view(bool)
+        _unpack(words.reshape(len(words), -1), fired[task])
 
     map_threads(run, blocks(len(states), _STATES_PER_TASK))
     return fired
@@ -90,6 +86,37 @@ def _unwired(n_inputs: int, n_cells: int) -> Words:
     memory = np.zeros(math.prod(shape) + 8, dtype=np.uint64)
     first = -memory.ctypes.data % 64 // 8  # vector loads are slower across cache lines
     return memory[first : first + math.prod(shape)].reshape(shape)
+
+
+@kernel
+def _pack_tile(cells: Octets, packed: Octets) -> None:
+    """Pack (cell, input) as (input, octet), several times faster than packbits across rows."""
+    n_cells, n_inputs = cells.shape
+    line = np.empty((_LINE_OCTETS, n_inputs), dtype=np.uint8)
+    for first in range(0, n_cells, 8 * _LINE_OCTETS):
+        line.fill(0)
+        for k in range(min(8 * _LINE_OCTETS, n_cells - first)):
+            octets, synapses, bit = line[k >> 3], cells[first + k], np.uint8(1 << (k & 7))
+            for i in range(n_inputs):
+                octets[i] |= bit if synapses[i] else np.uint8(0)
+        for i in range(n_inputs):
+            target = packed[i, first >> 3 :]
+            for k in range(_LINE_OCTETS):
+                target[k] = line[k, i]
+
+
+@kernel
+def _unpack(words: Words, fired: Bools) -> None:
+    """Unpack (state, word) into (state, cell). NumPy's unpackbits cannot write in place."""
+    whole, rest = divmod(fired.shape[1], 64)
+    for state in range(len(fired)):
+        row = fired[state]
+        for w in range(whole):
+            word = words[state, w]
+            for bit in range(64):
+                row[64 * w + bit] = (word >> np.uint64(bit)) & np.uint64(1)
+        for bit in range(rest):
+            row[64 * whole + bit] = (words[state, whole] >> np.uint64(bit)) & np.uint64(1)
 
 
 @kernel
