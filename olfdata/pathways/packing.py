@@ -4,6 +4,7 @@ The numbers are astronomical, so all work is in logarithms. Distances are in uni
 that encloses a neighbourhood.
 """
 
+import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -18,7 +19,8 @@ from olfdata.pathways.geometry import ball_size, shared_fraction
 
 Profile: TypeAlias = Callable[[Floats], Floats]
 
-_METHODS = ("exact", "published")
+METHODS = ("exact", "published")
+NEIGHBOURHOOD_MODELS = ("local", "graded")
 # The closest packing's centres, per square or cube of the distance between neighbours.
 _PACKING = {2: 2 / np.sqrt(3), 3: np.sqrt(2)}
 _GRADED_REACH = 8.0
@@ -45,7 +47,8 @@ def log_capacity(
         ("random"), some within a radius ("local"), or some with a chance that falls with
         distance ("graded").
     n, m0
-        The pathway's size, and the overlap at which two interfere; see `largest_overlap`.
+        The pathway's size, and the overlap from which two count as interfering, both in cells;
+        see `largest_overlap`.
     cells
         N, the number of cells in the tissue, whose edges are ignored.
     neighbourhood
@@ -59,21 +62,23 @@ def log_capacity(
     method
         "exact", or "published" for the paper's formulas, errors included.
 
+    Returns
+    -------
+    float
+        log₁₀ of the number of pathways.
+
     Notes
     -----
     Local and graded pathways lie on a lattice while two with one centre would share more than
     `m0` cells (the ordered phase), and otherwise at random (the disordered phase).
     """
-    check_choice("model", model, ("dense", "random", "local", "graded"))
-    check_choice("method", method, _METHODS)
-    check_choice("dimensions", dimensions, _PACKING)
+    check_model(model, neighbourhood, dimensions)
+    check_choice("method", method, METHODS)
     check_count("cells", cells)
     check_range("n", n, 1, cells)
     check_count("m0", m0)
     check_range("m0", m0, 0, n, closed=False)
     check_range("epsilon", epsilon, 0, 1, closed=False)
-    if (neighbourhood is None) != (model in ("dense", "random")):
-        raise InputError("`neighbourhood=` belongs to the local and graded models, which need it.")
     if profile is not None and model != "graded":
         raise InputError("`profile=` belongs to the graded model.")
     if model == "random":
@@ -102,7 +107,7 @@ def log_capacity(
         bound = epsilon * cells / (2 ** (dimensions - 1) * near) * np.sqrt(2 * np.pi * m0)
         value = np.log(bound) + m0 * (ratio - np.log(ratio) - 1)
     else:
-        distance, weight = _nodes(0, reach, 200, towards_start=True)
+        distance, weight = _nodes(reach, 200, near_zero=True)
         nearby = weight * dimensions * distance ** (dimensions - 1) * near / cells
         tails = _log_overlap_tail(shared(distance), m0, cells, method)
         value = _tolerated(special.logsumexp(tails, b=nearby), epsilon)
@@ -132,10 +137,15 @@ def log_parallel_capacity(
         The expected number of falsely active pathways that is tolerated.
     method
         "exact" uses the hypergeometric tail, and "published" the bound (e·n·f/K)^K.
+
+    Returns
+    -------
+    float
+        log₁₀ of the number of pathways; infinite if too few cells are active to trigger one.
     """
     from scipy.stats import hypergeom
 
-    check_choice("method", method, _METHODS)
+    check_choice("method", method, METHODS)
     check_count("cells", cells)
     check_range("n", n, 1, cells)
     check_range("threshold", threshold, 0, n)
@@ -180,15 +190,20 @@ def expected_overlap(
         that vanishes by 8. By default the chance is even within one radius.
     method
         "published" doubles the graded overlap in three dimensions, as the paper does.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The number of cells, in the shape of `distance`.
     """
-    check_choice("method", method, _METHODS)
+    check_choice("method", method, METHODS)
     check_choice("dimensions", dimensions, _PACKING)
     check_range("distance", distance, 0)
     check_range("n", n, 1)
     check_range("neighbourhood", neighbourhood, n if profile is None else 1)
     if profile is None:
         return (shared_fraction(distance, dimensions) * n**2 / neighbourhood)[()]
-    radius, weight = _nodes(0, _GRADED_REACH, 96, towards_start=True)
+    radius, weight = _nodes(_GRADED_REACH, 96, near_zero=True)
     cells_in_shell = profile(radius) * dimensions * radius ** (dimensions - 1) * neighbourhood
     factor = n / (weight @ cells_in_shell)
     if not (0 < factor * profile(radius).max() <= 1 + 1e-6):
@@ -203,6 +218,20 @@ def expected_overlap(
     return (doubling * factor**2 * product * neighbourhood / ball_size(1, dimensions))[()]
 
 
+def phase_boundary(model: str, dimensions: int, method: str) -> float:
+    """Return the m₀, in units of n²/N_n, from which local or graded pathways are disordered."""
+    profile = _gaussian(dimensions) if model == "graded" else None
+    return float(expected_overlap(0, 1, 1, dimensions=dimensions, profile=profile, method=method))
+
+
+def check_model(model: str, neighbourhood: float | None, dimensions: int) -> None:
+    """Refuse an unknown model or space, and a neighbourhood that is missing or out of place."""
+    check_choice("model", model, ("dense", "random", *NEIGHBOURHOOD_MODELS))
+    check_choice("dimensions", dimensions, _PACKING)
+    if (neighbourhood is not None) != (model in NEIGHBOURHOOD_MODELS):
+        raise InputError("`neighbourhood=` belongs to the local and graded models, which need it.")
+
+
 def _gaussian(dimensions: int) -> Profile:
     """Return the Gaussian of peak 1 that holds as many cells as one radius does."""
     return lambda radius: np.exp(-np.pi * radius**2 / ball_size(1, dimensions) ** (2 / dimensions))
@@ -210,8 +239,8 @@ def _gaussian(dimensions: int) -> Profile:
 
 def _product_integral(profile: Profile, half_distance: Floats, dimensions: int) -> Floats:
     """Integrate the product of two profiles over space, in elliptical coordinates."""
-    minor, minor_weight = _nodes(0, _GRADED_REACH, 96, towards_start=True)
-    angle, angle_weight = _nodes(0, np.pi, 32)
+    minor, minor_weight = _nodes(_GRADED_REACH, 96, near_zero=True)
+    angle, angle_weight = _nodes(np.pi, 32)
     focus, minor = half_distance[..., np.newaxis, np.newaxis], minor[:, np.newaxis]
     major, offset = np.hypot(focus, minor), focus * np.cos(angle)
     # Half the plane is mirrored in two dimensions, and swept around the axis in three.
@@ -221,19 +250,19 @@ def _product_integral(profile: Profile, half_distance: Floats, dimensions: int) 
     return np.asarray(values @ angle_weight @ minor_weight)
 
 
-def _nodes(
-    start: float, stop: float, count: int, *, towards_start: bool = False
-) -> tuple[Floats, Floats]:
-    """Return Gauss–Legendre nodes and weights, if asked crowded where an integrand peaks."""
+@functools.cache
+def _nodes(stop: float, count: int, *, near_zero: bool = False) -> tuple[Floats, Floats]:
+    """Return Gauss–Legendre nodes and weights from 0 to `stop`, if asked crowded near zero."""
     nodes, weights = special.roots_sh_legendre(count)
-    if towards_start:
+    if near_zero:
         nodes, weights = nodes**2, 2 * nodes * weights
-    return start + (stop - start) * nodes, (stop - start) * weights
+    return stop * nodes, stop * weights
 
 
 def _on_lattice(
     excess: Callable[[float], float], reach: float, neighbourhoods: float, dimensions: int
 ) -> float:
+    """Return the log of the number of centres in the closest packing that leaves no `excess`."""
     from scipy.optimize import brentq
 
     spacing = brentq(excess, 0, reach)
@@ -242,6 +271,7 @@ def _on_lattice(
 
 
 def _random(n: int, m0: int, cells: int, epsilon: float, method: str) -> float:
+    """Return the natural log of the capacity of pathways drawn from the whole tissue."""
     from scipy.stats import hypergeom
 
     if method == "exact":

@@ -14,23 +14,26 @@ from olfdata.core.intervals import quantity
 from olfdata.core.kinds import source_of
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.results import options_of, recorded
+from olfdata.core.summaries import capitalised
 from olfdata.pathways.geometry import distances
-from olfdata.pathways.packing import expected_overlap, log_capacity, log_parallel_capacity
+from olfdata.pathways.packing import (
+    METHODS,
+    NEIGHBOURHOOD_MODELS,
+    expected_overlap,
+    log_capacity,
+    log_parallel_capacity,
+    phase_boundary,
+)
 from olfdata.pathways.theory import best_threshold, error_rates, largest_overlap
 
 # A quantity as a function of a pathway's size and its neighbourhood.
 Formula = Callable[[float, float], float]
 
-_MODELS = {
-    "local": "local pathways",
-    "graded": "graded pathways",
-    "dense": "dense pathways",
-    "random": "random pathways",
-}
 _LATTICE_NOTE = (
     "an upper limit. It packs pathways until neighbours share m₀ cells on average, and about half "
     "of them would share more."
 )
+_BOUNDARY_NOTE = "it has no interval: the data allow both phases, and it jumps between them."
 
 
 @dataclass(frozen=True)
@@ -107,9 +110,9 @@ def predict(
     -------
     xarray.Dataset
         `predicted`, `measured` and `verdict` along `quantity`, where capacities are base-10
-        logarithms; `phase` ("ordered" or "disordered") and `phase_settled`.
+        logarithms; the local model's `phase` ("ordered" or "disordered") and `phase_settled`.
     """
-    check_choice("method", method, ("exact", "published"))
+    check_choice("method", method, METHODS)
     pathway = _typical_pathway(result, size, neighbourhood)
     used = {"p": 0.5, "p0": 0.4, "level": 0.95} | ({} if result is None else options_of(result))
     p, p0 = used["p"] if p is None else p, used["p0"] if p0 is None else p0
@@ -119,12 +122,17 @@ def predict(
         return largest_overlap(n, p, p0, epsilon=epsilon)
 
     def capacity(model: str, n: float, near: float) -> float:
+        if not limit(n):
+            raise InputError(
+                f"A pathway of {n:.0f} cells can share no cell at ε = {epsilon:g}. Raise "
+                "`epsilon=`, or widen the gap between `p=` and `p0=`."
+            )
         return log_capacity(
             model,
             n,
             limit(n),
             cells,
-            neighbourhood=near if model in ("local", "graded") else None,
+            neighbourhood=near if model in NEIGHBOURHOOD_MODELS else None,
             dimensions=dimensions,
             epsilon=epsilon,
             method=method,
@@ -140,19 +148,16 @@ def predict(
     capacity("local", pathway.size, pathway.neighbourhood)
     if active_fraction is not None:
         parallel(pathway.size, pathway.neighbourhood)
-    margin = pathway.row(
+    ratio = pathway.row(
         "phase_ratio", "m₀ over n²/N_n (disordered from 1)", lambda n, near: limit(n) * near / n**2
     )
-    settled = not margin.note and not margin.predicted_ci[0] < 1 <= margin.predicted_ci[1]
-    rows = [*_reliability(pathway, limit, p, p0, epsilon), margin]
-    for model, words in _MODELS.items():
-        # Capacity jumps at the phase boundary, and no interval can be carried across it.
-        known = _Pathway(pathway.size, pathway.neighbourhood)
-        basis = known if model == "local" and not settled else pathway
+    rows = [*_reliability(pathway, limit, p, p0, epsilon), ratio]
+    for model in (*NEIGHBOURHOOD_MODELS, "dense", "random"):
         formula = functools.partial(capacity, model)
-        row = basis.row(f"capacity_{model}", f"capacity, {words}", formula, "log₁₀")
-        on_lattice = model == "local" and margin.predicted < 1
-        rows.append(replace(row, note=row.note or _LATTICE_NOTE) if on_lattice else row)
+        row = pathway.row(f"capacity_{model}", f"capacity, {model} pathways", formula, "log₁₀")
+        if model in NEIGHBOURHOOD_MODELS:
+            row = _mind_phase(row, ratio, phase_boundary(model, dimensions, method))
+        rows.append(row)
     if active_fraction is not None:
         rows.append(
             pathway.row("capacity_parallel", "limit from other activity", parallel, "log₁₀")
@@ -165,8 +170,8 @@ def predict(
         neighbourhood=quantity(pathway.neighbourhood, "neighbourhood N_n", "cells"),
         p=quantity(p, "firing probability on the pathway's signal"),
         p0=quantity(p0, "firing probability otherwise"),
-        phase=quantity("disordered" if margin.predicted >= 1 else "ordered", "phase"),
-        phase_settled=quantity(settled, "the interval lies within one phase"),
+        phase=quantity("disordered" if ratio.predicted >= 1 else "ordered", "phase"),
+        phase_settled=quantity(_within_one_phase(ratio, 1), "the interval lies within one phase"),
     ).assign(_curves(pathway, dimensions, result))
 
 
@@ -224,6 +229,21 @@ def _reliability(
         Prediction("miss_rate", "exact miss rate at m₀", rates.miss),
         Prediction("interference_rate", "exact interference rate at m₀", rates.interference),
     ]
+
+
+def _within_one_phase(ratio: Prediction, boundary: float) -> bool:
+    """Tell whether the phase ratio is certain, or has an interval on one side of the boundary."""
+    lower, upper = ratio.predicted_ci
+    return not ratio.note and not lower < boundary <= upper
+
+
+def _mind_phase(capacity: Prediction, ratio: Prediction, boundary: float) -> Prediction:
+    """Drop an interval that would cross the phase boundary, and mark an ordered capacity."""
+    if not (capacity.note or _within_one_phase(ratio, boundary)):
+        capacity = replace(capacity, predicted_ci=(np.nan, np.nan), note=_BOUNDARY_NOTE)
+    if ratio.predicted < boundary and np.isfinite(capacity.predicted):
+        capacity = replace(capacity, note=f"{_LATTICE_NOTE} {capitalised(capacity.note)}".strip())
+    return capacity
 
 
 def compare_with_independence(result: xr.Dataset) -> Prediction:

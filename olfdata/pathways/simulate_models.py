@@ -4,11 +4,13 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints
-from olfdata.core.checks import check_choice, check_count, check_range
+from olfdata.core.checks import check_count, check_range
+from olfdata.core.errors import warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import make
 from olfdata.core.results import Simulation, recorded
+from olfdata.pathways.packing import check_model
 from olfdata.pathways.theory import check_firing
 from olfdata.pathways.verdicts import PAIR
 
@@ -79,12 +81,17 @@ def simulate_tissue(
         `connectivity`, from each cell to the pathways that hold it. The truth has their `overlap`
         (pathway, other).
     """
-    check_choice("model", model, ("dense", "random", "local", "graded"))
-    check_choice("dimensions", dimensions, (2, 3))
+    check_model(model, neighbourhood, dimensions)
     for name, value in {"pathways": pathways, "n": n, "cells": cells}.items():
         check_count(name, value)
-    near = neighbourhood if model in ("local", "graded") else n
-    check_range("neighbourhood", np.nan if near is None else near, n, cells)
+    check_range("n", n, 1, cells)
+    near = n if neighbourhood is None else neighbourhood
+    check_range("neighbourhood", near, n, cells)
+    if model != "random" and cells < 2**dimensions * near:
+        warn(
+            "Pathways reach around this tissue: they can meet on both sides, and come out smaller "
+            f"than `n=`. Raise `cells=` to at least {2**dimensions * near:.0f}."
+        )
     rng = np.random.default_rng(seed)
     if model == "random":
         member = rng.permuted(np.tile(np.arange(cells) < n, (pathways, 1)), axis=1)
@@ -92,7 +99,7 @@ def simulate_tissue(
         offset = np.abs(rng.random((dimensions, pathways, 1)) - rng.random((dimensions, 1, cells)))
         squared = (np.minimum(offset, 1 - offset) ** 2).sum(axis=0)
         member = rng.random(squared.shape) < _chances(
-            squared, n / cells, np.divide(near or n, cells), dimensions, model == "graded"
+            squared, n / cells, near / cells, dimensions, model == "graded"
         )
     overlap = quantity(_count_shared(np.ascontiguousarray(member.T)), "overlap", "cells", PAIR)
     connectivity = make("connectivity", {"weight": (("post", "pre"), member.astype(float))})

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import olfdata as od
 from olfdata.pathways import expected_overlap, log_capacity, log_parallel_capacity, simulate_tissue
@@ -73,6 +73,27 @@ def test_graded_overlap_matches_the_gaussian_closed_form(dimensions, published_e
     np.testing.assert_allclose(expected_overlap(distance, 500, 4000, **options), expected, 1e-6)
     published = expected_overlap(distance, 500, 4000, method="published", **options)
     np.testing.assert_allclose(published, published_excess * expected, 1e-6)
+
+
+def test_graded_overlap_matches_the_closed_form_of_a_profile_with_a_cusp():
+    x, density = np.array([0, 0.3, 1, 3, 8]), 4000 / (4 / 3 * np.pi)
+    expected = 30**2 / density / (64 * np.pi * 0.2**3) * np.exp(-x) * (1 + x + x**2 / 3)
+    shared = expected_overlap(0.2 * x, 30, 4000, profile=lambda radius: np.exp(-radius / 0.2))
+    np.testing.assert_allclose(shared, expected, 1e-9)
+
+
+def test_graded_capacity_in_both_phases_matches_sums_over_the_gaussian_closed_form():
+    # In units of the distance between cells, the default profile is exp(−π r² / width²).
+    width, coincident = 1500 ** (1 / 3), 750**2 / 1500 / 2**1.5
+    spacing = width * np.sqrt(2 / np.pi * np.log(coincident / 100))
+    ordered = log_capacity("graded", 750, 100, 10**6, neighbourhood=1500)
+    assert 10**ordered == pytest.approx(np.sqrt(2) * 10**6 / spacing**3)
+
+    apart, step = np.linspace(0, 2 * width, 401, retstep=True)
+    means = coincident * np.exp(-np.pi / 2 * (apart / width) ** 2)
+    interfering = special.bdtrc(199, 10**6, means / 10**6) @ (4 * np.pi * apart**2) * step / 10**6
+    disordered = log_capacity("graded", 750, 200, 10**6, neighbourhood=1500)
+    assert 10**disordered == pytest.approx(1 + 0.02 / interfering)
 
 
 @pytest.mark.parametrize(

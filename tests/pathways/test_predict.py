@@ -18,6 +18,26 @@ def test_phase_changes_where_coincident_pathways_share_the_largest_overlap(neigh
     assert result["phase"] == phase
 
 
+@pytest.mark.parametrize(
+    ("options", "boundary"),
+    [({}, 2**-1.5), ({"dimensions": 2}, 1 / 2), ({"method": "published"}, 2**-0.5)],
+)
+def test_graded_pathways_are_ordered_below_a_boundary_of_their_own(options, boundary):
+    for factor in (0.99, 1.01):
+        near = factor * boundary * 800**2 / od.pathways.largest_overlap(800)
+        note = predict(size=800, neighbourhood=near, **options)["note"].loc["capacity_graded"]
+        assert ("upper limit" in note.item()) == (factor < 1)
+
+
+def test_no_interval_is_carried_across_a_phase_boundary():
+    result = predict(measured(density_per_mm3=24_000))
+    lower, upper = result["predicted_ci"].loc["phase_ratio"]
+    assert lower < 2**-1.5 < upper < 1
+    assert result["predicted_ci"].loc["capacity_local"].notnull().all()
+    assert result["predicted_ci"].loc["capacity_graded"].isnull().all()
+    assert "both phases" in result["note"].loc["capacity_graded"].item()
+
+
 def test_dilute_pathways_outnumber_dense_ones_and_random_ones_outnumber_both():
     capacity = predict(size=1000, neighbourhood=10_000)["predicted"]
     order = ["capacity_dense", "capacity_local", "capacity_graded", "capacity_random"]
@@ -53,6 +73,7 @@ def test_a_published_formula_out_of_its_range_gives_a_note_and_no_number():
         (lambda: predict(from_projected(PROJECTED)), "no N_n"),
         (lambda: predict(predict()), "not a result on pathway overlap"),
         (lambda: predict(size=100), "even without overlap"),
+        (lambda: predict(size=533), "can share no cell"),
         (lambda: predict(size=5000), "`neighbourhood=` must be at least 5000"),
         (lambda: predict(active_fraction=0.9), "below the threshold"),
     ],

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import olfdata as od
 from olfdata.pathways import best_threshold, error_rates, simulate_firing, simulate_tissue
 
 
@@ -16,9 +17,21 @@ def test_simulated_firing_errs_at_the_exact_rates():
 
 @pytest.mark.parametrize("model", ["dense", "random", "local", "graded"])
 def test_counting_kernel_matches_a_matrix_product_and_pathways_have_their_size(model):
+    near = 200 if model in ("local", "graded") else None
     data, truth = simulate_tissue(
-        model=model, pathways=200, n=50, cells=4000, neighbourhood=200, seed=0
+        model=model, pathways=200, n=50, cells=4000, neighbourhood=near, seed=0
     )
     weight = data["connectivity"]["weight"].values
     np.testing.assert_array_equal(truth["overlap"], weight @ weight.T)
     assert weight.sum(axis=1).mean() == pytest.approx(50, rel=0.04)
+
+
+@pytest.mark.parametrize(("model", "near"), [("local", None), ("dense", 200)])
+def test_only_local_and_graded_pathways_take_a_neighbourhood(model, near):
+    with pytest.raises(od.OlfdataError, match="belongs to the local and graded models"):
+        simulate_tissue(model=model, pathways=2, n=50, cells=4000, neighbourhood=near)
+
+
+def test_pathways_that_reach_around_the_tissue_are_pointed_out():
+    with pytest.warns(od.OlfdataWarning, match="smaller than `n=`"):
+        simulate_tissue(model="graded", pathways=2, n=100, cells=1000, neighbourhood=500)
