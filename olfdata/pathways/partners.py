@@ -63,7 +63,7 @@ def find_partners(
         Also require that, while the population is quiet, the cell's events coincide more than
         other cells' do at the same level of activity.
     threshold_sd
-        The threshold of `olfdata.signals.detect_events`.
+        The threshold of `olfdata.signals.detect_events`, in robust standard deviations.
     neuropil
         The share of the neuropil to subtract first, where the traces come with it.
 
@@ -119,6 +119,11 @@ def find_partners(
 def partner_tables(found: xr.Dataset) -> dict[str, xr.Dataset]:
     """Turn a result of `find_partners` into tables, as in ``overlap(**partner_tables(found))``.
 
+    Parameters
+    ----------
+    found
+        What `find_partners` returned.
+
     Returns
     -------
     dict
@@ -142,7 +147,8 @@ def _window(recording: xr.Dataset, window_s: float, window_frames: int | None) -
     if window_frames is None:
         check_positive(window_s=window_s)
         interval = sampling_interval(recording, "A window in seconds (and not `window_frames=`)")
-        window_frames = max(round(window_s / interval), 1)
+        # At 5 Hz the default is 1.5 frames, and rounding error must not decide between 1 and 2.
+        window_frames = max(round(round(window_s / interval, 6)), 1)
         words = f"{counted(window_frames, 'frame')}, or {window_frames * interval:.3g} s"
     else:
         check_count("window_frames", window_frames, 0)

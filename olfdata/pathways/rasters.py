@@ -103,23 +103,20 @@ def widen(marked: Bools, frames: int) -> Bools:
 def _join_pieces(recording: xr.Dataset, gap: int) -> xr.Dataset:
     """Return one trace for each cell, with `gap` missing frames between trials and at pauses."""
     if "trial" in recording.dims:
-        by_cell = recording["response"].transpose("cell", "trial", "time").values
-        arrays = {"trace": by_cell.reshape(len(by_cell), -1)}
+        recording = recording.rename(response="trace")
         starts = np.arange(1, recording.sizes["trial"]) * recording.sizes["time"]
     elif "time" in recording.coords:
         steps = np.diff(recording["time"].values) / sampling_interval(recording, "Finding partners")
         starts = np.flatnonzero(steps > 1.5) + 1
         if not len(starts):
             return recording
-        arrays = {n: recording[n].values for n in ("trace", "neuropil", "event") if n in recording}
     else:
         return recording
-    variables = {
-        name: (
-            ("cell", "time"),
-            np.insert(values.astype(float), starts.repeat(gap), np.nan, axis=1),
-        )
-        for name, values in arrays.items()
-    }
+    variables = {}
+    for name, array in recording.variables.items():
+        if name in ("trace", "neuropil", "event") and array.ndim == recording["trace"].ndim:
+            by_cell = array.transpose("cell", ..., "time").values.astype(float)
+            joined = np.insert(by_cell.reshape(len(by_cell), -1), starts.repeat(gap), np.nan, 1)
+            variables[name] = (("cell", "time"), joined, array.attrs)
     history = recording.attrs.get("preparation")
     return make("traces", variables, coords_along(recording, "cell"), preparation=history)

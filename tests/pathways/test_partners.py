@@ -17,10 +17,10 @@ def quietly(traces, **options):
         return find_partners(traces, **options)
 
 
-def from_events(events, measured=True):
+def from_events(events, measured=True, rate_hz=7.0):
     trace = np.where(measured, events, np.nan)
     variables = {"trace": (("cell", "time"), trace), "event": (("cell", "time"), events)}
-    return make("traces", variables, {"time": time_axis(events.shape[1], 7.0)})
+    return make("traces", variables, {"time": time_axis(events.shape[1], rate_hz)})
 
 
 @pytest.fixture(scope="module")
@@ -94,6 +94,24 @@ def test_events_either_side_of_a_pause_do_not_coincide():
     assert quietly(traces, interneurons=[0])["partner"].item()
     paused = traces.assign_coords(time=traces["time"] + 60 * (np.arange(2000) // 100))
     assert not quietly(paused, interneurons=[0])["partner"].item()
+
+
+def test_a_window_of_one_and_a_half_frames_is_rounded_alike_in_recordings_of_any_length():
+    for frames in (500, 1000, 2000, 3000):
+        events = np.random.default_rng(0).random((2, frames)) < 0.02
+        found = quietly(from_events(events, rate_hz=5), interneurons=[0])
+        assert "within 2 frames" in found.attrs["preparation"]
+
+
+def test_given_events_are_used_in_trials_too():
+    events = np.random.default_rng(0).random((20, 3, 100)) < 0.03
+    events[:, 1] = events[:, 0]
+    dims = ("trial", "cell", "time")
+    trials = make(
+        "responses", {"response": (dims, np.zeros(events.shape)), "event": (dims, events)}
+    )
+    found = quietly(trials, interneurons=[0], window_frames=1)
+    assert found["partner"].values.tolist() == [[True, False]]
 
 
 def test_a_short_recording_says_that_partners_were_missed(planted):
