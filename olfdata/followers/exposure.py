@@ -14,6 +14,8 @@ from olfdata.followers import theory
 from olfdata.followers.layout import Layout, in_any_box
 
 GEOMETRIES = ("sphere", "euclidean", "planar")
+# The published bulb: its radius, and that of the core which is left out.
+RADIUS_UM, CORE_UM = 250.0, 50.0
 
 # Shells widen to 2.5% of their distance, so that one grid resolves any length constant.
 _SHELL_SCALE_UM, _SHELL_GROWTH = 2.0, 0.025
@@ -59,7 +61,10 @@ class Tissue:
         return np.reshape(self.bounds_um or (-np.inf, np.inf) * 3, (3, 2)).T
 
     def measure(self, points: Floats, centre: Floats) -> tuple[Floats, Bools]:
-        """Return each point's distance from the trigger, and whether it is within the shell."""
+        """Return each point's distance from the trigger, and whether it counts.
+
+        In a sphere, points count from the core to the surface; otherwise all do.
+        """
         if self.geometry != "sphere":
             axes = points if self.geometry == "euclidean" else points[:2]
             return np.sqrt(np.sum(axes**2, axis=0)), np.ones(points.shape[1], dtype=bool)
@@ -81,7 +86,13 @@ def make_tissue(
     """Check the options that describe the tissue."""
     check_choice("geometry", geometry, GEOMETRIES)
     check_positive(radius_um=radius_um)
-    check_range("core_um", core_um, 0, 0.9 * radius_um)
+    if geometry == "sphere":
+        check_range("core_um", core_um, 0, 0.9 * radius_um)
+    elif (radius_um, core_um) != (RADIUS_UM, CORE_UM):
+        warn(
+            "`radius_um=` and `core_um=` describe the sphere, and have no effect in the "
+            f"{geometry} geometry. To limit the tissue, give `bounds_um=`."
+        )
     if layer_thickness_um is not None:
         check_positive(layer_thickness_um=layer_thickness_um)
         if geometry != "planar" or bounds_um is not None:

@@ -18,6 +18,8 @@ from olfdata.followers.amplitude import amplitude_trend
 from olfdata.followers.curves import field_curves
 from olfdata.followers.decay import METHODS, likeliest_rates, moments, shell_shares
 from olfdata.followers.exposure import (
+    CORE_UM,
+    RADIUS_UM,
     SHELL_MIDDLES_UM,
     Tissue,
     check_layout,
@@ -76,8 +78,8 @@ def fit(
     *,
     geometry: str = "sphere",
     method: str = "mle",
-    radius_um: float = 250.0,
-    core_um: float = 50.0,
+    radius_um: float = RADIUS_UM,
+    core_um: float = CORE_UM,
     bounds_um: Sequence[float] | None = None,
     layer_thickness_um: float | None = None,
     n_targets: int | None = None,

@@ -12,7 +12,7 @@ from olfdata.core.intervals import quantity
 from olfdata.core.kernels import kernel
 from olfdata.core.results import Simulation, recorded
 from olfdata.core.tables import TableLike, make_table
-from olfdata.followers.exposure import GEOMETRIES
+from olfdata.followers.exposure import GEOMETRIES, RADIUS_UM
 from olfdata.followers.layout import POSITION, Layout, read_layout
 
 FIELD_UM = (20.0, 250.0, -100.0, 130.0)
@@ -70,7 +70,7 @@ def simulate_followers(
     length_constant_um: float = 100.0,
     followers_per_trigger: float = 68.0,
     geometry: str = "sphere",
-    radius_um: float = 250.0,
+    radius_um: float = RADIUS_UM,
     layer_thickness_um: float = 100.0,
     profile: str = "exponential",
     count_ratio: float = 1.0,

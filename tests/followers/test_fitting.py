@@ -148,6 +148,12 @@ def test_a_radius_far_beyond_the_triggers_is_pointed_out():
     assert not warned(fit(*data), "proportional to that radius")
 
 
+def test_the_spheres_options_are_not_ignored_silently_in_another_geometry():
+    data = tables(regular_fields(8), geometry="euclidean")
+    assert warned(fit(*data, geometry="euclidean", radius_um=100), "have no effect")
+    assert not warned(fit(*data, geometry="euclidean"), "have no effect")
+
+
 def test_followers_of_only_one_among_several_triggers_determine_nothing():
     followers, _ = tables(regular_fields(1), followers_per_trigger=500)
     result = fit(followers, regular_fields(8))
