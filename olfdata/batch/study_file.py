@@ -118,7 +118,7 @@ def _tasks(entry: Any, study: Mapping[str, Any], home: Path, where: str) -> Iter
 
 def _matches(pattern: str, home: Path, where: str) -> list[tuple[Path, dict[str, str]]]:
     """Expand a path in which * matches anything, and {label} does too and keeps what it matched."""
-    pieces = re.split(r"(\*\*/|\*|\?|\{\w+\})", Path(pattern).expanduser().as_posix())
+    pieces = re.split(r"(\*\*/|\*|\?|\{[^\W\d]\w*\})", Path(pattern).expanduser().as_posix())
     if len(pieces) == 1:
         return [(home / pieces[0], {})]  # if it is missing, that one recording fails
     wildcards = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}

@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from olfdata.cli.options import Output, Reading
-from olfdata.core.errors import OlfdataError, OlfdataWarning
+from olfdata.core.errors import OPTION_IN_MESSAGE, OlfdataError, OlfdataWarning
 
 # Options whose flag is not simply their Python name with hyphens.
 _FLAGS = {
@@ -77,7 +77,7 @@ def with_flags(message: str, flags: Iterable[str]) -> str:
                 return str(flag)
         return f"--option {name}=…" if "--option" in flags and _is_reader_option(name) else name
 
-    return re.sub(r"`(\w+)=`", as_flag, message)
+    return OPTION_IN_MESSAGE.sub(as_flag, message)
 
 
 def _is_reader_option(name: str) -> bool:

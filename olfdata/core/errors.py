@@ -7,11 +7,14 @@ command line turns into the matching flag.
 import difflib
 import importlib
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
+
+OPTION_IN_MESSAGE = re.compile(r"`(\w+)=`")
 
 
 class OlfdataError(Exception):
@@ -26,6 +29,12 @@ class UnknownColumnError(InputError):
     """`columns=` maps a column that this table does not have."""
 
     ours: str
+
+
+class UnknownExclusionError(InputError):
+    """`exclude=` names something that these responses do not have."""
+
+    name: str
 
 
 class FormatError(OlfdataError, ValueError):

@@ -1,6 +1,7 @@
 """Estimates with their intervals, in the one layout that every result uses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,6 +38,20 @@ def with_interval(
         attrs={**estimate.attrs, "level": level, "method": method},
     )
     return {name: estimate, f"{name}_ci": interval}
+
+
+def assemble(
+    variables: Mapping[str, xr.DataArray | xr.Variable],
+    coords: Mapping[str, Any],
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Join quantities and their intervals into a Dataset.
+
+    Their own coordinates are dropped, which spares xarray an alignment that would take longer
+    than a fast estimator itself.
+    """
+    bare = {n: v.variable if isinstance(v, xr.DataArray) else v for n, v in variables.items()}
+    return xr.Dataset(bare, {**coords, "bound": np.array(BOUNDS)}, attrs)
 
 
 def bounds_of(result: xr.Dataset, name: str) -> tuple[float, float]:
@@ -79,6 +94,18 @@ def proportion_interval(
 
     lower, upper = proportion_confint(successes, trials, alpha=1 - level, method=method)
     return np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+
+
+def z_score(level: float) -> float:
+    """Return the half-width of a normal interval, in standard errors."""
+    from scipy import special
+
+    return float(special.ndtri((1 + level) / 2))
+
+
+def rejects(p_value: float, level: float) -> bool:
+    """Tell whether a test rejects at 1 - level, which rounding may put just below an equal p."""
+    return bool(p_value <= 1 - level + 1e-12)
 
 
 def monte_carlo_p_value(as_extreme: ArrayLike, draws: int) -> Floats:

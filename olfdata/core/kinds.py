@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -116,6 +117,11 @@ def as_kind(data: xr.Dataset | xr.DataArray, kind: str) -> xr.Dataset:
 def coords_along(data: xr.Dataset, dim: str) -> dict[str, xr.Variable]:
     """Return the coordinates that describe one dimension alone."""
     return {str(name): c for name, c in data.coords.variables.items() if c.dims == (dim,)}
+
+
+def frame_along(data: xr.Dataset, dim: str) -> pd.DataFrame:
+    """Return the variables and coordinates that lie along one dimension alone, as columns."""
+    return pd.DataFrame({n: v.values for n, v in data.variables.items() if v.dims == (dim,)})
 
 
 def source_of(data: object, fallback: str = "the input") -> str:

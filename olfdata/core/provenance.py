@@ -57,7 +57,7 @@ def note_input(path: Path) -> None:
 def content_hash(path: Path) -> str:
     """Return a file's SHA-256, or one over the names and contents of a folder's visible files."""
     digest, is_folder = hashlib.sha256(), path.is_dir()
-    files = sorted(p for p in path.rglob("[!.]*") if p.is_file()) if is_folder else [path]
+    files = _visible_files(path) if is_folder else [path]
     with progress(f"Hashing {path.name}", sum(file.stat().st_size for file in files)) as advance:
         for file in files:
             if is_folder:
@@ -69,3 +69,12 @@ def content_hash(path: Path) -> str:
                     digest.update(block)
                     advance(len(block))
     return digest.hexdigest()
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    """List a folder's files but for hidden ones, such as the cache that Phy keeps rewriting."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file() and not any(p.startswith(".") for p in path.relative_to(folder).parts)
+    )

@@ -60,8 +60,8 @@ def warn_of_odd_names(source: str, columns: list[str]) -> None:
     usual = Counter(form for form in forms.values() if "#" in form)
     if odd and max(usual.values(), default=0) >= 0.75 * len(columns):
         warn(
-            f"{source}: {listing(odd)} counted as cell(s), though named unlike the others. Drop "
-            "what is not a cell with `exclude=`."
+            f"{source}: the cells include {listing(odd)}, named unlike the others. Drop what is "
+            "not a cell with `exclude=`."
         )
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.columns import as_labels, integers_if_exact, is_index_name
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import make
 from olfdata.core.response_columns import (
     cell_id_column,
@@ -139,8 +139,8 @@ def _from_transposed(frame: pd.DataFrame) -> xr.Dataset:
 def _noting_left_out(responses: xr.Dataset, columns: list[str], source: str) -> xr.Dataset:
     if named := [column for column in columns if not is_index_name(column)]:
         warn(
-            f"{source}: left out the column(s) {listing(named)}, which do not look like responses. "
-            "To keep one, rename it."
+            f"{source}: left out {counted(len(named), 'column')} unlike responses: "
+            f"{listing(named)}. To keep one, rename it."
         )
     responses.encoding["left_out"] = columns
     return responses

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.columns import as_labels, column_key, parse_ratios
-from olfdata.core.errors import InputError, suggestion
+from olfdata.core.errors import InputError, UnknownExclusionError, suggestion
 from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.response_tables import responses_from_table
 from olfdata.core.tables import as_frame
@@ -96,10 +96,10 @@ def combine_animals(by_animal: Mapping[str, ResponsesLike]) -> xr.Dataset:
     parts = []
     for animal, data in by_animal.items():
         part = as_responses(data)
+        cells = [f"{animal}/{cell}" for cell in as_labels(part["cell"].values)]
         part = part.drop_vars(
             [n for n, v in part.variables.items() if "trial" not in v.dims and n != "time"]
         )
-        cells = [f"{animal}/{cell}" for cell in as_labels(as_responses(data)["cell"].values)]
         names = np.full(part.sizes["trial"], animal)
         parts.append(
             part.drop_vars("trial", errors="ignore").assign_coords(
@@ -110,6 +110,14 @@ def combine_animals(by_animal: Mapping[str, ResponsesLike]) -> xr.Dataset:
     parts = [part.drop_vars(set(part.variables) - shared) for part in parts]
     joined = xr.concat(parts, "trial", join="outer", combine_attrs="drop_conflicts")
     return joined.sel(cell=np.concatenate([part["cell"].values for part in parts]))
+
+
+def cell_names(by_animal: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Join animals' cell names, as "animal/cell" if any name would otherwise stand twice."""
+    names = np.concatenate(list(by_animal.values()))
+    if len(by_animal) == 1 or pd.Index(names).is_unique:
+        return names
+    return np.array([f"{animal}/{cell}" for animal, cells in by_animal.items() for cell in cells])
 
 
 def _same(first: object, second: object) -> bool:
@@ -169,7 +177,11 @@ def _exclude(responses: xr.Dataset, names: Sequence[str], source: str) -> xr.Dat
         found = [dim for dim, hit in hits.items() if hit.any()]
         if not found:
             offer = suggestion(name, np.concatenate(list(labels.values())))
-            raise InputError(f"{source} has no stimulus or cell '{name}' to exclude. {offer}")
+            error = UnknownExclusionError(
+                f"{source} has no stimulus or cell '{name}' to exclude. {offer}"
+            )
+            error.name = name
+            raise error
         if len(found) > 1:
             raise InputError(
                 f"In {source}, '{name}' is both a stimulus and a cell. Rename one, or choose the "

@@ -1,6 +1,7 @@
 """Results in words: what a topic says about a result, and how numbers are written."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -59,6 +60,16 @@ class Summary:
     references: Sequence[str] = ()
     table: pd.DataFrame | None = None
     shown: pd.DataFrame | None = None
+
+
+def capitalised(text: str) -> str:
+    """Start text with a capital, unless it starts with a symbol or unit such as "p" or "µm"."""
+    return text[0].upper() + text[1:] if re.match("[a-z]{2}|a ", text) else text
+
+
+def with_units(name: object, units: object) -> str:
+    """Write a quantity's name with its units, if it has any, as in "distance (µm)"."""
+    return f"{name} ({units})" if units else str(name)
 
 
 def format_number(value: float, digits: int = 3) -> str:

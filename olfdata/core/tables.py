@@ -10,7 +10,7 @@ import xarray as xr
 
 from olfdata.core.columns import as_labels, column_key, matching_columns, parse_ratios
 from olfdata.core.errors import InputError, listing, warn
-from olfdata.core.kinds import as_kind, make, source_of
+from olfdata.core.kinds import as_kind, frame_along, make, source_of
 
 TableLike: TypeAlias = "xr.Dataset | pd.DataFrame"
 # A "number" and a "label" must be filled in; a "measurement" and a "note" may be missing.
@@ -50,8 +50,7 @@ def as_frame(table: TableLike, name: str) -> pd.DataFrame:
         frame, lines = table.reset_index(named_index) if named_index else table.copy(), None
     else:
         table = as_kind(table, "table")
-        columns = {n: v.values for n, v in table.variables.items() if v.dims == ("row",)}
-        frame, lines = pd.DataFrame(columns), table.encoding.get("lines")
+        frame, lines = frame_along(table, "row"), table.encoding.get("lines")
     from_file = lines is not None and len(lines) == len(frame)
     frame.index = pd.Index(lines) if from_file else pd.RangeIndex(1, len(frame) + 1)
     frame.attrs = {

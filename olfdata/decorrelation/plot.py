@@ -2,11 +2,20 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from olfdata.core.figures import BLACK, BLUE, DIVERGING, GREY, VERMILION, axis_label, new_figure
-from olfdata.decorrelation.theory import transfer_at
+from olfdata.core.figures import (
+    BLACK,
+    BLUE,
+    DIVERGING,
+    GREY,
+    VERMILION,
+    axis_label,
+    legend_above,
+    name_ticks,
+    new_figure,
+)
+from olfdata.decorrelation.theory import thresholding_alone
 
 _MOST_NAMES = 24
 _CORRELATIONS = {
@@ -20,10 +29,6 @@ def _measured(result: xr.Dataset) -> dict[str, Figure]:
     if "correlation_over_time" in result:
         figures["time_course"] = _over_time(result)
     return figures
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
 def _pairs(result: xr.Dataset) -> Figure:
@@ -56,9 +61,10 @@ def _pairs(result: xr.Dataset) -> Figure:
     )
     axes.plot(rho, rho, ":", color=GREY, label="no change")
     if active > 0:
-        axes.plot(rho, transfer_at(0)(rho, active), color=BLACK, lw=1.2, label="thresholding alone")
+        alone = thresholding_alone(rho, active)
+        axes.plot(rho, alone, color=BLACK, lw=1.2, label="thresholding alone")
     axes.set(**_CORRELATIONS)
-    _legend(axes)
+    legend_above(figure)
     return figure
 
 
@@ -74,12 +80,8 @@ def _matrix(result: xr.Dataset) -> Figure:
     )
     axes.set_facecolor(GREY)
     figure.colorbar(image, ax=axes, label="Pattern correlation (Pearson r)", shrink=0.7)
-    ticks = np.arange(0, len(before), -(-len(before) // _MOST_NAMES))
-    names = [
-        name if len(name) <= 18 else f"{name[:17]}…" for name in result["stimulus"].values[ticks]
-    ]
-    axes.set_xticks(ticks, names, rotation=90, fontsize=7)
-    axes.set_yticks(ticks, names, fontsize=7)
+    name_ticks(axes.xaxis, result["stimulus"].values, most=_MOST_NAMES, rotation=90, fontsize=7)
+    name_ticks(axes.yaxis, result["stimulus"].values, most=_MOST_NAMES, fontsize=7)
     axes.set(title="Input below, output above the diagonal", xlabel="Stimulus", ylabel="Stimulus")
     return figure
 
@@ -98,7 +100,7 @@ def _over_time(result: xr.Dataset) -> Figure:
         )
         axes.axhline(float(result[f"input_correlation{suffix}"]), color=colour, ls="--", lw=1)
     axes.set(xlabel="Time (s)", ylabel="Mean pattern correlation (Pearson r)")
-    _legend(axes)
+    legend_above(figure)
     return figure
 
 
@@ -122,7 +124,7 @@ def _fitted(result: xr.Dataset) -> dict[str, Figure]:
         xlabel="Summed squared weight P (dimensionless)",
         ylabel="Mean output correlation (Pearson r)",
     )
-    _legend(axes)
+    legend_above(figure)
     return {"fit": figure}
 
 
@@ -135,7 +137,7 @@ def _network(result: xr.Dataset) -> dict[str, Figure]:
     axes.plot(rho, rho - result["network_curve"], color=BLUE, label="network")
     axes.plot(rho, rho - result["threshold_curve"], "--", color=BLACK, label="thresholding alone")
     axes.set(xlabel=_CORRELATIONS["xlabel"], ylabel="Decorrelation (input minus output r)")
-    _legend(axes)
+    legend_above(figure)
     figures = {"decorrelation": figure}
     if "potential_density" in result:
         figures["potentials"], axes = new_figure(
@@ -168,7 +170,7 @@ def _bulb(result: xr.Dataset) -> dict[str, Figure]:
         xlabel="Correlation of the most similar pairs (Pearson r)",
         ylim=(result.sizes["variant"] - 0.5, -0.5),
     )
-    _legend(axes)
+    legend_above(figure)
     return {"variants": figure}
 
 

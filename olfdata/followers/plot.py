@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from olfdata.core.figures import BLACK, BLUE, GREY, VERMILION, new_figure
+from olfdata.core.figures import BLACK, BLUE, GREY, VERMILION, legend_above, new_figure
 from olfdata.core.results import options_of
 from olfdata.core.summaries import format_number
 from olfdata.followers.detection import example_map
@@ -17,8 +17,7 @@ _DISTANCE_LABELS = {
 }
 
 
-def draw_fit(result: xr.Dataset) -> dict[str, Figure]:
-    """Draw a fit to followers and fields."""
+def _fit(result: xr.Dataset) -> dict[str, Figure]:
     figure, axes = new_figure(
         "Followers per imaged volume against distance, relative to the fit at distance zero. Bars "
         "are Poisson intervals and the band is the fit's interval. The dashed curve is what a fit "
@@ -29,15 +28,14 @@ def draw_fit(result: xr.Dataset) -> dict[str, Figure]:
     label = f"Uncorrected, ℓ = {format_number(length)} µm"
     axes.plot(grid, np.exp(-grid / length), "--", color=VERMILION, label=label)
     axes.set_ylabel("Relative connection probability")
-    figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
+    legend_above(figure, 3)
     figures = {"probability": figure, "volume": _volume(result), "cumulative": _cumulative(result)}
     if "dff_map" in result:
         figures["map"] = draw_map(result, result)
     return figures | _amplitude(result)
 
 
-def draw_detection(result: xr.Dataset) -> dict[str, Figure]:
-    """Draw the maps of a detection, and the amplitudes of its followers."""
+def _detection(result: xr.Dataset) -> dict[str, Figure]:
     figures = {"map": draw_map(result, example_map(result))}
     if result.sizes["field"] > 1 and np.isfinite(result["dff_map"].values).any():
         figures["planes"] = draw_all_maps(result)
@@ -50,15 +48,14 @@ def _amplitude(result: xr.Dataset) -> dict[str, Figure]:
     return {"amplitude": draw_amplitude(result, _distance_label(result))}
 
 
-def draw_pairs(result: xr.Dataset) -> dict[str, Figure]:
-    """Draw a fit to tested pairs."""
+def _pairs(result: xr.Dataset) -> dict[str, Figure]:
     figure, axes = new_figure(
         "The share of tested pairs that were connected, against distance. Bars are binomial "
         "intervals and the band is the fit's interval."
     )
     _draw_profile(axes, result, "bin_probability", 1.0)
     axes.set_ylabel("Connection probability")
-    figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
+    legend_above(figure, 3)
     return {"probability": figure, "cumulative": _cumulative(result)}
 
 
@@ -120,7 +117,7 @@ def _cumulative(result: xr.Dataset) -> Figure:
 
 
 FIGURES = {
-    "followers.fit": draw_fit,
-    "followers.fit_pairs": draw_pairs,
-    "followers.detect": draw_detection,
+    "followers.fit": _fit,
+    "followers.fit_pairs": _pairs,
+    "followers.detect": _detection,
 }

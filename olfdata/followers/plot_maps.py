@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from olfdata.core.figures import BLACK, BLUE, DIVERGING, GREEN, VERMILION, new_figure
+from olfdata.core.figures import BLACK, BLUE, DIVERGING, GREEN, VERMILION, legend_above, new_figure
 
 
 def draw_map(result: xr.Dataset, example: xr.Dataset) -> Figure:
@@ -30,7 +30,7 @@ def draw_map(result: xr.Dataset, example: xr.Dataset) -> Figure:
     axes.plot(*trigger, "+", color=GREEN, ms=14, mew=1.5, label="Trigger (x and y)")
     axes.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal")
     axes.set(xlim=(x_min, x_max), ylim=(y_max, y_min))
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return figure
 
 
@@ -79,7 +79,7 @@ def draw_amplitude(result: xr.Dataset, distance_label: str) -> Figure:
         )
     axes.set(xlabel=distance_label, ylabel="Response (ΔF/F)", xlim=(0, None))
     axes.set_ylim(bottom=min(0, 1.1 * dff.min()))
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return figure
 
 

@@ -1,17 +1,23 @@
 """Figures of the mitral–granule model and the transient test."""
 
-from typing import Final
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from olfdata.core.figures import BLUE, GREEN, GREY, ORANGE, VERMILION, axis_label, new_figure
+from olfdata.core.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    axis_label,
+    legend_above,
+    new_figure,
+)
 from olfdata.core.results import options_of
 from olfdata.granule.balance import CLASSES, classify
 
 _CLASS_STYLES = {1: (ORANGE, "--"), 2: (VERMILION, "-"), 3: (BLUE, "-."), 4: (GREY, ":")}
-_TOP: Final = "outside upper center"
 
 
 def _transients(result: xr.Dataset) -> dict[str, Figure]:
@@ -34,7 +40,7 @@ def _alignment(result: xr.Dataset) -> Figure:
     start, stop = (1000 * time for time in options["early_s"])
     axes.axvspan(start, stop, color=GREY, alpha=0.1, linewidth=0)
     axes.set(xlabel="Time from inhalation (ms)", ylabel="Firing rate (Hz)", ylim=(0, None))
-    figure.legend(loc=_TOP, ncols=2)
+    legend_above(figure)
     return figure
 
 
@@ -55,7 +61,7 @@ def _windows(result: xr.Dataset) -> Figure:
     for slope in (0, 1):
         axes.axline((0, 0), slope=slope, color=GREY, linewidth=0.6, zorder=0)
     axes.set(xlabel="Late rate less baseline (Hz)", ylabel="Early rate less baseline (Hz)")
-    figure.legend(loc=_TOP, ncols=4, columnspacing=1, handletextpad=0.2)
+    legend_above(figure, 4, handletextpad=0.2)
     return figure
 
 
@@ -68,7 +74,7 @@ def _steady_state(result: xr.Dataset) -> dict[str, Figure]:
         if counts.any():
             axes.stairs(counts, edges, color=colour, linestyle=style, lw=1.5, label=CLASSES[number])
     axes.set(xlabel="Mitral response (input units)", ylabel="Cell–odour pairs (count)")
-    figure.legend(loc=_TOP, ncols=2)
+    legend_above(figure)
     return {"classes": figure}
 
 
@@ -82,7 +88,7 @@ def _time_course(result: xr.Dataset) -> dict[str, Figure]:
         (colour, style), mean = _CLASS_STYLES[number], responses[classes == number].mean(axis=0)
         axes.plot(result["time"], mean, style, color=colour, label=CLASSES[number])
     axes.set(xlabel=axis_label(result["time"]), ylabel="Mitral response (input units)")
-    figure.legend(loc=_TOP, ncols=2)
+    legend_above(figure)
     descent, axes = new_figure("The Lyapunov function of each odour, which never rises.")
     axes.plot(result["time"], result["lyapunov"].values.T, color=BLUE, linewidth=0.8)
     axes.set(xlabel=axis_label(result["time"]), ylabel="Lyapunov function (input units²)")
@@ -106,7 +112,7 @@ def _threshold(result: xr.Dataset) -> dict[str, Figure]:
         float(result["threshold"]), color=GREY, linestyle="--", label=f"{origin} threshold"
     )
     axes.set(xlabel=axis_label(curve["candidate_threshold"]), ylabel="Mitral cells responding (%)")
-    figure.legend(loc=_TOP, ncols=3)
+    legend_above(figure, 3)
     return {"threshold": figure}
 
 

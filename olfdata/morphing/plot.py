@@ -6,13 +6,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from olfdata.core.figures import BLACK, BLUE, GREY, SKY, VERMILION, axis_label, new_figure
+from olfdata.core.figures import (
+    BLACK,
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    axis_label,
+    legend_above,
+    name_ticks,
+    new_figure,
+    shortened,
+)
 from olfdata.core.results import options_of
 from olfdata.core.summaries import format_number
 from olfdata.morphing.boundaries import FREE_LENGTH
 from olfdata.morphing.nulls import NULLS
 
-_MAX_TICKS = 11
 _CURVES_SHOWN = 6
 
 
@@ -36,12 +46,9 @@ def _distances(result: xr.Dataset) -> Figure:
     )
     image = axes.imshow(result["distance"].values, vmin=0)
     figure.colorbar(image, label=axis_label(result["distance"]), shrink=0.85)
-    ratios = result["ratio"].values
-    ticks = np.arange(0, len(ratios), -(-len(ratios) // _MAX_TICKS))
-    labels = [f"{ratio:.3g}" for ratio in ratios[ticks]]
-    axes.set(xticks=ticks, xticklabels=labels, yticks=ticks, yticklabels=labels)
+    for axis in (axes.xaxis, axes.yaxis):
+        name_ticks(axis, (f"{r:.3g}" for r in result["ratio"].values), most=11, fontsize=8)
     axes.set(xlabel=axis_label(result["ratio"]), ylabel=axis_label(result["ratio"]))
-    axes.tick_params(labelsize=8)
     name = "Mean blockiness" if several else "Blockiness"
     axes.set_title(f"{name} {format_number(float(result['blockiness']), 4)}")
     _draw_lines(axes, result["line_length"].values)
@@ -71,7 +78,7 @@ def _null(result: xr.Dataset) -> Figure:
     p_value = format_number(float(result["p_value"]), 2)
     axes.axvline(measured, color=VERMILION, label=f"measured (p = {p_value})")
     axes.set(xlabel="Blockiness (dimensionless)", ylabel="Resampled experiments (%)")
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return figure
 
 
@@ -88,9 +95,9 @@ def _animals(result: xr.Dataset) -> Figure:
         axes.plot(result["animal_null_blockiness"], rows, "x", color=GREY, label="null")
     axes.plot(result["blockiness_ci"], [len(names)] * 2, color=VERMILION)
     axes.plot(result["blockiness"], len(names), "D", color=VERMILION)
-    axes.set(yticks=[*rows, len(names)], yticklabels=[*(name[-24:] for name in names), "mean"])
+    axes.set(yticks=[*rows, len(names)], yticklabels=[*map(shortened, names), "mean"])
     axes.set(xlabel="Blockiness (dimensionless)", ylim=(len(names) + 0.6, -0.6))
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return figure
 
 
@@ -104,7 +111,7 @@ def _prediction(result: xr.Dataset) -> dict[str, Figure]:
     ratios, means = result["ratio"].values, result["mean_response"].values
     for cell, marker in zip(np.argsort(-means.std(axis=0))[:_CURVES_SHOWN], "osD^vP", strict=False):
         (line,) = axes.plot(ratios, result["fitted"].values[:, cell])
-        name = str(result["cell"].values[cell])[-16:]
+        name = shortened(result["cell"].values[cell], 16)
         axes.plot(ratios, means[:, cell], marker, color=line.get_color(), markersize=4, label=name)
     axes.set(xlabel=axis_label(result["ratio"]), ylabel="Mean response (response units)")
     figure.legend(loc="outside right center", title="Cell")

@@ -7,8 +7,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from olfdata.core.arrays import Ints
-from olfdata.core.figures import BLACK, BLUE, GREY, SEQUENTIAL, VERMILION, new_figure
+from olfdata.core.figures import (
+    BLACK,
+    BLUE,
+    GREY,
+    SEQUENTIAL,
+    VERMILION,
+    legend_above,
+    name_ticks,
+    new_figure,
+    shortened,
+)
 from olfdata.core.results import options_of
 from olfdata.pathways.summary import weakest_first
 
@@ -45,15 +54,12 @@ def _discriminant(result: xr.Dataset) -> Figure:
         result["epsilon"].values, result["cutoff"].values, ("-", "--", ":"), strict=True
     ):
         axes.axvline(cutoff, color=GREY, ls=style, lw=1, zorder=0, label=f"ε = {epsilon:g}")
-    names = result["pathway"].values
+    names = [shortened(name, 14) for name in result["pathway"].values]
     axes.set_yticks(rows, [f"{names[i]}, {names[j]}" for i, j in zip(first, second, strict=True)])
     axes.set(xlabel="Discriminant D (standard deviations)", ylabel="Pathways A, B")
     axes.set(ylim=(len(rows) - 0.4, -0.6), xlim=(-0.1, None))
-    handles, labels = axes.get_legend_handles_labels()
-    order = [0, 1, 4, 3, 2]
-    figure.legend(
-        [handles[k] for k in order], [labels[k] for k in order], loc="outside upper center", ncols=3
-    )
+    handles, _ = axes.get_legend_handles_labels()
+    legend_above(figure, 3, handles=[handles[k] for k in (0, 1, 4, 3, 2)])
     return figure
 
 
@@ -75,10 +81,9 @@ def _overlaps(result: xr.Dataset) -> Figure:
             text += f"\n({observed[i, j]:.0f})" if np.isfinite(observed[i, j]) else ""
             colour = "white" if share[i, j] > 70 else BLACK
             axes.text(j, i, text, ha="center", va="center", color=colour, fontsize=7)
-    ticks = _ticks(count)
-    names = result["pathway"].values[ticks].astype(str)
-    axes.set_xticks(ticks, names, rotation=90 if len("".join(names)) > 30 else 0)
-    axes.set_yticks(ticks, names)
+    names = result["pathway"].values.astype(str)
+    name_ticks(axes.xaxis, names, most=_MOST_LABELS, rotation=90 * (len("".join(names)) > 30))
+    name_ticks(axes.yaxis, names, most=_MOST_LABELS)
     axes.set(xlabel="Other pathway (interneuron)", ylabel="Pathway (interneuron)")
     return figure
 
@@ -111,7 +116,9 @@ def _field(result: xr.Dataset) -> Figure:
         axes.add_patch(disc)
         axes.plot(*centre, "^", color=VERMILION, markeredgecolor="white", ms=8)
         if result.sizes["pathway"] <= _MOST_LABELS:
-            axes.annotate(str(name), centre, (4, 4), textcoords="offset points", bbox=backing)
+            axes.annotate(
+                shortened(name, 10), centre, (4, 4), textcoords="offset points", bbox=backing
+            )
     axes.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal")
     axes.invert_yaxis()  # as in the image
     return figure
@@ -129,11 +136,10 @@ def _partners(result: xr.Dataset) -> dict[str, Figure]:
     ):
         axes.plot(sttc[chosen], rows[chosen], marker, color=colour, ms=2.5, label=label)
     axes.axvline(0, color=BLACK, lw=0.6)
-    ticks = _ticks(len(names))
-    axes.set_yticks(ticks, names[ticks].astype(str))
+    name_ticks(axes.yaxis, names, most=_MOST_LABELS)
     axes.set(xlabel="Spike time tiling coefficient (−1 to 1)", ylabel="Interneuron")
     axes.set_ylim(len(names) - 0.4, -0.6)
-    figure.legend(loc="outside upper center", ncols=2, markerscale=2)
+    legend_above(figure, markerscale=2)
     return {"partners": figure}
 
 
@@ -152,12 +158,8 @@ def _capacity(result: xr.Dataset) -> dict[str, Figure]:
         axes.plot(*pairs, "o", color=BLACK, ms=3, label="measured pairs")
     axes.set(xlabel="Distance between centres (radii)", ylabel="Shared cells", xlim=(0, 2))
     axes.set_ylim(bottom=0)
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return {"overlap": figure}
-
-
-def _ticks(count: int) -> Ints:
-    return np.arange(0, count, -(-count // _MOST_LABELS))
 
 
 FIGURES = {

@@ -1,7 +1,6 @@
 """What a Dataset of any kind holds, and what it leaves unknown."""
 
 import json
-import textwrap
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.report.text import format_table
+from olfdata.core.errors import counted
+from olfdata.report.text import format_table, wrapped
 
-_WIDTH = 96
 _SHOWN_VALUES = 4
 _SHOWN_PARTS = 40
 _SHOWN_CHARACTERS = 56
@@ -79,7 +78,7 @@ def contents_text(contents: Contents) -> str:
         _section(parts, contents.other_parts),
         _section("Also in this folder", contents.neighbours),
         _section("Unknown", unknown),
-        textwrap.fill(contents.needs or "", _WIDTH, break_long_words=False, break_on_hyphens=False),
+        wrapped(contents.needs or ""),
     ]
     return "\n\n".join(filter(None, paragraphs))
 
@@ -97,19 +96,15 @@ def _summary(data: xr.Dataset) -> str:
         return f"A result of {data.attrs.get('analysis', 'an analysis')}."
     if kind == "table" and {"cell", "y_px", "x_px", "weight"} <= data.variables.keys():
         rois = len(np.unique(data["cell"]))
-        return f"ROI set: {_counted(rois, 'ROI')}, {_counted(data.sizes['row'], 'pixel')}."
+        return f"ROI set: {counted(rois, 'ROI')}, {counted(data.sizes['row'], 'pixel')}."
     counts = {word: data.sizes[d] for d, word in _HEADLINE_DIMS[kind].items() if d in data.sizes}
     counts |= {"column": len(data.data_vars)} if kind == "table" else {}
-    words = [_counted(count, word) for word, count in counts.items()]
+    words = [counted(count, word) for word, count in counts.items()]
     if kind == "movie":
         words.append(f"{data.sizes['y']} × {data.sizes['x']} pixels")
     if rate_hz := data.attrs.get("rate_hz"):
         words.append(f"{rate_hz:g} Hz")
     return f"{kind.capitalize()}: {', '.join(words)}."
-
-
-def _counted(count: int, word: str) -> str:
-    return f"{count:,} {word}{'' if count == 1 else 's'}"
 
 
 def _unknown(data: xr.Dataset) -> Iterator[tuple[str, str | None]]:

@@ -3,18 +3,19 @@
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.summaries import Summary, format_interval, format_number
+from olfdata.core.kinds import frame_along
+from olfdata.core.summaries import Summary, format_interval, format_number, with_units
 
 
 def _summarise(demo: xr.Dataset) -> Summary:
-    table = demo.drop_dims("bound").to_dataframe().reset_index()
+    table = frame_along(demo, "quantity")
     table[["lower", "upper"]] = demo["estimate_ci"].values
     covered = table["truth"].between(table["lower"], table["upper"])
     shown = pd.DataFrame(
         {
             "Analysis": row.analysis,
             "From": row.source,
-            "Quantity": row.description + (f" ({row.units})" if row.units else ""),
+            "Quantity": with_units(row.description, row.units),
             "Estimate": format_number(row.estimate),
             "95% interval": format_interval(row.lower, row.upper),
             "Truth": format_number(row.truth),
@@ -31,8 +32,6 @@ def _summarise(demo: xr.Dataset) -> Summary:
         details=[
             "The samples are small, so the intervals are wide. The true blockiness is that of the "
             "noise-free patterns; noise raises the measured index.",
-            "Add --out DIR for each analysis's report, or start on your own data with "
-            '"olfdata info PATH".',
         ],
         table=table,
     )

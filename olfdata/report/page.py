@@ -13,12 +13,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from olfdata import __version__
+from olfdata.core.errors import OPTION_IN_MESSAGE
 from olfdata.core.figures import STYLE
 from olfdata.core.results import options_of, warnings_of
 from olfdata.core.summaries import format_number
-from olfdata.report.predictions import is_prediction, prediction_notes
 from olfdata.report.study import table_of
-from olfdata.report.tables import display_tables
+from olfdata.report.tables import display_details, display_tables
 from olfdata.report.topics import summarise
 
 _ROWS_SHOWN = 200
@@ -28,20 +28,16 @@ def render_page(results: Sequence[tuple[xr.Dataset, Mapping[str, Figure]]]) -> s
     """Return one page that reports each result with its figures."""
     sections = [_section(result, figures) for result, figures in results]
     title = "; ".join(dict.fromkeys(section["summary"].title for section in sections))
-    return render("result.html.jinja", title=title, sections=sections)
-
-
-def render(template: str, **context: Any) -> str:
-    """Fill a template. Every value is escaped, since labels come from users' files."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("olfdata.report", "."),
-        autoescape=True,
+        autoescape=True,  # labels come from users' files
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"image": _data_address, "cell": _cell_text}
-    return environment.get_template(template).render(version=__version__, **context)
+    environment.filters |= {"image": _data_address, "cell": _cell_text, "parts": _split_options}
+    template = environment.get_template("page.html.jinja")
+    return template.render(version=__version__, title=title, sections=sections)
 
 
 def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any]:
@@ -49,7 +45,7 @@ def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any
     return {
         "summary": summary,
         "tables": display_tables(result, summary),
-        "details": [*(prediction_notes(result) if is_prediction(result) else ()), *summary.details],
+        "details": display_details(result, summary),
         "rows": None if summary.table is None else summary.table.head(_ROWS_SHOWN),
         "figures": figures,
         "warnings": warnings_of(result),
@@ -66,6 +62,11 @@ def _data_address(figure: Figure) -> str:
     with mpl.rc_context(STYLE | {"svg.fonttype": "path"}):  # the reader may lack the font
         figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _split_options(message: str) -> list[str]:
+    """Split a message so that every second part is the name of an option."""
+    return OPTION_IN_MESSAGE.split(message)
 
 
 def _cell_text(value: object) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.summaries import format_interval, format_number
+from olfdata.core.summaries import capitalised, format_interval, format_number, with_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,10 +28,10 @@ def prediction_rows(result: xr.Dataset) -> pd.DataFrame:
 
     rows = []
     for row in (result.isel(quantity=k) for k in range(result.sizes["quantity"])):
-        units, measured = str(row["units"].item()), bool(row["measured"].notnull())
+        measured = bool(row["measured"].notnull())
         rows.append(
             {
-                "Quantity": str(row["description"].item()) + (f" ({units})" if units else ""),
+                "Quantity": _name(row),
                 "Predicted": written(row, "predicted"),
                 "Measured": written(row, "measured") if measured else "",
                 "Verdict": str(row["verdict"].item()) if measured else "",
@@ -44,33 +44,32 @@ def prediction_rows(result: xr.Dataset) -> pd.DataFrame:
 def prediction_notes(result: xr.Dataset) -> list[str]:
     """Return the notes on single predictions, as sentences."""
     notes = zip(result["description"].values, result["note"].values, strict=True)
-    return [f"{name[:1].upper()}{name[1:]}: {note}" for name, note in notes if note]
+    return [f"{capitalised(name)}: {note}" for name, note in notes if note]
 
 
 def draw_predictions(result: xr.Dataset) -> dict[str, "Figure"]:
     """Draw each measured quantity beside its prediction, on a scale of its own."""
-    from olfdata.core.figures import BLUE, VERMILION, new_figure
+    from olfdata.core.figures import BLUE, VERMILION, new_panels
 
     compared = np.flatnonzero(np.isfinite(result["measured"].values + result["predicted"].values))
     if not len(compared):
         return {}
     caption = "Each prediction beside its measurement, with their intervals where they have any."
-    figure, unused = new_figure(caption, height_in=0.2 + 1.0 * len(compared))
-    unused.remove()
-    panels = figure.subplots(len(compared), squeeze=False)[:, 0]
+    figure, panels = new_panels(caption, len(compared), height_in=0.2 + 1.0 * len(compared))
     for axes, index in zip(panels, compared, strict=True):
         row = result.isel(quantity=index)
         _draw_value(axes, row, "predicted", 1, BLUE, "s")
         _draw_value(axes, row, "measured", 0, VERMILION, "o")
-        name, units = str(row["description"].item()), str(row["units"].item())
-        label = (
-            f"{name[:1].upper()}{name[1:]}{f' ({units})' if units else ''}: {row['verdict'].item()}"
-        )
+        label = f"{capitalised(_name(row))}: {row['verdict'].item()}"
         axes.set(yticks=[0, 1], yticklabels=["measured", "predicted"], ylim=(-0.7, 1.7))
         axes.set_xlabel(textwrap.fill(label, 64))
         axes.margins(x=0.15)
         axes.locator_params(axis="x", nbins=5)
     return {"predictions": figure}
+
+
+def _name(row: xr.Dataset) -> str:
+    return with_units(row["description"].item(), row["units"].item())
 
 
 def _draw_value(axes: "Axes", row: xr.Dataset, side: str, y: int, colour: str, marker: str) -> None:

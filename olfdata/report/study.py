@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.errors import counted
-from olfdata.core.summaries import Summary, format_interval, format_number
+from olfdata.core.intervals import mean_interval
+from olfdata.core.kinds import frame_along
+from olfdata.core.summaries import Summary, capitalised, format_interval, format_number, with_units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,9 +24,7 @@ _DERRICK = (
 
 def table_of(study: xr.Dataset, dim: str) -> pd.DataFrame:
     """Return a study's tasks, estimates or comparisons, by the name of their dimension."""
-    return pd.DataFrame(
-        {str(n).removeprefix(f"{dim}_"): v.values for n, v in study.items() if v.dims == (dim,)}
-    )
+    return frame_along(study, dim).rename(columns=lambda name: name.removeprefix(f"{dim}_"))
 
 
 def _summarise(study: xr.Dataset) -> Summary:
@@ -72,8 +72,7 @@ def _draw(study: xr.Dataset) -> dict[str, "Figure"]:
 
 
 def _draw_quantity(estimates: pd.DataFrame) -> "Figure":
-    from olfdata.core.figures import BLUE, GREY, VERMILION, axis_label, new_figure
-    from olfdata.core.intervals import mean_interval, quantity
+    from olfdata.core.figures import BLUE, GREY, VERMILION, new_figure
 
     figure, axes = new_figure(
         "Each dot is one animal's mean over its recordings; lines join an animal's conditions. "
@@ -87,7 +86,7 @@ def _draw_quantity(estimates: pd.DataFrame) -> "Figure":
     axes.vlines(x + 0.15, *mean_interval(means, 0.95), color=VERMILION)
     axes.plot(x + 0.15, np.nanmean(means, axis=0), "s", color=VERMILION)
     axes.set_xticks(x, [textwrap.fill(name or "all", 14) for name in conditions])
-    label = axis_label(quantity(0, *estimates[["description", "units"]].iloc[0]))
+    label = capitalised(with_units(*estimates[["description", "units"]].iloc[0]))
     axes.set(xlim=(-0.6, len(x) - 0.4), xlabel="Condition", ylabel=textwrap.fill(label, 45))
     return figure
 

@@ -1,15 +1,15 @@
-"""A result's scalar estimates as rows."""
+"""A result's estimates and predictions as rows, and the sentences that go below them."""
 
 import pandas as pd
 import xarray as xr
 
 from olfdata.core.intervals import bounds_of
-from olfdata.core.summaries import Summary, format_interval, format_number
-from olfdata.report.predictions import is_prediction, prediction_rows
+from olfdata.core.summaries import Summary, format_interval, format_number, with_units
+from olfdata.report.predictions import is_prediction, prediction_notes, prediction_rows
 
 
 def estimate_frame(result: xr.Dataset, summary: Summary) -> pd.DataFrame:
-    """Return the summary's estimates, or a model's predictions, as numbers."""
+    """Return the summary's estimates as numbers."""
     rows = []
     for name in summary.estimates:
         lower, upper = bounds_of(result, name)
@@ -35,7 +35,7 @@ def display_tables(result: xr.Dataset, summary: Summary) -> list[pd.DataFrame]:
     levels = [result[f"{n}_ci"].attrs["level"] for n in summary.estimates if f"{n}_ci" in result]
     rows = [
         {
-            "Quantity": row.description + (f" ({row.units})" if row.units else ""),
+            "Quantity": with_units(row.description, row.units),
             "Estimate": format_number(row.estimate),
             f"{max(levels, default=0) * 100:g}% interval": format_interval(row.lower, row.upper),
         }
@@ -45,3 +45,8 @@ def display_tables(result: xr.Dataset, summary: Summary) -> list[pd.DataFrame]:
         table = pd.DataFrame(rows)
         tables.append(table.loc[:, (table != "").any()])
     return tables + ([] if summary.shown is None else [summary.shown])
+
+
+def display_details(result: xr.Dataset, summary: Summary) -> list[str]:
+    """Return the sentences that the terminal and the page both show below the tables."""
+    return [*(prediction_notes(result) if is_prediction(result) else ()), *summary.details]

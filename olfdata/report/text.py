@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.results import options_of, warnings_of
-from olfdata.report.predictions import is_prediction, prediction_notes
-from olfdata.report.tables import display_tables
+from olfdata.report.tables import display_details, display_tables
 from olfdata.report.topics import summarise
 
 _WIDTH = 96
@@ -19,15 +18,15 @@ _WIDTH = 96
 def as_text(result: xr.Dataset) -> str:
     """Return the finding, the estimates and the details, as paragraphs."""
     summary = summarise(result)
-    details = [*(prediction_notes(result) if is_prediction(result) else ()), *summary.details]
+    details = display_details(result, summary)
     if result.attrs.get("preparation"):
         details.append(result.attrs["preparation"])
     if "seed" in result.attrs:
         details.append(f"Seed {result.attrs['seed']}.")
     paragraphs = [
-        _fill(summary.finding),
+        wrapped(summary.finding),
         *map(format_table, display_tables(result, summary)),
-        "\n".join(map(_fill, details)),
+        "\n".join(map(wrapped, details)),
     ]
     return "\n\n".join(filter(None, paragraphs))
 
@@ -65,5 +64,6 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _fill(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
+def wrapped(text: str) -> str:
+    """Break a paragraph into lines, keeping paths and flags whole."""
+    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)

@@ -8,17 +8,9 @@ import xarray as xr
 from olfdata.core.errors import InputError
 from olfdata.core.kinds import source_of
 from olfdata.core.summaries import Summary
+from olfdata.core.topics import TOPICS
 
-_PACKAGES = (
-    "followers",
-    "pathways",
-    "morphing",
-    "sparseness",
-    "decorrelation",
-    "granule",
-    "signals",
-    "validation",
-)
+_PACKAGES = (*TOPICS, "signals", "validation")
 # Results of layers above this one, which it may not import.
 _OWN_PAGES = {"batch.gather": "olfdata.report.study", "batch.beside_truth": "olfdata.report.demo"}
 

@@ -7,7 +7,17 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from olfdata.core.figures import BLACK, BLUE, DIVERGING, ORANGE, axis_label, new_figure
+from olfdata.core.figures import (
+    BLACK,
+    BLUE,
+    DIVERGING,
+    ORANGE,
+    axis_label,
+    legend_above,
+    name_ticks,
+    new_figure,
+    shortened,
+)
 
 _MOST_LABELS = 30
 _MOST_TRACES = 12
@@ -30,8 +40,7 @@ def _responsiveness(result: xr.Dataset) -> dict[str, Figure]:
     stimulus, cell = np.nonzero(responding[:, order])
     size = float(np.clip(600 / len(order), 1, 12))
     axes.scatter(cell, stimulus, s=size, color=BLACK, linewidths=0)
-    labelled = np.arange(0, len(mean), -(-len(mean) // _MOST_LABELS))
-    axes.set_yticks(labelled, [name[:24] for name in result["stimulus"].values[labelled]])
+    name_ticks(axes.yaxis, result["stimulus"].values, most=_MOST_LABELS)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="Cell (rank)", ylabel="Stimulus")
     figure.colorbar(image, label=axis_label(result["mean_response"]))
@@ -82,7 +91,7 @@ def _traces(result: xr.Dataset) -> Figure:
     scaled = (traces - traces.min("time")) / span.where(span > 0, 1)
     for row, trace in enumerate(scaled.values):
         axes.plot(result["time"], 0.9 * trace - row - 0.3, color=BLUE, linewidth=0.5)
-    axes.set_yticks(-np.arange(len(traces)), [str(name)[:24] for name in traces["cell"].values])
+    axes.set_yticks(-np.arange(len(traces)), [shortened(name) for name in traces["cell"].values])
     _label_axes(axes, result, "ROI")
     return figure
 
@@ -96,7 +105,7 @@ def _motion(result: xr.Dataset) -> Figure:
         shift = result[f"shift_{axis}_px"].mean("image_plane")
         axes.plot(result["time"], shift, linewidth=0.7, label=f"along {axis}")
     _label_axes(axes, result, "Displacement (px)")
-    figure.legend(loc="outside upper right", ncols=2)
+    legend_above(figure)
     return figure
 
 

@@ -4,17 +4,26 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from olfdata.core.arrays import Floats
-from olfdata.core.figures import BLUE, DIVERGING, GREY, VERMILION, axis_label, new_figure
+from olfdata.core.figures import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    VERMILION,
+    axis_label,
+    legend_above,
+    name_ticks,
+    new_figure,
+    new_panels,
+)
 from olfdata.core.results import options_of
 from olfdata.sparseness.fraction import population_fraction
 from olfdata.sparseness.theory import binomial_tail, implied_threshold, response_probability
 
 _MOST_NAMES = 30
-_LONGEST_NAME = 22
 
 
 def _estimate(result: xr.Dataset) -> dict[str, Figure]:
@@ -50,15 +59,16 @@ def _responses(result: xr.Dataset) -> Figure:
 
 
 def _distributions(result: xr.Dataset) -> Figure:
-    figure, unused = new_figure(
+    figure, panels = new_panels(
         "The sparseness index of each cell and each stimulus: 0 for equal responses, 1 for a "
         "single one. Dashed lines mark the means.",
+        2,
         height_in=4.2,
     )
-    unused.remove()
     edges = np.linspace(0, 1, 41)
-    panels = zip(figure.subplots(2), ("lifetime", "population"), ("Cells", "Stimuli"), strict=True)
-    for axes, name, counted in panels:
+    for axes, name, counted in zip(
+        panels, ("lifetime", "population"), ("Cells", "Stimuli"), strict=True
+    ):
         versions = (("", "as measured", BLUE), ("_corrected", "corrected for noise", VERMILION))
         for suffix, label, colour in versions:
             if name + suffix in result and result[name + suffix].count():
@@ -71,7 +81,7 @@ def _distributions(result: xr.Dataset) -> Figure:
         if not result[name].count():
             axes.text(0.5, 0.5, "not defined for these data", ha="center", transform=axes.transAxes)
         elif name == "lifetime" and "lifetime_corrected" in result:
-            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+            legend_above(figure)
     return figure
 
 
@@ -86,7 +96,7 @@ def _stimuli(result: xr.Dataset) -> Figure:
     axes.axvline(100 * float(result["fraction_responding"]), color=VERMILION, label="all stimuli")
     axes.plot(fractions, np.arange(len(fractions)), "o", color=BLUE, markersize=4, clip_on=False)
     axes.set(xlabel="Cells responding (%)", xlim=(0, None), ylim=(len(fractions) - 0.5, -0.5))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1))
+    legend_above(figure)
     _name_stimuli(axes, result["stimulus"].values)
     return figure
 
@@ -138,7 +148,7 @@ def _structure(result: xr.Dataset) -> dict[str, Figure]:
     axes.axvline(float(result["shared_input_variance"]), color=VERMILION, label="measured")
     axes.set(xlabel=axis_label(result["shared_input_variance"]), ylabel="Shuffles (count)")
     axes.locator_params(axis="x", nbins=6)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    legend_above(figure)
     return {"structure": figure}
 
 
@@ -177,7 +187,7 @@ def _noise_tolerance(result: xr.Dataset) -> Figure:
     least = np.clip(exact[exact > 0].min(initial=1.0) / 2, 1e-6, 1)
     _percent_axis(axes, least / 100, axis_label(result["distance"]))
     axes.set(ylabel="Cells that differ (%)", xlim=(0, None), ylim=(least, 130))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    legend_above(figure)
     return figure
 
 
@@ -196,16 +206,14 @@ def _draw_threshold_curve(
 
 def _percent_axis(axes: Axes, least: float, xlabel: str) -> None:
     axes.set(yscale="log", ylim=(100 * least, 100), xlabel=xlabel, ylabel="Cells responding (%)")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _name_stimuli(axes: Axes, names: np.ndarray) -> None:
     if len(names) > _MOST_NAMES:
         axes.set_ylabel("Stimulus (number)")
-        return
-    short = [n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 1]}…" for n in names]
-    axes.set_yticks(np.arange(len(names)), short, fontsize=8)
+    else:
+        name_ticks(axes.yaxis, names, most=_MOST_NAMES, fontsize=8)
+        axes.set_ylabel("Stimulus")
 
 
 def _height_for(n_stimuli: int) -> float:

@@ -14,14 +14,12 @@ from olfdata.core.intervals import quantity
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.studies import Case
+from olfdata.core.topics import TOPICS
 from olfdata.validation.experiments import repeat_experiments
 from olfdata.validation.scoring import score
 
 _STUDIES = {
-    **{
-        topic: f"olfdata.{topic}.study"
-        for topic in ("followers", "pathways", "morphing", "sparseness", "decorrelation", "granule")
-    },
+    **{topic: f"olfdata.{topic}.study" for topic in TOPICS},
     # These span several packages, and so live above them.
     "recordings": "olfdata.validation.recording_study",
     "spiking": "olfdata.validation.spiking_study",

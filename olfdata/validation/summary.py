@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.kinds import frame_along
 from olfdata.core.results import options_of
-from olfdata.core.summaries import Summary, format_number
+from olfdata.core.summaries import Summary, capitalised, format_number
 from olfdata.validation.error_rates import FALSE_ALARM_RATE
 
 _COLUMNS = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "rate": "Rate"}
@@ -15,7 +16,7 @@ _COLUMNS = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "rate": "Rat
 
 def error_rate_rows(result: xr.Dataset) -> pd.DataFrame:
     """Return one row of text for each case and outcome, in percent with Monte Carlo errors."""
-    checks, rows = _checks(result), []
+    checks, rows = frame_along(result, "check"), []
     for (topic, case, outcome), group in checks.groupby(["topic", "case", "outcome"], sort=False):
         row = {"Topic": topic, "Case": case, "Outcome": outcome} | dict.fromkeys(
             _COLUMNS.values(), ""
@@ -45,12 +46,8 @@ def _target_text(check: pd.Series) -> str:
     return f"{check.measure} {span}"
 
 
-def _checks(result: xr.Dataset) -> pd.DataFrame:
-    return pd.DataFrame({n: v.values for n, v in result.items() if v.dims == ("check",)})
-
-
 def _summarise_error_rates(result: xr.Dataset) -> Summary:
-    checks = _checks(result)
+    checks = frame_along(result, "check")
     judged, cases = checks.dropna(subset="target_lower"), checks.groupby(["topic", "case"])
     missed, runs = int((~judged["passed"]).sum()), cases["experiments"].max()
     each = f"{runs.min():,}" if runs.nunique() == 1 else f"{runs.min():,} to {runs.max():,}"
@@ -75,7 +72,7 @@ def _summarise_error_rates(result: xr.Dataset) -> Summary:
 
 
 def _summarise_papers(result: xr.Dataset) -> Summary:
-    checks = _checks(result)
+    checks = frame_along(result, "check")
     differing = checks[~checks["agrees"]]
     shown = {
         "Paper": checks["paper"],
@@ -108,7 +105,7 @@ def _summarise_plan(result: xr.Dataset) -> Summary:
         + f" {size}{f' with {label}' if label else ''}"
         for needed, label in zip(result["needed"].values, series, strict=True)
     ]
-    shown = {size[:1].upper() + size[1:]: [f"{value:g}" for value in result["size"].values]}
+    shown = {capitalised(size): [f"{value:g}" for value in result["size"].values]}
     for label, success in zip(series, result["success"].values, strict=True):
         shown[label or "Chance of success"] = [f"{share:.0%}" for share in success]
     curve = result[["success"]].assign(result["success_ci"].to_dataset("bound").data_vars)

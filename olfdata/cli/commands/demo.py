@@ -11,6 +11,8 @@ def demo(output: Output) -> None:
     seed = ensure_seed(output.seed)
     results = analyse_samples(seed)
     output.show(beside_truth(results, seed=seed), **results)
+    if output.out is None and not output.as_json:
+        print('\nAdd --out DIR for a report, or start on your own data with "olfdata info PATH".')
 
 
 COMMANDS = {"demo": demo}

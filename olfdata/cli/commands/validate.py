@@ -6,16 +6,14 @@ from typer import Argument, Exit, Option
 
 from olfdata.cli.options import Output, Workers, worker_count
 from olfdata.core.errors import InputError
+from olfdata.core.topics import TOPICS
 
 
 def validate(
     output: Output,
     topic: Annotated[
         str | None,
-        Argument(
-            help="followers, pathways, morphing, sparseness, decorrelation, granule, recordings "
-            "or spiking. By default, all."
-        ),
+        Argument(help=f"{', '.join(TOPICS)}, recordings or spiking. By default, all."),
     ] = None,
     full: Annotated[bool, Option("--full", help="Run 1,000 experiments for each case.")] = False,
     papers: Annotated[
