@@ -95,11 +95,8 @@ def analyse_animal(responses: xr.Dataset, settings: Settings, rng: np.random.Gen
             found = _raised(found, 1)
     unseen = Unseen()
     if settings.unseen and not math.isnan(found.raw.value):
-        if settings.test in _OWN_TESTS and profiles is not None:
-            calls = np.where(means.repeats[odours] > 1, profiles.clear, np.nan)
-        else:
-            calls = _clear_responses(responses, means, settings.test)[odours]
-        unseen = allow_for_unseen(calls, settings.level)
+        calls = _clear_responses(responses, means, settings.test)
+        unseen = allow_for_unseen(calls, odours, settings.level)
     return Animal(
         stimuli=list(means.labels[odours]),
         mean_response=means.mean[odours],
@@ -188,6 +185,9 @@ def _clear_responses(responses: xr.Dataset, means: StimulusMeans, test: str) -> 
     """Return the share of each (stimulus, cell)'s tests that pass with few false discoveries."""
     if test == "calls":
         return means.mean
+    if test in _OWN_TESTS:
+        everything = np.ones(len(means.labels), dtype=bool)
+        return np.where(means.repeats > 1, denoised(means, everything).clear, np.nan)
     p_values = _p_values(responses)
     found = np.where(np.isnan(p_values), np.nan, adjust_fdr(p_values) <= FALSE_DISCOVERIES)
     return stimulus_means(found, means.codes).mean

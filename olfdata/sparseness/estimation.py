@@ -110,7 +110,7 @@ def _select(
     """Apply the selection, which always keeps the blank."""
     responses = as_responses(data, exclude=exclude)
     blank = None if blank is None else find_stimulus(responses, blank)
-    if stimuli:
+    if stimuli is not None and len(stimuli):
         names = [stimuli] if isinstance(stimuli, str) else stimuli
         chosen = [find_stimulus(responses, name) for name in names]
         missing = [blank] if blank is not None and blank not in chosen else []

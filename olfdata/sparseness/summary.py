@@ -151,7 +151,8 @@ def _methods(result: xr.Dataset) -> str:
         sentences.append(
             "Cells that never fired were allowed for by fitting a zero-truncated beta-binomial "
             "distribution to the number of stimuli to which each cell clearly responded, "
-            "adjusted for stimuli that drive unequal numbers of cells."
+            "adjusted for stimuli that drive unequal numbers of cells"
+            f"{'' if blank is None else ' and without the cells that responded to the blank'}."
         )
     if "threshold" in result:
         sentences.append(

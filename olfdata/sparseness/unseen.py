@@ -15,6 +15,7 @@ from olfdata.core.errors import warn
 from olfdata.sparseness.fraction import Share
 
 _LEAST_CELLS = 10
+_MAJORITY = 0.5
 _WELL_DETERMINED = 2 / 3  # the lower bound, as a share of the estimate
 # Mean probabilities, and the correlation of one cell's responses: 0 where all cells are alike.
 _MEANS = special.expit(np.linspace(-12, 7, 761))
@@ -28,14 +29,19 @@ class Unseen(NamedTuple):
     cells: float = math.nan
 
 
-def allow_for_unseen(calls: Floats, level: float) -> Unseen:
+def allow_for_unseen(calls: Floats, odours: Bools, level: float) -> Unseen:
     """Fit a zero-truncated beta-binomial to each cell's number of responses, out of those tested.
 
     `calls` (stimulus, cell) is the share of tests passed; a half or more is a response. The
     estimate takes cells to be alike unless the counts refute that. The interval is the profile
     likelihood's over any degree of difference between cells.
+
+    A row that is not among the `odours` is the blank. Cells that answer it are left out of the
+    fit, since they would pass for cells that answer every odour.
     """
-    responded, measured = calls >= 0.5, ~np.isnan(calls)
+    to_blank = (calls[~odours] >= _MAJORITY).any(axis=0)
+    calls = calls[odours][:, ~to_blank]
+    responded, measured = calls >= _MAJORITY, ~np.isnan(calls)
     responses, tested = responded.sum(axis=0), measured.sum(axis=0)
     seen = responses > 0
     if seen.sum() < _LEAST_CELLS or responses.max() < 2:
@@ -56,12 +62,22 @@ def allow_for_unseen(calls: Floats, level: float) -> Unseen:
     lower = 0.0 if inside[0] == 0 else min(means[inside[0] - 1], value)
     upper = means[min(inside[-1] + 1, len(means) - 1)]
     if lower < _WELL_DETERMINED * value:
-        warn(
-            "The number of unseen cells is poorly determined. Where cells differ in how often they "
-            "respond, the fraction with unseen cells tends to be too high, so report its interval. "
-            "More stimuli would narrow it."
-        )
-    return Unseen(Share(value, lower, upper), (tested > 0).sum() * among_seen / value)
+        _warn_of_doubt(alike=alike, bounded=lower > 0)
+    cells = (tested > 0).sum() * among_seen / value + to_blank.sum()
+    return Unseen(Share(value, lower, upper), cells)
+
+
+def _warn_of_doubt(*, alike: bool, bounded: bool) -> None:
+    """Say which way the estimate may err: taking cells as alike can only make it too high."""
+    cause = (
+        "The fraction with unseen cells takes all cells to respond equally often, which the counts "
+        "can neither refute nor confirm. If cells differ, it is too high"
+        if alike
+        else "Cells differ in how often they respond, so the fraction with unseen cells is poorly "
+        "determined and can be far too low"
+    )
+    limit = "" if bounded else ", whose upper end is all that the counts settle"
+    warn(f"{cause}: report its interval{limit}. More stimuli would narrow it.")
 
 
 def _unequal_stimuli(responded: Bools, measured: Bools) -> float:

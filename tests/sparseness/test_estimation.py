@@ -152,6 +152,8 @@ def test_a_blank_sets_the_false_positives_and_is_left_out():
     assert list(result["stimulus"].values) == ["a", "b"]
     selected = estimate(responses, blank="oil", stimuli=["a"])
     assert selected["fraction_responding"] == pytest.approx(0.3 / 0.9)
+    reversed_ = estimate(responses, blank="oil", stimuli=result["stimulus"].values[::-1])
+    assert list(reversed_["stimulus"].values) == ["b", "a"]
 
 
 def test_a_table_of_calls_is_read_directly_with_cells_as_the_sample():
@@ -354,3 +356,23 @@ def test_a_short_baseline_is_pointed_out_unless_a_blank_measures_its_effect():
     with pytest.warns(od.OlfdataWarning, match="over twice as long"):
         estimate(responses)
     assert "twice" not in estimate(responses, blank="blank").attrs["warnings"]
+
+
+def test_cells_that_answer_the_blank_do_not_distort_the_unseen_ones():
+    responses, truth = simulated(fraction=0.1, n_cells=1000, blank=True)
+    to_air = np.arange(1000) < 80
+    responses["response"] += 4 * to_air
+    seen = (truth["mean_response"] > 0).any("stimulus").values | to_air
+    result = estimate(responses.isel(cell=seen), blank="blank", unseen=True)
+    assert result["fraction_responding_with_unseen"] == pytest.approx(0.1, rel=0.1)
+    assert result["cells_with_unseen"] == pytest.approx(1000, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("cell_cv", "message"), [(0, "If cells differ, it is too high"), (2, "can be far too low")]
+)
+def test_the_warning_of_unseen_cells_says_which_way_the_estimate_may_err(cell_cv, message):
+    _, truth = simulated(fraction=0.02, n_cells=1000, repeats=1, cell_cv=cell_cv)
+    fired = truth["mean_response"].values > 0
+    with pytest.warns(od.OlfdataWarning, match=message):
+        estimate(fired[:, fired.any(axis=0)], unseen=True)
