@@ -4,6 +4,8 @@ The number of active inputs differs between stimuli, and the fraction responding
 measurement is therefore compared with many model experiments of its own size.
 """
 
+import dataclasses
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -33,13 +35,14 @@ def state_fractions(
 
     Each experiment draws its own parameters, from normal distributions with the SDs given.
     """
+    # Inputs come in whole numbers, so a threshold of 2.3 is one of 3, and its draws centre there.
+    network = dataclasses.replace(network, threshold=math.ceil(network.threshold))
 
     def drawn(name: str, low: float, high: float) -> Floats:
         values = rng.normal(getattr(network, name), sds.get(name, 0), (shape[0], 1))
         return np.broadcast_to(np.clip(values, low, high), shape)
 
-    activity, threshold = drawn("activity", 0, 1), drawn("threshold", 0, np.inf)
-    threshold = np.round(threshold) if sds.get("threshold") else np.ceil(threshold)
+    activity, threshold = drawn("activity", 0, 1), np.round(drawn("threshold", 0, np.inf))
     if connected is not None:
         return _with_wiring(
             connected, activity.ravel(), threshold.ravel(), gain_control, rng

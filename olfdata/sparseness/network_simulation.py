@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from olfdata.core.arrays import Bools
 from olfdata.core.checks import check_count, check_range
 from olfdata.core.columns import as_labels
-from olfdata.core.errors import InputError, listing
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import make
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
@@ -107,7 +108,7 @@ def simulate_network(
     else:
         states, names = _matched(inputs, weights), inputs["stimulus"].values
         if activity is not None:
-            states = states > np.quantile(states, 1 - activity)
+            states = _most_active(states, activity)
     if gain_control is None:
         fired = respond(weights, states, threshold=network.threshold)
     else:
@@ -151,6 +152,18 @@ def _matched(inputs: xr.DataArray, weights: xr.DataArray) -> NDArray[Any]:
     return inputs.values
 
 
+def _most_active(states: NDArray[Any], share: float) -> Bools:
+    """Mark this share of the largest values, or fewer where equal ones straddle the cut."""
+    active: Bools = states > np.quantile(states, 1 - share)
+    if active.sum() < share * (active.size - 1) - 1:
+        warn(
+            f"Only {active.mean():.1%} of the patterns' values count as active, not {share:.1%}, "
+            "because those at the cut are equal. Change `activity=`, or leave it out to use the "
+            "patterns as they are."
+        )
+    return active
+
+
 def _check_size(rows: int, columns: int) -> None:
     if rows * columns > _MOST_VALUES:
         raise InputError(
@@ -160,7 +173,7 @@ def _check_size(rows: int, columns: int) -> None:
 
 
 def _labelled(
-    weights: xr.DataArray, states: NDArray[Any], fired: NDArray[np.bool_], names: NDArray[Any]
+    weights: xr.DataArray, states: NDArray[Any], fired: Bools, names: NDArray[Any]
 ) -> Simulation:
     def responses(values: NDArray[Any], dim: str) -> xr.Dataset:
         coords = {"cell": weights[dim].values, "stimulus": ("trial", names)}

@@ -125,7 +125,8 @@ def predict(
     measured, n_stimuli = _measurement(responses, *typed, level=level, seed=seeds[1])
     stated = activity is not None and (threshold, gain_control) != (None, None)
     if wiring is not None and preset is None and not stated:
-        if {activity, threshold, gain_control} != {None} or not math.isnan(measured.value):
+        unused = (responses, activity, threshold, gain_control, activity_sd, threshold_sd, *typed)
+        if any(value is not None for value in unused):
             raise InputError(
                 "To predict responses from a connectome, give `activity=` with `threshold=` or "
                 "`gain_control=`, or a `preset=` to take them from."

@@ -8,7 +8,7 @@ from scipy import special
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_count
-from olfdata.core.errors import InputError, warn
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import (
     mean_interval,
     monte_carlo_p_value,
@@ -37,7 +37,8 @@ def pair_connectivity(pairs: TableLike, *, level: float = 0.95) -> xr.Dataset:
     ----------
     pairs
         A row for each tested pair, with the column `connected`. Pairs that share an `animal`,
-        `post`, `pre` or `trigger` need not be independent, and the interval allows for that.
+        `post`, `pre` or `trigger` need not be independent, and the interval allows for that
+        where the column has at least four groups.
     level
         Confidence level of the interval.
 
@@ -50,7 +51,13 @@ def pair_connectivity(pairs: TableLike, *, level: float = 0.95) -> xr.Dataset:
     if table.empty:
         raise InputError(f"{table.attrs['source']} lists no pairs.")
     share = table["connected"].mean()
-    groupings = [name for name in _GROUPINGS if name in table]
+    groups = {name: table[name].nunique() for name in _GROUPINGS if name in table}
+    groupings = [name for name, count in groups.items() if count >= _LEAST_GROUPS]
+    if few := [name for name, count in groups.items() if 1 < count < _LEAST_GROUPS]:
+        warn(
+            f"With under {_LEAST_GROUPS} groups in {listing(few)}, the interval of the connection "
+            "probability cannot allow for differences between them, and holds for these alone."
+        )
     size = len(table) / max([1.0, *(_design_effect(table, name, level) for name in groupings)])
     bounds = proportion_interval(share * size, size, level)
     method = "Wilson" + (f", clustered by {' or '.join(groupings)}" if groupings else "")
@@ -142,7 +149,7 @@ def _design_effect(table: pd.DataFrame, grouping: str, level: float) -> float:
     """Return how many pairs are worth one independent pair, with few groups counted against it."""
     errors = table["connected"] - table["connected"].mean()
     sums = errors.groupby(table[grouping]).sum().to_numpy()
-    if len(sums) < _LEAST_GROUPS or not errors.any():
+    if not errors.any():
         return 1.0
     tail = (1 + level) / 2
     few = (special.stdtrit(len(sums) - 1, tail) / special.ndtri(tail)) ** 2

@@ -5,7 +5,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from olfdata import OlfdataError, sparseness
+from olfdata import OlfdataError, OlfdataWarning, sparseness
 from olfdata.sparseness import bits
 
 
@@ -80,6 +80,11 @@ def test_measured_patterns_are_averaged_and_matched_by_name(named_wiring):
     assert list(data["responses"]["cell"].values) == list("xyz")
     data, _ = sparseness.simulate_network(named_wiring, patterns, threshold=1, activity=0.25)
     assert data["patterns"]["response"].values.tolist() == [[0, 1], [0, 0]]
+
+
+def test_equal_values_that_keep_inputs_from_their_activity_are_reported():
+    with pytest.warns(OlfdataWarning, match="Only 0.0% .* not 10.0%"):
+        sparseness.simulate_network(None, np.eye(5), preset="fly", activity=0.1)
 
 
 def test_bad_networks_are_refused(named_wiring):

@@ -45,6 +45,12 @@ def test_uncertain_parameters_can_reconcile_a_measurement():
         assert fraction_row(**measured, **{f"{name}_sd": sd})["verdict"] == "consistent"
 
 
+def test_a_fractional_threshold_is_rounded_up_with_or_without_a_standard_error():
+    exact = fraction_row(preset="fly", threshold=3)
+    uncertain = fraction_row(preset="fly", threshold=2.3, threshold_sd=0.01)
+    xr.testing.assert_equal(uncertain["predicted_ci"], exact["predicted_ci"])
+
+
 def test_gain_control_steadies_the_fraction():
     controlled = fraction_row(gain_control=0.015)
     truth = simulate_network(n_cells=10_000, gain_control=0.015, n_stimuli=200, seed=0).truth
@@ -87,6 +93,7 @@ def test_pairs_supply_or_test_the_connectivity():
         ({"gain_control": 0.01, "threshold": 5}, "no effect"),
         ({"wiring": np.eye(5), "n_inputs": 5}, "no effect"),
         ({"wiring": np.arange(24).reshape(6, 4) % 5 < 2, "activity": 0.1}, "threshold"),
+        ({"wiring": np.arange(24).reshape(6, 4) % 5 < 2, "activity_sd": 0.1}, "threshold"),
     ],
 )
 def test_bad_input_is_refused(options, message):

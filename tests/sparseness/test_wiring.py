@@ -66,6 +66,12 @@ def test_independent_pairs_get_wilsons_interval_and_clustered_ones_a_wider():
     assert np.ptp(pair_connectivity(pairs)["connectivity_ci"].values) > 2 * np.ptp(independent)
 
 
+def test_too_few_groups_are_reported_and_not_claimed_as_clusters():
+    pairs = pd.DataFrame({"connected": np.arange(60) < 25, "animal": np.arange(60) // 20})
+    with pytest.warns(od.OlfdataWarning, match="under 4 groups in 'animal'"):
+        assert pair_connectivity(pairs)["connectivity_ci"].attrs["method"] == "Wilson"
+
+
 @pytest.mark.parametrize("weights", [np.ones((5, 5)), np.zeros((5, 5)), np.eye(2)])
 def test_wiring_without_anything_to_shuffle_is_refused(weights):
     with pytest.raises(od.OlfdataError, match="at least two inputs"):
