@@ -41,6 +41,13 @@ def test_bad_input_writes_nothing(cli, tmp_path):
     assert not (tmp_path / "result").exists()
 
 
+def test_ratios_marked_as_percent_are_not_read_as_fractions(cli, tmp_path):
+    table = tmp_path / "means.csv"
+    table.write_text("odour,a,b\nA,1,2\nB,2,3\nC,4,1\nD,5,1\nE,7,0\n")
+    for text, last in {"0%,0.1%,0.2%,0.5%,1%": 1, "0,0.1,0.2,0.5,1": 100}.items():
+        assert cli("blockiness", table, "--ratios", text, "--json").json["ratio"][-1] == last
+
+
 def test_predictions_without_data(cli):
     result = cli("predict", "mixtures", "--n-cells", 16, "--json", "--seed", 0).json
     predicted = dict(zip(result["quantity"], result["predicted"], strict=True))

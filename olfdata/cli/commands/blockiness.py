@@ -185,8 +185,12 @@ def plan(
     )
 
 
-def _ratios(text: str | None) -> list[float] | None:
-    return None if text is None else numbers(text.replace("%", ""), "--ratios")
+def _ratios(text: str | None) -> list[Any] | None:
+    if text is None:
+        return None
+    values = numbers(text.replace("%", ""), "--ratios")
+    # Bare numbers that reach only 1 would be read as fractions.
+    return [f"{value}%" for value in values] if "%" in text and max(values) <= 1 else values
 
 
 COMMANDS = {
