@@ -1,30 +1,20 @@
-"""Recovery studies, the published numbers, and how many triggers an experiment needs."""
+"""Recovery studies of the follower fits and of detection."""
 
 import functools
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from olfdata.core.results import warnings_of
 from olfdata.core.seeds import spawn_seeds
-from olfdata.core.studies import (
-    Case,
-    Outcomes,
-    PublishedValue,
-    Recovery,
-    at_least,
-    at_most,
-    covers,
-    unbiased,
-)
-from olfdata.followers import theory
+from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.followers.detection import detect
 from olfdata.followers.filming import film_fields
 from olfdata.followers.fitting import TooFewFollowersError, fit
 from olfdata.followers.pairs import fit_pairs
 from olfdata.followers.planning import design
 from olfdata.followers.profiles import SIGNIFICANCE
+from olfdata.followers.published import PUBLISHED
 from olfdata.followers.simulate import regular_fields, simulate_followers, simulate_pairs
 
 __all__ = ["CASES", "PUBLISHED", "design"]
@@ -100,7 +90,8 @@ def _case(fields: xr.Dataset, **options: Any) -> functools.partial[Outcomes]:
     return functools.partial(_fitted, fields=fields, **options)
 
 
-_HONEST = [covers(LENGTH), covers(TOTAL), at_most(MISFIT, SIGNIFICANCE)]
+_COVERED, _FITS = [covers(LENGTH), covers(TOTAL)], at_most(MISFIT, SIGNIFICANCE)
+_HONEST = [*_COVERED, _FITS]
 _ACCURATE = [*_HONEST, unbiased(LENGTH), unbiased(TOTAL)]
 _PAPER, _FEW = regular_fields(32), regular_fields(8)
 _WIDE = regular_fields(16, field_um=(0, 400, -200, 200))
@@ -125,7 +116,7 @@ CASES = [
     Case(
         "32 triggers in 8 animals whose length constants differ by 20%",
         _case(regular_fields(32, n_animals=8), length_constant_cv=0.2),
-        _HONEST[:2],
+        _COVERED,
         quick=20,
     ),
     Case(
@@ -143,7 +134,7 @@ CASES = [
     Case(
         "900 tested pairs, triggers that differ threefold",
         _paired,
-        [covers(LENGTH), covers(PEAK), unbiased(LENGTH), unbiased(PEAK), _HONEST[2]],
+        [covers(LENGTH), covers(PEAK), unbiased(LENGTH), unbiased(PEAK), _FITS],
         quick=20,
     ),
     Case(
@@ -151,24 +142,5 @@ CASES = [
         functools.partial(_nothing_planted, fields=_ONE_PLANE),
         [at_most("any false follower", 0.01)],
         quick=10,
-    ),
-]
-
-_FOLLOWERS, _INTERNEURONS, _MITRAL_CELLS = np.array(68.4), 20_000, 1_500
-
-PUBLISHED = [
-    PublishedValue(
-        "Wiechert 2010",
-        "interneurons contacted by one mitral cell (%)",
-        0.34,
-        lambda: 100 * float(theory.connection_probability(_FOLLOWERS, _INTERNEURONS)),
-        0.005,
-    ),
-    PublishedValue(
-        "Wiechert 2010",
-        "mitral cell inputs per interneuron",
-        5,
-        lambda: float(theory.fan_in(_FOLLOWERS, _INTERNEURONS, _MITRAL_CELLS)),
-        0.5,
     ),
 ]

@@ -1,4 +1,4 @@
-"""Recovery studies of pathways, the paper's printed numbers, and planning a field."""
+"""Recovery studies of the projection, the search for partners and the capacity formulas."""
 
 from functools import cache, partial
 from typing import Any
