@@ -3,8 +3,6 @@
 Run as `python -m benchmarks.follower_detection`. It takes several minutes.
 """
 
-import contextlib
-import io
 import tempfile
 from pathlib import Path
 
@@ -14,20 +12,11 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import olfdata as od
-from olfdata.cli.main import main
+from benchmarks.commands import olfdata
 from olfdata.core.summaries import format_estimate
 
 SIMULATIONS, TRIGGERS = 20, 4
 MATCH_UM = 4.0
-
-
-def command(*arguments):
-    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(out):
-        try:
-            main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            if stop.code:
-                raise RuntimeError(out.getvalue()) from None
 
 
 def count_matches(found, planted):
@@ -39,10 +28,10 @@ def count_matches(found, planted):
 
 
 def experiment(seed, folder):
-    command(
+    olfdata(
         "simulate", "followers", "--raw", "--n-triggers", TRIGGERS, "--seed", seed, "--out", folder
     )
-    command("followers", folder / "experiment.toml", "--seed", seed, "--out", folder / "out")
+    olfdata("followers", folder / "experiment.toml", "--seed", seed, "--out", folder / "out")
     truth, result = od.load(folder / "truth.nc"), od.load(folder / "out" / "result.nc")
     found = pd.read_csv(folder / "out" / "followers.csv")
     planted = pd.DataFrame({n: truth[f"follower_{n}"] for n in ("trigger", "x_um", "y_um", "z_um")})
@@ -69,7 +58,7 @@ def report_pooled(tables):
         print(f"Pooled, {name}:", *(format_estimate(result, n) for n in estimates), sep="  ")
 
 
-def run():
+def main():
     rows, tables = [], []
     for seed in range(1, SIMULATIONS + 1):
         with tempfile.TemporaryDirectory() as folder:
@@ -84,4 +73,4 @@ def run():
 
 
 if __name__ == "__main__":
-    raise SystemExit(run())
+    raise SystemExit(main())

@@ -3,8 +3,6 @@
 Run with: python -m benchmarks.partner_recovery
 """
 
-import contextlib
-import io
 import json
 import tempfile
 from pathlib import Path
@@ -12,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import olfdata as od
-from olfdata.cli.main import main as olfdata
+from benchmarks.commands import olfdata
 
 SIMULATIONS = 20
 CONDITIONS = {
@@ -23,22 +21,11 @@ CONDITIONS = {
 }
 
 
-def run(*arguments):
-    out, err = io.StringIO(), io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-        try:
-            olfdata([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            if stop.code:
-                raise RuntimeError(err.getvalue()) from None
-    return out.getvalue()
-
-
 def experiment(seed, simulating, analysing):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name) / "data"
-        run("simulate", "pathways", "--raw", "--seed", seed, "--out", folder, *simulating)
-        text = run("pathways", folder / "suite2p", "--pixel-size-um", 1, "--json", *analysing)
+        olfdata("simulate", "pathways", "--raw", "--seed", seed, "--out", folder, *simulating)
+        text = olfdata("pathways", folder / "suite2p", "--pixel-size-um", 1, "--json", *analysing)
         truth = od.load(folder / "truth.nc")
     result = json.loads(text)
     found, planted = np.array(result["partner"]), truth["partner"].values
