@@ -60,6 +60,8 @@ def analyse(
         tables = reader.load(path, kind="table"), reader.load_companion(partners, kind="table")
         return overlap(*tables, **options), {}
     _refuse(given, {"cells", *keyword_annotations(overlap, find_partners)}, "a recording")
+    if {"window_s", "window_frames"} <= options.keys():
+        raise InputError("Give `window_s=` or `window_frames=`, not both.")
     # A folder can hold a movie beside its Suite2p results, and it is the traces that are wanted.
     recording = reader.load(path, **({"kind": "traces"} if (path / "suite2p").is_dir() else {}))
     if recording.attrs["kind"] not in ("traces", "responses"):

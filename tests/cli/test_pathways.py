@@ -123,6 +123,7 @@ def test_trials_with_gaps_from_another_laboratory(cli, shared):
         ("cells.csv --partners partners.csv --field-um 350 350 --p 0.3", "must exceed --p0"),
         ("cells.csv --partners partners.csv --field-um 350 350 --fdr 0.1", "--fdr does not apply"),
         ("cells.csv --partners cells.csv --field-um 350 350", "column 'interneuron'"),
+        ("cells.csv --window-s 1 --window-frames 2", "--window-s or --window-frames, not both"),
         ("--projected partners.csv", "one row and one column"),
     ],
 )

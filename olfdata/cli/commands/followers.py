@@ -11,7 +11,7 @@ from olfdata.core.errors import InputError
 
 Geometry = Annotated[
     str | None,
-    Option(metavar="sphere|euclidean|planar", help="How distance is measured (default: sphere)."),
+    Option(metavar="sphere|euclidean|planar", help="How distance is measured. Default: sphere."),
 ]
 
 
@@ -34,27 +34,40 @@ def followers(
     geometry: Geometry = None,
     method: Annotated[
         str | None,
-        Option(metavar="mle|cvm", help="Likelihood (default), or Cramér–von Mises as published."),
+        Option(
+            metavar="mle|cvm",
+            help="Fit by likelihood, or by Cramér–von Mises as published. Default: mle.",
+        ),
     ] = None,
-    radius_um: Annotated[float | None, Option(help="Radius of the sphere (default: 250).")] = None,
+    radius_um: Annotated[
+        float | None, Option(help="Radius of the sphere, in µm. Default: 250.")
+    ] = None,
     core_um: Annotated[
-        float | None, Option(help="Radius of the sphere's core, left out (default: 50).")
+        float | None,
+        Option(help="Radius of the sphere's core, which is left out, in µm. Default: 50."),
     ] = None,
     bounds_um: Annotated[
         tuple[float, float, float, float, float, float] | None,
-        Option(metavar="X0 X1 Y0 Y1 Z0 Z1", help="Extent of a euclidean or planar tissue."),
+        Option(
+            metavar="X0 X1 Y0 Y1 Z0 Z1",
+            help="Extent of a euclidean or planar tissue, in µm. Default: unbounded.",
+        ),
     ] = None,
     layer_thickness_um: Annotated[
-        float | None, Option(help="Thickness of a planar tissue without bounds.")
+        float | None,
+        Option(
+            help="Thickness of a planar tissue without bounds, in µm; for followers per trigger."
+        ),
     ] = None,
     n_targets: Annotated[
-        int | None, Option(help="Possible followers in the tissue, for connection probability.")
+        int | None,
+        Option(help="Number of possible followers in the tissue; for connection probability."),
     ] = None,
     n_sources: Annotated[
-        int | None, Option(help="Cells of the triggers' type in the tissue, for fan-in.")
+        int | None, Option(help="Number of cells of the triggers' type in the tissue; for fan-in.")
     ] = None,
     level: Annotated[
-        float | None, Option(help="Confidence level of the intervals (default: 0.95).")
+        float | None, Option(help="Confidence level of the intervals. Default: 0.95.")
     ] = None,
 ) -> None:
     """Fit connection probability against distance, corrected for the field of view."""
@@ -91,10 +104,12 @@ def followers(
 def simulate(
     output: Output,
     n_triggers: Annotated[
-        int | None, Option(help="Number of triggers (default: 32, or 8 with --raw).")
+        int | None, Option(help="Number of triggers. Default: 32, or 8 with --raw.")
     ] = None,
-    length_constant_um: Annotated[float, Option(help="True length constant.")] = 100.0,
-    followers_per_trigger: Annotated[float, Option(help="True mean in all the tissue.")] = 68.0,
+    length_constant_um: Annotated[float, Option(help="True length constant, in µm.")] = 100.0,
+    followers_per_trigger: Annotated[
+        float, Option(help="True mean number of followers, imaged or not.")
+    ] = 68.0,
     geometry: Geometry = None,
     raw: Annotated[
         bool, Option("--raw", help="Write TIFF movies and an experiment file, not tables.")
@@ -126,23 +141,31 @@ def plan(
     planning: Planning,
     output: Output,
     precision: Annotated[
-        float | None, Option(help="Allowed error, as a share of the truth (default: 0.2).")
+        float | None, Option(help="Allowed error, as a share of the length constant. Default: 0.2.")
     ] = None,
     criterion: Annotated[
         str | None,
         Option(
             metavar="estimate|interval",
-            help="What must lie within that error: the estimate (default), or its whole interval.",
+            help="What must lie within that error: the estimate, or its whole interval. "
+            "Default: estimate.",
         ),
     ] = None,
     length_constant_um: Annotated[
-        float | None, Option(help="Assumed value (default: 100).")
+        float | None, Option(help="True length constant, in µm. Default: the pilot's, or else 100.")
     ] = None,
     followers_per_trigger: Annotated[
-        float | None, Option(help="Assumed mean in all the tissue (default: 68).")
+        float | None,
+        Option(
+            help="True mean number of followers, imaged or not. Default: the pilot's, or else 68."
+        ),
     ] = None,
     count_ratio: Annotated[
-        float | None, Option(help="Followers of rich over poor triggers (default: 1.7).")
+        float | None,
+        Option(
+            help="How many times more followers the better-connected half of the triggers has. "
+            "Default: the pilot's, or else 1.7."
+        ),
     ] = None,
 ) -> None:
     """Find how many triggers give the length constant to a chosen precision."""

@@ -11,15 +11,17 @@ from olfdata.cli.planning import Planning
 from olfdata.core.errors import InputError
 
 Number = float | None
-Fire = Annotated[
-    Number, Option(help="Chance that a cell fires on its pathway's signal; by default 0.5.")
-]
-Rest = Annotated[Number, Option(help="Chance that it fires otherwise; by default 0.4.")]
-Radius = Annotated[Number, Option(help="Reach of a pathway; by default 250.")]
-Thickness = Annotated[Number, Option(help="Thickness of the imaged slab; by default 20.")]
-Size = Annotated[Number, Option(help="Cells in a pathway, n.")]
-Neighbourhood = Annotated[Number, Option(help="Cells within a pathway's reach, N_n.")]
-Sharing = Annotated[Number, Option(help="Correlation of memberships, from 0 (the default) to 1.")]
+_FIRE = "Chance that a cell fires on its pathway's signal."
+_REST = "Chance that a cell fires without that signal."
+_RADIUS = "Reach of a pathway around its interneuron, in µm."
+_SIZE = "Number of cells in a pathway, n."
+_NEIGHBOURHOOD = "Number of cells within a pathway's reach, N_n."
+_SHARING = "Correlation between a cell's memberships of two pathways, from 0 to 1."
+_PILOT = "Default: the pilot's, or else"
+_RESULT = "Default: the result's, or else"
+
+Radius = Annotated[Number, Option(help=f"{_RADIUS} Default: 250.")]
+Thickness = Annotated[Number, Option(help="Thickness of the imaged slab, in µm. Default: 20.")]
 
 
 def pathways(
@@ -30,10 +32,11 @@ def pathways(
         Argument(metavar="[CELLS_OR_RECORDING]", help="A table of cells, or spontaneous traces."),
     ] = None,
     partners: Annotated[
-        Path | None, Option(metavar="TABLE", help="Partnerships, for a table of cells.")
+        Path | None, Option(metavar="TABLE", help="Which cells are partners of which interneuron.")
     ] = None,
     field_um: Annotated[
-        tuple[float, float] | None, Option(metavar="W H", help="Width and height of the field.")
+        tuple[float, float] | None,
+        Option(metavar="W H", help="Width and height of the field, in µm. Default: a recording's."),
     ] = None,
     projected: Annotated[
         Path | None, Option(metavar="MATRIX", help="Start from overlaps already projected to 3D.")
@@ -43,30 +46,37 @@ def pathways(
     ] = None,
     radius_um: Radius = None,
     thickness_um: Thickness = None,
-    p: Fire = None,
-    p0: Rest = None,
-    level: Annotated[Number, Option(help="Level of the intervals; by default 0.95.")] = None,
+    p: Annotated[Number, Option(help=f"{_FIRE} Default: 0.5.")] = None,
+    p0: Annotated[Number, Option(help=f"{_REST} Default: 0.4.")] = None,
+    level: Annotated[
+        Number, Option(help="Confidence level of the intervals. Default: 0.95.")
+    ] = None,
     interneurons: Annotated[
         str | None,
-        Option(metavar="A,B,…", help="A recording's interneurons; by default Suite2p's red cells."),
+        Option(
+            metavar="A,B,…",
+            help="A recording's interneurons. Default: its cell types, or Suite2p's red cells.",
+        ),
     ] = None,
     cells: Annotated[
         Path | None,
         Option(metavar="TABLE", help="A recording's cell types, and optionally positions."),
     ] = None,
     window_s: Annotated[
-        Number, Option(help="Events this close together coincide; by default 0.3.")
+        Number, Option(help="Events at most this many seconds apart coincide. Default: 0.3.")
     ] = None,
-    window_frames: Annotated[int | None, Option(help="That window in frames instead.")] = None,
-    fdr: Annotated[
-        Number, Option(help="False discovery rate of partners; by default 0.01.")
+    window_frames: Annotated[
+        int | None, Option(help="That window in frames, in place of --window-s.")
     ] = None,
+    fdr: Annotated[Number, Option(help="False discovery rate of partners. Default: 0.01.")] = None,
     discount_population: Annotated[
         bool, Option("--discount-population", help="Discount activity that all cells share.")
     ] = False,
-    threshold_sd: Annotated[Number, Option(help="Threshold of events; by default 3.5.")] = None,
+    threshold_sd: Annotated[
+        Number, Option(help="Smallest calcium event, in SDs of the noise. Default: 3.5.")
+    ] = None,
     neuropil: Annotated[
-        Number, Option(help="Share of neuropil to subtract; by default 0.7.")
+        Number, Option(help="Share of the neuropil to subtract, if there is any. Default: 0.7.")
     ] = None,
 ) -> None:
     """Measure how interneurons' partner groups overlap, and whether they interfere.
@@ -79,8 +89,6 @@ def pathways(
     source = path or projected
     if source is None or (path and projected):
         raise InputError("Give a table of cells, a recording or --projected MATRIX, but only one.")
-    if window_s is not None and window_frames is not None:
-        raise InputError("Give --window-s or --window-frames, not both.")
     options = given(
         partners=partners,
         field_um=field_um,
@@ -105,25 +113,32 @@ def pathways(
 
 def simulate(
     output: Output,
-    interneurons: Annotated[int, Option(help="Interneurons in the slab.")] = 5,
+    interneurons: Annotated[int, Option(help="Number of interneurons in the slab.")] = 5,
     field_um: Annotated[
-        tuple[float, float], Option(metavar="W H", help="Width and height of the field.")
+        tuple[float, float], Option(metavar="W H", help="Width and height of the field, in µm.")
     ] = (350, 350),
     radius_um: Radius = None,
     thickness_um: Thickness = None,
     membership: Annotated[float, Option(help="Chance that a cell in reach is a partner.")] = 0.5,
-    sharing: Sharing = None,
-    falloff_um: Annotated[Number, Option(help="SD of a Gaussian fall in membership.")] = None,
+    sharing: Annotated[Number, Option(help=f"{_SHARING} Default: 0.")] = None,
+    falloff_um: Annotated[
+        Number,
+        Option(help="SD of a Gaussian fall in membership with distance, in µm. Default: no fall."),
+    ] = None,
     raw: Annotated[
         bool, Option("--raw", help="Write spontaneous traces as a Suite2p folder, not tables.")
     ] = False,
-    duration_s: Annotated[Number, Option(help="Length of the traces; by default 600.")] = None,
-    noise: Annotated[Number, Option(help="SD of their noise, in ΔF/F; by default 0.06.")] = None,
+    duration_s: Annotated[
+        Number, Option(help="With --raw: length of the traces, in seconds. Default: 600.")
+    ] = None,
+    noise: Annotated[
+        Number, Option(help="With --raw: SD of the noise, in ΔF/F. Default: 0.06.")
+    ] = None,
     population_rate_hz: Annotated[
-        Number, Option(help="Rate of events that all cells share; by default 0.")
+        Number, Option(help="With --raw: events per second that all cells share. Default: 0.")
     ] = None,
 ) -> None:
-    """A block of cortex with partner groups, and a thin slab imaged through it."""
+    """Simulate a block of cortex with partner groups, and a thin slab imaged through it."""
     from olfdata.batch.pathways import write_recording
     from olfdata.pathways import simulate_cortex
 
@@ -155,24 +170,24 @@ def predict(
     result: Annotated[
         Path | None, Argument(metavar="[RESULT.nc]", help="A result of 'olfdata pathways'.")
     ] = None,
-    size: Size = None,
-    neighbourhood: Neighbourhood = None,
-    cells: Annotated[int, Option(help="Cells in the tissue, N.")] = 100_000,
-    p: Fire = None,
-    p0: Rest = None,
-    epsilon: Annotated[float, Option(help="Error level.")] = 0.01,
-    dimensions: Annotated[int, Option(help="2 for a sheet, or 3.")] = 3,
+    size: Annotated[Number, Option(help=f"{_SIZE} {_RESULT} 1,000.")] = None,
+    neighbourhood: Annotated[Number, Option(help=f"{_NEIGHBOURHOOD} {_RESULT} 4,000.")] = None,
+    cells: Annotated[int, Option(help="Number of cells in the tissue, N.")] = 100_000,
+    p: Annotated[Number, Option(help=f"{_FIRE} {_RESULT} 0.5.")] = None,
+    p0: Annotated[Number, Option(help=f"{_REST} {_RESULT} 0.4.")] = None,
+    epsilon: Annotated[
+        float, Option(help="Chance of an error, and interfering pairs, that a pathway may have.")
+    ] = 0.01,
+    dimensions: Annotated[int, Option(help="2 for a sheet of tissue, 3 for a volume.")] = 3,
     active_fraction: Annotated[
-        Number, Option(help="Fraction of cells that other pathways keep active.")
+        Number,
+        Option(help="Add the limit set by this fraction of cells being active in other pathways."),
     ] = None,
     method: Annotated[
         str, Option(metavar="exact|published", help="Corrected formulas, or the paper's.")
     ] = "exact",
 ) -> None:
-    """The largest overlap, phase and capacity of pathways.
-
-    Without a result, n is by default 1,000 and N_n 4,000.
-    """
+    """Predict the largest overlap, phase and capacity of pathways."""
     from olfdata import pathways
     from olfdata.loaders import load
 
@@ -194,19 +209,18 @@ def predict(
 def plan(
     planning: Planning,
     output: Output,
-    size: Size = None,
-    neighbourhood: Neighbourhood = None,
-    distance_um: Annotated[Number, Option(help="Distance between the two interneurons.")] = None,
-    sharing: Sharing = None,
-    radius_um: Radius = None,
-    p: Fire = None,
-    p0: Rest = None,
-    epsilon: Annotated[float, Option(help="Error level: 0.01, 0.05 or 0.1.")] = 0.05,
+    size: Annotated[Number, Option(help=f"{_SIZE} {_PILOT} 1,800.")] = None,
+    neighbourhood: Annotated[Number, Option(help=f"{_NEIGHBOURHOOD} {_PILOT} 3,500.")] = None,
+    distance_um: Annotated[
+        Number, Option(help=f"Distance between the two interneurons, in µm. {_PILOT} 100.")
+    ] = None,
+    sharing: Annotated[Number, Option(help=f"{_SHARING} {_PILOT} 0.")] = None,
+    radius_um: Annotated[Number, Option(help=f"{_RADIUS} {_PILOT} 250.")] = None,
+    p: Annotated[Number, Option(help=f"{_FIRE} {_PILOT} 0.5.")] = None,
+    p0: Annotated[Number, Option(help=f"{_REST} {_PILOT} 0.4.")] = None,
+    epsilon: Annotated[float, Option(help="Error level of the verdict: 0.01, 0.05 or 0.1.")] = 0.05,
 ) -> None:
-    """How large a field settles whether two pathways interfere.
-
-    Without a pilot, n is by default 1,800, N_n 3,500 and the distance 100 µm.
-    """
+    """Find how large a field settles whether two pathways interfere."""
     planning.answer(
         "pathways",
         output,
