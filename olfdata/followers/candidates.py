@@ -7,7 +7,7 @@ import pandas as pd
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.columns import as_labels
-from olfdata.core.errors import InputError, warn
+from olfdata.core.errors import InputError, counted, warn
 from olfdata.followers.recordings import Plane
 from olfdata.followers.repetitions import Repetitions, Timing, reduce_repetitions
 from olfdata.signals.trial_tests import t_test
@@ -70,9 +70,11 @@ def _test_cells(plane: Plane, timing: Timing) -> Search:
             "and that positions count from the first pixel."
         )
     trials = reduce_repetitions(cells["trace"].values.T, plane, timing)
-    p_values = _published_test(trials) if timing.keep_frames else t_test(trials.changes)
+    p_values = _published_test(trials) if timing.published else t_test(trials.changes)
     if untested := int(np.isnan(p_values).sum()):
-        warn(f"{untested} cells of {source} were not measured often enough to be tested.")
+        warn(
+            f"Left out {counted(untested, 'cell')} of {source}: not measured often enough to test."
+        )
     change = np.ma.masked_invalid(trials.changes).mean(axis=0).filled(np.nan)
     columns = {
         **dict(zip(("x_um", "y_um"), positions.T, strict=True)),
@@ -107,6 +109,8 @@ def _published_test(trials: Repetitions) -> Floats:
 
 
 def _find_spots(plane: Plane, timing: Timing, soma_radius_um: float) -> Search:
+    from scipy import stats
+
     assert plane.pixels is not None
     binning = max(int(soma_radius_um / plane.pixel_um.max() / 2), 1)
     trials = reduce_repetitions(plane.pixels.data, plane, timing, binning)
@@ -128,11 +132,11 @@ def _find_spots(plane: Plane, timing: Timing, soma_radius_um: float) -> Search:
     rows, columns, offsets = _round_peaks(contrast, radius)
     peaks = (..., rows, columns)
     dff_map = centre.mean(axis=0) / np.where(rest > 0, rest, np.nan)
-    if timing.keep_frames:
+    if timing.published:
         frames = (trials.frames_before, trials.frames_after)
         averaged = (_smooth(images, radius * _CENTRE)[peaks] for images in frames)
         p_values = _published_test(Repetitions(rest[peaks], centre[peaks], *averaged))
-        noise = 1.4826 * np.median(np.abs(contrast - np.median(contrast)))
+        noise = stats.median_abs_deviation(contrast, axis=None, scale="normal")
         p_values[contrast[peaks] < _VISIBLE_SD * noise] = 1
     else:
         # A spot must brighten, and by more than a diffuse signal would make it, whether that is

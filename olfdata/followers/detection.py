@@ -53,7 +53,7 @@ def detect(
         searched towards the false discovery rate. "published" compares the frames of the averaged
         response by a Mann–Whitney test at 0.05, and finds many false followers.
     fdr
-        The false discovery rate, over all recordings together.
+        The false discovery rate, over all recordings together. The published method has none.
     baseline_s, window_s
         The spans, in seconds from onset, whose fluorescence is compared.
     soma_radius_um
@@ -84,7 +84,8 @@ def detect(
         recordings = [recordings]
     if not recordings or not all(isinstance(item, Recording) for item in recordings):
         raise InputError("Pass a list of olfdata.followers.Recording, one for each movie.")
-    timing, searches, rows, found = Timing(*spans, method == "published"), [], [], []
+    timing = Timing(*spans, published=method == "published")
+    searches, rows, found = [], [], []
     for recording in track(recordings, "Finding followers"):
         for plane in planes_of(recording, channel):
             searches.append(outcome := search(plane, timing, soma_radius_um))
@@ -113,7 +114,18 @@ def detect(
 
 
 def detected_tables(detection: xr.Dataset) -> dict[str, xr.Dataset]:
-    """Return the `followers` and `fields` tables of a result of `detect`, as `fit` takes them."""
+    """Turn a result of `detect` into tables, as in ``fit(**detected_tables(detection))``.
+
+    Parameters
+    ----------
+    detection
+        What `detect` returned.
+
+    Returns
+    -------
+    dict
+        The tables `followers`, with each one's ΔF/F and p-value, and `fields`.
+    """
     if getattr(detection, "attrs", {}).get("analysis") != "followers.detect":
         raise InputError("Pass what olfdata.followers.detect returned.")
     columns = {name: detection[f"follower_{name}"].values for name in _COLUMNS}

@@ -14,7 +14,7 @@ from olfdata.followers.layout import in_any_box, read_followers, read_layout
 from olfdata.followers.recordings import Recording
 from olfdata.synthetic.noise import drifting, wandering
 
-SOMA_RADIUS_UM = 4.0
+_SOMA_RADIUS_UM = 4.0
 _BYSTANDERS_PER_UM2 = 1 / 1500
 _EVOKED_SPIKES, _TRIGGER_SPIKES, _SPONTANEOUS_HZ, _STIMULUS_S = 10, 38, 0.3, 1.0
 _AMPLITUDE_SPREAD, _DECAY_S, _FIRST_ONSET_S = 0.25, 1.0, 2.0
@@ -57,6 +57,11 @@ def film_fields(
         The SD of the tissue's displacement.
     seed
         Seeds the activity and the noise.
+
+    Yields
+    ------
+    Recording
+        One for each row of the fields table, as `detect` takes them.
     """
     check_count("repetitions", repetitions)
     check_range("interval_s", interval_s, 2 * _FIRST_ONSET_S)
@@ -65,14 +70,14 @@ def film_fields(
     owners, positions, _ = read_followers(simulation.data["followers"], layout)
     rng = np.random.default_rng(seed)
     onsets = _FIRST_ONSET_S + interval_s * np.arange(repetitions)
-    radius_px = SOMA_RADIUS_UM / pixel_size_um
+    radius_px = _SOMA_RADIUS_UM / pixel_size_um
     for trigger, box in zip(layout.owners, layout.boxes_um, strict=True):
         active = np.vstack([layout.positions_um[trigger], positions[owners == trigger]])
         seen = in_any_box(active, box[np.newaxis])
-        n_bystanders = round(_BYSTANDERS_PER_UM2 * np.prod(box[1, :2] - box[0, :2]))
-        cells = np.vstack([active[seen], rng.uniform(box[0], box[1], (n_bystanders + 1, 3))])
+        n_bystanders = 1 + round(_BYSTANDERS_PER_UM2 * np.prod(box[1, :2] - box[0, :2]))
+        cells = np.vstack([active[seen], rng.uniform(box[0], box[1], (n_bystanders, 3))])
         evoked = np.r_[_TRIGGER_SPIKES, np.full(len(active) - 1, _EVOKED_SPIKES)][seen]
-        evoked = np.r_[evoked, np.zeros(n_bystanders + 1)]
+        evoked = np.r_[evoked, np.zeros(n_bystanders)]
         origin = box[0, :2] + pixel_size_um / 2
         x_px, y_px = ((cells[:, :2] - origin) / pixel_size_um).T
         width, height = ((box[1, :2] - box[0, :2]) / pixel_size_um + 1e-6).astype(int).tolist()

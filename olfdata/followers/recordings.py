@@ -10,7 +10,7 @@ import xarray as xr
 from olfdata import signals
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_positive, check_range
-from olfdata.core.errors import InputError
+from olfdata.core.errors import InputError, counted
 from olfdata.core.kinds import as_kind, source_of, times_of
 from olfdata.core.tables import TableLike
 from olfdata.followers.layout import CENTRE, EXTENT, TRIGGER_POSITION
@@ -143,8 +143,8 @@ def planes_of(recording: Recording, channel: int | str | None) -> Iterator[Plane
     depths = np.atleast_1d(recording.z_um)
     if len(depths) != len(labels):
         raise InputError(
-            f"{recording.source} holds {len(labels)} planes, and 'z_um' gives {len(depths)}. "
-            "List one depth for each plane."
+            f"{recording.source} holds {counted(len(labels), 'plane')}, and 'z_um' gives "
+            f"{len(depths)}. List one depth for each plane."
         )
     for index, label in enumerate(labels):
         pixels = (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.errors import InputError, warn
+from olfdata.core.errors import InputError, counted, warn
 from olfdata.followers.recordings import Plane
 from olfdata.signals.windows import edge_tolerance
 
@@ -18,11 +18,11 @@ PUBLISHED_TAIL_S = 1.0
 
 @dataclass(frozen=True)
 class Timing:
-    """The spans around each onset, and whether frames are kept for the published test."""
+    """The spans around each onset, and whether the test is the published one, on frames."""
 
     baseline_s: tuple[float, float]
     window_s: tuple[float, float]
-    keep_frames: bool
+    published: bool
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Repetitions:
     changes
         For each repetition, the mean after the onset less that before it.
     frames_before, frames_after
-        The frames around the onset, averaged over repetitions; empty unless they were kept.
+        The frames around the onset, averaged over repetitions; only the published test has them.
     """
 
     rest: Floats
@@ -48,7 +48,7 @@ class Repetitions:
 def reduce_repetitions(values: Any, plane: Plane, timing: Timing, binning: int = 1) -> Repetitions:
     """Reduce an array (time, ...), lazy or not, in one pass. Images can be binned on the way."""
     before, after, tail = _frames(plane, timing)
-    aligned = [_by_latency(spans) if timing.keep_frames else [] for spans in (before, tail)]
+    aligned = [_by_latency(spans) if timing.published else [] for spans in (before, tail)]
     means = _means(values, [*before, *after, *aligned[0], *aligned[1]], binning)
     rests, responses, *frames = np.split(means, np.cumsum([len(before)] * 2 + [len(aligned[0])]))
     recorded = np.array([np.isfinite(trial).any() for trial in rests + responses])
@@ -59,7 +59,7 @@ def reduce_repetitions(values: Any, plane: Plane, timing: Timing, binning: int =
         for spans in (before, after)
     )
     rest, slope = _trend(starts, rests)
-    if not timing.keep_frames:
+    if not timing.published:
         # A steady drift adds the same to every repetition, and would pass for a response.
         changes -= np.multiply.outer(ends - starts, slope)
     return Repetitions(rest, changes, *frames)
@@ -68,7 +68,7 @@ def reduce_repetitions(values: Any, plane: Plane, timing: Timing, binning: int =
 def _frames(plane: Plane, timing: Timing) -> list[list[np.ndarray]]:
     """Return the frames of the baseline, the window and the tested span of each whole trial."""
     onsets, times = np.sort(np.ravel(plane.recording.onsets_s)), plane.times_s
-    tested = timing.window_s[0], timing.window_s[1] + PUBLISHED_TAIL_S * timing.keep_frames
+    tested = timing.window_s[0], timing.window_s[1] + PUBLISHED_TAIL_S * timing.published
     spans = np.array([timing.baseline_s, timing.window_s, tested])
     if np.any(np.diff(onsets) < np.ptp(spans) - 1e-6):
         raise InputError(
@@ -90,12 +90,13 @@ def _report_lost(plane: Plane, usable: Bools) -> None:
     source = plane.recording.source
     if usable.sum() < MIN_REPETITIONS:
         raise InputError(
-            f"Only {usable.sum()} of {len(usable)} stimulations in {source} have frames throughout "
-            f"their baseline and window, and a test needs {MIN_REPETITIONS}. Check the onsets, "
-            "which are in seconds, and the frame rate."
+            f"{source} covers the baseline and window of only {usable.sum()} of "
+            f"{counted(len(usable), 'stimulation')}, and a test needs {MIN_REPETITIONS}. Check the "
+            "onsets, which are in seconds, and the frame rate."
         )
     if not usable.all():
-        warn(f"Left out {np.sum(~usable)} stimulations that {source} does not fully cover.")
+        lost = counted(np.sum(~usable), "stimulation")
+        warn(f"Left out {lost} that {source} does not fully cover.")
 
 
 def _by_latency(spans: list[np.ndarray]) -> list[np.ndarray]:

@@ -43,6 +43,11 @@ def regular_fields(
         The planes' depths, and their thickness.
     n_animals
         The number of animals to which the triggers are dealt; by default, none are named.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `fields` table of `fit` and `simulate_followers`, with one row for each plane.
     """
     check_count("n_triggers", n_triggers)
     if len(field_um) != 4:
@@ -95,7 +100,7 @@ def simulate_followers(
     count_ratio
         The mean count of the best-connected half of the triggers over that of the others.
     length_constant_cv
-        How much the length constant varies between animals, or between triggers without them.
+        The length constant's SD over its mean, across animals, or across triggers without them.
     jitter_um
         The SD of the error in each coordinate of a follower.
     seed

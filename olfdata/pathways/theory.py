@@ -86,7 +86,15 @@ def best_threshold(
 ) -> Floats:
     """Return the number of firing cells that makes misses as rare as interference.
 
-    The arguments are those of `discriminant`, and broadcast.
+    Parameters
+    ----------
+    n, m, p, p0, p_other
+        As for `discriminant`.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The threshold in cells, by the normal approximation, broadcast over the arguments.
     """
     firing = _firing(n, m, p, p0, p_other)
     spread = firing.own_sd + firing.other_sd
@@ -114,6 +122,11 @@ def error_rates(
         The pathway is active when more cells than this fire. By default `best_threshold`.
     method
         "exact" sums binomial probabilities; "normal" is the paper's approximation.
+
+    Returns
+    -------
+    ErrorRates
+        The probabilities `miss` and `interference`.
     """
     from scipy.stats import binom
 
@@ -150,6 +163,11 @@ def largest_overlap(
     method
         "normal" asks that D exceed the cut-off for `epsilon`, as the paper does. "exact" asks
         that some threshold keep both binomial error rates below it.
+
+    Returns
+    -------
+    int
+        m₀, in cells.
 
     Raises
     ------

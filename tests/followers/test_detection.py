@@ -160,7 +160,7 @@ def test_drift_and_autocorrelated_noise_fool_only_the_published_test():
 
 def test_finding_nothing_with_few_repetitions_is_qualified(tmp_path):
     result = detect([recording(movie(0), onsets_s=[*ONSETS[:4], 500])])
-    assert "Left out 1 stimulations" in warnings_of(result)[0]
+    assert "Left out 1 stimulation that" in warnings_of(result)[0]
     assert "as few as 4 repetitions" in warnings_of(result)[1]
     assert as_text(result).startswith("Found 0 followers")
     assert list(od.plot(result)) == ["map"]
@@ -174,7 +174,7 @@ def test_what_is_unknown_or_inconsistent_is_named():
         ([], "Recording"),
         ([recording(data.drop_vars("time"))], "rate_hz"),
         ([recording(data.drop_attrs())], "pixel_size_um"),
-        ([recording(data, z_um=(0, 10))], "1 planes"),
+        ([recording(data, z_um=(0, 10))], "holds 1 plane, and"),
         ([recording(data, onsets_s=ONSETS * 1000)], "in seconds"),
         ([recording(data, onsets_s=[2, 4, 6, 8])], "2 s apart"),
         ([recording(data.isel(channel=[0, 0]))], "channel"),
