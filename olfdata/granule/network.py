@@ -11,7 +11,7 @@ from scipy import sparse
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.columns import as_labels
-from olfdata.core.errors import InputError, listing
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import as_kind
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
@@ -129,7 +129,19 @@ def as_inputs(inputs: ResponsesLike, weights: WeightsLike) -> xr.DataArray:
             f"The inputs have {patterns.sizes['cell']} cells, and the weights {n_mitral} mitral "
             "cells. Inputs are (stimulus, mitral), and weights (mitral, granule)."
         )
-    position = {name: index for index, name in enumerate(as_labels(labels["cell"]))}
-    if post is None or set(as_labels(post)) != set(position):
-        return patterns
-    return patterns.isel(cell=[position[name] for name in as_labels(post)])
+    return patterns if post is None else _in_order_of(post, patterns)
+
+
+def _in_order_of(post: np.ndarray, patterns: xr.DataArray) -> xr.DataArray:
+    """Match the inputs' cells to the weights' by name or, where either has none, by position."""
+    wanted, cells = as_labels(post).tolist(), as_labels(patterns["cell"].values).tolist()
+    position = {name: index for index, name in enumerate(cells)}
+    if sorted(wanted) == sorted(position):
+        return patterns.isel(cell=[position[name] for name in wanted])
+    if [str(index) for index in range(len(cells))] not in (wanted, cells):
+        warn(
+            f"The inputs' cells ({listing(cells, 3)}) are not the weights' ({listing(wanted, 3)}) "
+            "one for one, so they are matched by position. If their order differs, give each cell "
+            "one name in both."
+        )
+    return patterns

@@ -58,7 +58,8 @@ def predict(
     ----------
     measured
         A result of `transients`, whose cells are recounted by `criterion`, taking each one's peak
-        rise for its input. Or a result of `olfdata.sparseness.estimate` on mitral cells.
+        rise for its input. Or a result of `olfdata.sparseness.estimate` on mitral cells, at the
+        same `level`; unseen cells count where it has estimated them.
     fraction_responding, n_recorded
         Instead, a measured fraction and its number of cells, as for `fit_threshold`.
     threshold
@@ -144,12 +145,7 @@ def _measured_fractions(result: xr.Dataset, criterion: float, level: float) -> x
     if analysis == "granule.transients":
         fractions = fractions_by_criterion(result, criterion, level)
     elif analysis == "sparseness.estimate":
-        fractions = result[["fraction_responding", "fraction_responding_ci"]]
-        warn(
-            f"The fraction in {source} counts responses of any detectable size, and the model's "
-            f"those above {criterion:.0%} of the input. Set `criterion=` to the smallest "
-            "detectable response over an uninhibited one, or the threshold may be far too high."
-        )
+        fractions = _from_sparseness(result, criterion, level)
     else:
         raise InputError(
             f"{source} is not a result of the transient test or of the sparseness analysis. Run "
@@ -158,6 +154,25 @@ def _measured_fractions(result: xr.Dataset, criterion: float, level: float) -> x
     if fractions["fraction_responding"].isnull():
         raise InputError(f"{source} has no fraction responding. Its warnings say why.")
     return fractions.assign_attrs(analysis=analysis)
+
+
+def _from_sparseness(result: xr.Dataset, criterion: float, level: float) -> xr.Dataset:
+    # The model counts its silent cells too, so those that the recording missed belong in.
+    name, source = "fraction_responding_with_unseen", source_of(result)
+    if name not in result or result[name].isnull():
+        name = "fraction_responding"
+    interval = result[f"{name}_ci"]
+    if interval.attrs["level"] != level:
+        raise InputError(
+            f"The interval in {source} has a level of {interval.attrs['level']:g}, not {level:g}. "
+            "Give the same `level=` to both analyses."
+        )
+    warn(
+        f"The fraction in {source} counts responses of any detectable size, and the model's "
+        f"those above {criterion:.0%} of the input. Set `criterion=` to the smallest "
+        "detectable response over an uninhibited one, or the threshold may be far too high."
+    )
+    return xr.Dataset({"fraction_responding": result[name], "fraction_responding_ci": interval})
 
 
 def _similar_odours(

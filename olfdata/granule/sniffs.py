@@ -70,9 +70,9 @@ def first_sniffs(
     named = [shown.labels[name].values for name in ("stimulus", "ratio") if name in shown.labels]
     labels = as_labels(named[0] if named else [""] * len(first))
     sniffs = Sniffs(labels, shown.onset_s, breaths.onset_s[first], shown.cut)
-    for name in set(exclude) - set(sniffs.stimulus):
-        offer = suggestion(name, filter(None, pd.unique(sniffs.stimulus)))
-        raise InputError(f"There is no stimulus '{name}' to exclude. {offer}")
+    if unknown := [name for name in exclude if name not in sniffs.stimulus]:
+        offer = suggestion(unknown[0], filter(None, pd.unique(sniffs.stimulus)))
+        raise InputError(f"There is no stimulus '{unknown[0]}' to exclude. {offer}")
     return sniffs.select(~np.isin(sniffs.stimulus, list(exclude)))
 
 

@@ -144,3 +144,11 @@ def test_inputs_are_matched_to_weights_by_name_whatever_the_names_type():
     weights = xr.DataArray([[1.0], [0], [0]], {"post": [1, 2, 3]}, ("post", "pre"))
     mitral = steady_state(inputs, weights, threshold=0.25)["mitral"]
     assert mitral.sel(cell="1").item() == pytest.approx(0.25)
+
+
+def test_names_that_cannot_be_matched_are_pointed_out():
+    inputs = xr.DataArray([[0, 0, 1.0]], {"cell": ["c", "b", "a"]}, ("trial", "cell"))
+    weights = xr.DataArray([[1.0], [0], [0]], {"post": ["A", "B", "C"]}, ("post", "pre"))
+    with pytest.warns(od.OlfdataWarning, match="matched by position"):
+        assert steady_state(inputs, weights)["n_active"] == 0
+    assert not steady_state(inputs, weights.drop_vars("post")).attrs["warnings"]

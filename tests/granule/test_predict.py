@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import olfdata as od
+from olfdata.core.intervals import quantity, with_interval
 from olfdata.granule import (
     fit_threshold,
     predict,
@@ -79,3 +80,17 @@ def test_small_residuals_in_spikes_do_not_pass_for_a_high_threshold():
     assert fitted["fraction_responding"] == pytest.approx(kept_half, abs=0.1)
     assert fitted["threshold_ci"][0] < 3 < fitted["threshold_ci"][1] < 4.5
     assert "counted as the model's are" in " ".join(as_text(fitted).split())
+
+
+@pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
+def test_a_sparseness_result_brings_its_unseen_cells_and_its_level():
+    variables = {}
+    for name, value in {"fraction_responding": 0.3, "fraction_responding_with_unseen": 0.2}.items():
+        bounds = value - 0.05, value + 0.05
+        variables |= with_interval(name, quantity(value, name), bounds, level=0.9, method="given")
+    measured = xr.Dataset(variables, attrs={"analysis": "sparseness.estimate"})
+    tiny = {"n_mitral": 10, "n_granule": 20, "synapses": 3, "n_pairs": 2, "threshold": 1, "seed": 0}
+    row = predict(measured, level=0.9, **tiny).sel(quantity="fraction_responding")
+    np.testing.assert_allclose([row["measured"], *row["measured_ci"]], [0.2, 0.15, 0.25])
+    with pytest.raises(od.OlfdataError, match=r"level of 0\.9, not 0\.95"):
+        predict(measured, **tiny)
