@@ -1,9 +1,11 @@
 """The olfactory bulb as mitral cells that inhibit each other reciprocally (Wiechert, 2010)."""
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
@@ -14,13 +16,62 @@ from olfdata.core.responses import ResponsesLike
 from olfdata.core.results import Simulation, recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.decorrelation.dynamics import steady_state, time_course
-from olfdata.decorrelation.glomeruli import mitral_inputs
+from olfdata.decorrelation.glomeruli import MitralInputs, mitral_inputs
 from olfdata.decorrelation.recording import check_recording, record, sample_times, true_readouts
-from olfdata.decorrelation.wiring import draw_wiring
+from olfdata.decorrelation.wiring import LENGTH_CONSTANT_UM, draw_wiring
 
 _ADAPTATION = 0.8
 _ADAPTATION_S = 0.6
 RISE_RATES_HZ = (4.94, 84.7)  # with which the input peaks after 400 and after 50 ms
+
+
+@dataclass(frozen=True)
+class Bulb:
+    """The checked parameters of `simulate_bulb`. Without topography, the length is infinite."""
+
+    n_cells: int
+    fan_in: int
+    total_weight: float
+    baseline_hz: float
+    input_sd_hz: float
+    length_constant_um: float
+
+    def __post_init__(self) -> None:
+        check_count("fan_in", self.fan_in)
+        check_count("n_cells", self.n_cells, self.fan_in + 1)
+        check_range("total_weight", self.total_weight, high=0)
+        check_range("baseline_hz", self.baseline_hz, 0)
+        check_positive(input_sd_hz=self.input_sd_hz)
+
+    def respond(self, cells: MitralInputs, seed: int, times_s: Floats | None = None) -> Floats:
+        """Wire the cells, and return their potentials in Hz: at rest, or else at these times."""
+        weights, inputs = self._wire(cells.positions_um, seed), cells.inputs_hz
+        offset = self.baseline_hz * (1 - self.total_weight)
+        if times_s is None:
+            # Symmetric weights always come to rest, but can take very long over the last digits.
+            tolerance = 1e-4 * self.input_sd_hz
+            return steady_state(
+                offset + inputs, weights, tolerance=tolerance, max_time_constants=1e5
+            )
+        rises = np.clip(inputs / inputs.max() * RISE_RATES_HZ[1], *RISE_RATES_HZ)
+        drive = functools.partial(afferent_input, adapted=inputs, rise_hz=rises, offset=offset)
+        return time_course(drive, weights, times_s, start=self.baseline_hz)
+
+    def _wire(self, positions_um: Floats | None, seed: int) -> sparse.csr_array:
+        size = -self.total_weight / self.fan_in
+        draw = functools.partial(
+            draw_wiring, self.n_cells, fan_in=self.fan_in, weight=size, seed=seed
+        )
+        if np.isinf(self.length_constant_um):
+            return draw(wiring="reciprocal")
+        if positions_um is None:
+            raise InputError(
+                "Topographic wiring needs the glomeruli's positions as coordinates x_um and y_um. "
+                "Add them (`positions=` on the command line), or turn `topographic=` off."
+            )
+        return draw(
+            wiring="distance", positions_um=positions_um, length_constant_um=self.length_constant_um
+        )
 
 
 @recorded
@@ -70,55 +121,33 @@ def simulate_bulb(
         Data `inputs` (adapted, without the baseline) and `outputs` of the mitral cells in Hz, and
         the true readouts of the last state.
     """
-    check_count("fan_in", fan_in)
-    check_range("total_weight", total_weight, high=0)
-    check_range("baseline_hz", baseline_hz, 0)
-    check_recording(repeats, noise_sd)
     length_um = length_constant(follower_fit, length_constant_um, topographic)
+    bulb = Bulb(n_cells, fan_in, total_weight, baseline_hz, input_sd_hz, length_um)
+    check_recording(repeats, noise_sd)
+    axis = None if duration_s is None else sample_times(duration_s)
     for_maps, for_wiring, for_noise = spawn_seeds(seed, 3)
-    names, inputs, positions, owners = mitral_inputs(glomeruli, n_cells, input_sd_hz, for_maps)
-    if topographic and positions is None:
-        raise InputError(
-            "Topographic wiring needs the glomeruli's positions as coordinates x_um and y_um. Add "
-            "them (`positions=` on the command line), or turn `topographic=` off."
-        )
-    weights = draw_wiring(
-        n_cells,
-        fan_in=fan_in,
-        weight=-total_weight / fan_in,
-        wiring="distance" if topographic else "reciprocal",
-        positions_um=positions if topographic else None,
-        length_constant_um=length_um,
-        seed=for_wiring,
-    )
-    offset, axis = baseline_hz * (1 - total_weight), None
-    if duration_s is None:
-        # Symmetric weights always come to rest, but can take very long over the last digits.
-        last = potentials = steady_state(
-            offset + inputs, weights, tolerance=1e-4 * input_sd_hz, max_time_constants=1e5
-        )
-    else:
-        axis = xr.Variable("time", sample_times(duration_s), {"units": "s"})
-        rises = np.clip(inputs / inputs.max() * RISE_RATES_HZ[1], *RISE_RATES_HZ)
-        drive = functools.partial(afferent_input, adapted=inputs, rise_hz=rises, offset=offset)
-        potentials = time_course(drive, weights, axis.values, start=baseline_hz)
-        last = potentials[..., -1]
-    labels: dict[str, object] = {"glomerulus": ("cell", owners)}
-    if positions is not None:
-        labels |= {"x_um": ("cell", positions[:, 0]), "y_um": ("cell", positions[:, 1])}
-    rng, rates = np.random.default_rng(for_noise), np.maximum(last, 0)
+    cells = mitral_inputs(glomeruli, n_cells, input_sd_hz, for_maps)
+    potentials = bulb.respond(cells, for_wiring, None if axis is None else axis.values)
+    labels: dict[str, object] = {"glomerulus": ("cell", cells.glomerulus)}
+    if (places := cells.positions_um) is not None:
+        labels |= {"x_um": ("cell", places[:, 0]), "y_um": ("cell", places[:, 1])}
+    rng, rates = np.random.default_rng(for_noise), np.maximum(potentials, 0)
     data = {
-        "inputs": record(inputs, names, repeats, noise_sd, rng, **labels),
-        "outputs": record(
-            np.maximum(potentials, 0), names, repeats, noise_sd, rng, time=axis, **labels
-        ),
+        "inputs": record(cells.inputs_hz, cells.names, repeats, noise_sd, rng, **labels),
+        "outputs": record(rates, cells.names, repeats, noise_sd, rng, time=axis, **labels),
     }
-    truth = true_readouts(inputs, last) | {
+    truth = bulb_readouts(cells.inputs_hz, potentials if axis is None else potentials[..., -1])
+    truth["length_constant_um"] = quantity(length_um, "length constant", "µm")
+    return Simulation(data, xr.Dataset(truth))
+
+
+def bulb_readouts(inputs_hz: Floats, potentials_hz: Floats) -> dict[str, xr.DataArray]:
+    """Add the mean and spread of the rates to `true_readouts`."""
+    rates = np.maximum(potentials_hz, 0)
+    return true_readouts(inputs_hz, potentials_hz) | {
         "mean_rate_hz": quantity(rates.mean(), "mean rate", "Hz"),
         "rate_sd_hz": quantity(rates.std(axis=1).mean(), "SD of rates over cells", "Hz"),
-        "length_constant_um": quantity(length_um, "length constant", "µm"),
     }
-    return Simulation(data, xr.Dataset(truth))
 
 
 def afferent_input(
@@ -137,7 +166,7 @@ def length_constant(fitted: xr.Dataset | None, given_um: float | None, topograph
             "`topographic=` is off."
         )
     if fitted is None:
-        length_um = 100.0 if given_um is None else given_um
+        length_um = LENGTH_CONSTANT_UM if given_um is None else given_um
         check_positive(length_constant_um=length_um)
         return length_um if topographic else np.inf
     source = source_of(fitted, "`follower_fit=`")

@@ -1,7 +1,6 @@
 """What the bulb model predicts over many wirings, beside what was measured."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,16 +12,16 @@ from olfdata.core.intervals import quantity
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.progress import track
 from olfdata.core.responses import ResponsesLike, as_responses
-from olfdata.core.results import Simulation, recorded
+from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
-from olfdata.decorrelation.bulb import length_constant, simulate_bulb
+from olfdata.decorrelation.bulb import Bulb, bulb_readouts, length_constant
 from olfdata.decorrelation.comparison import Estimate, Pairs
-from olfdata.decorrelation.matching import Matched, match
-from olfdata.decorrelation.measurement import method_of
+from olfdata.decorrelation.glomeruli import mitral_inputs
+from olfdata.decorrelation.matching import Matched, as_amplitudes, match
 from olfdata.decorrelation.recording import SIMILAR_PAIRS
 from olfdata.patterns.similarity import pattern_correlations
 
-LOW_BASELINE_HZ = 0.98
+_LOW_BASELINE_HZ = 0.98
 _READOUTS = {
     "output_correlation_similar": ("output correlation, most similar pairs", ""),
     "output_correlation": ("output correlation, all pairs", ""),
@@ -75,33 +74,23 @@ def predict_bulb(
     if outputs is not None and glomeruli is None:
         raise InputError("Measured outputs need the maps that drove them. Give `glomeruli=`.")
     length_um = length_constant(follower_fit, length_constant_um, topographic)
+    bulb = Bulb(n_cells, fan_in, total_weight, baseline_hz, input_sd_hz, length_um)
     matched = None
     if glomeruli is not None and outputs is not None:
-        matched = match(glomeruli, outputs)
+        matched = match(as_amplitudes(glomeruli), as_amplitudes(outputs))
         glomeruli = as_responses(glomeruli, stimuli=list(matched.stimuli))
-    reference: dict[str, Any] = {
-        "n_cells": n_cells,
-        "fan_in": fan_in,
-        "total_weight": total_weight,
-        "baseline_hz": baseline_hz,
-        "input_sd_hz": input_sd_hz,
-        "topographic": topographic,
-        "length_constant_um": length_um if topographic else None,
+    variants = {
+        "as given": bulb,
+        "not topographic": replace(bulb, length_constant_um=np.inf),
+        "all to all": replace(bulb, length_constant_um=np.inf, fan_in=n_cells - 1),
+        "low baseline": replace(bulb, baseline_hz=_LOW_BASELINE_HZ),
     }
-    flat = {"topographic": False, "length_constant_um": None}
-    variants: dict[str, dict[str, Any]] = {
-        "as given": {},
-        "not topographic": flat,
-        "all to all": flat | {"fan_in": n_cells - 1},
-        "low baseline": {"baseline_hz": LOW_BASELINE_HZ},
-    }
-    runs = [
-        [
-            _readouts(simulate_bulb(glomeruli, **reference | change, seed=each), matched)
-            for change in variants.values()
-        ]
-        for each in track(spawn_seeds(seed, networks), "Simulating bulbs")
-    ]
+    runs = []
+    for each in track(spawn_seeds(seed, networks), "Simulating bulbs"):
+        for_maps, for_wiring = spawn_seeds(each, 2)
+        cells = mitral_inputs(glomeruli, n_cells, input_sd_hz, for_maps)
+        states = (variant.respond(cells, for_wiring) for variant in variants.values())
+        runs.append([_readouts(cells.inputs_hz, state, matched) for state in states])
     found = {name: np.array([[one[name] for one in run] for run in runs]).T for name in runs[0][0]}
     rows = [
         Prediction(name, words, found[name][0].mean(), units, _range(found[name][0], level))
@@ -110,7 +99,7 @@ def predict_bulb(
     method = f"predicted: Student's range for a further wiring, from {networks}"
     if matched is not None:
         rows[:2] = _compared(rows[:2], matched, level)
-        method += f"; measured: {method_of(matched.comparison)}"
+        method += f"; measured: {matched.comparison.method}"
     return (
         prediction_table(rows, level=level, method=method)
         .assign(
@@ -134,16 +123,15 @@ def _most_similar(correlations: Floats, usable: Bools) -> Bools:
     return np.asarray(usable & (ranks < SIMILAR_PAIRS))
 
 
-def _readouts(simulation: Simulation, matched: Matched | None) -> dict[str, float]:
+def _readouts(inputs: Floats, potentials: Floats, matched: Matched | None) -> dict[str, float]:
     """Read one bulb, over the same pairs of stimuli as the measurement if there is one."""
-    inputs, outputs = (simulation.data[side]["response"].values for side in ("inputs", "outputs"))
-    pairs = np.triu_indices(len(inputs), 1)
-    before, after = pattern_correlations(inputs)[pairs], pattern_correlations(outputs)[pairs]
+    pairs, truth = np.triu_indices(len(inputs), 1), bulb_readouts(inputs, potentials)
+    before, after = (pattern_correlations(p)[pairs] for p in (inputs, np.maximum(potentials, 0)))
     usable, ranked = np.isfinite(before + after), before
     if matched is not None:
         usable, ranked = matched.comparison.usable, matched.comparison.inputs.correlation
     similar = _most_similar(ranked, usable)
-    return {name: float(simulation.truth[name]) for name in _READOUTS} | {
+    return {name: float(truth[name]) for name in _READOUTS} | {
         "output_correlation": float(np.nanmean(after[usable])),
         "output_correlation_similar": float(np.nanmean(after[similar])),
         "input_correlation_similar": float(np.nanmean(before[similar])),
@@ -151,6 +139,7 @@ def _readouts(simulation: Simulation, matched: Matched | None) -> dict[str, floa
 
 
 def _range(values: Floats, level: float) -> tuple[float, float]:
+    """Return Student's prediction interval for one more value."""
     spread = float(values.std(ddof=1) * np.sqrt(1 + 1 / len(values)))
     return Estimate(float(values.mean()), spread, len(values) - 1).interval(level)
 

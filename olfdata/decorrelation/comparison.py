@@ -104,6 +104,15 @@ class Comparison(NamedTuple):
         error = float(np.sqrt(deviations @ deviations + self.outputs.active_shared))
         return Estimate(self.outputs.active, error, _freedom(deviations))
 
+    @property
+    def method(self) -> str:
+        """Where the intervals come from, in words."""
+        inputs, outputs = (
+            "Student's t across animals" if layer.by_animal else "jackknife over cells"
+            for layer in (self.inputs, self.outputs)
+        )
+        return inputs if inputs == outputs else f"inputs: {inputs}; outputs: {outputs}"
+
     def mean(self, pairs: Pairs, *, inputs: float = 0, outputs: float = 0) -> Estimate:
         """Estimate the mean over pairs of a weighted sum of input and output correlation."""
         sums = inputs * self.inputs.correlation if inputs else 0

@@ -18,7 +18,6 @@ from olfdata.core.responses import ResponsesLike
 from olfdata.core.results import recorded
 from olfdata.decorrelation.comparison import Comparison, Estimate, Pairs, Transfer
 from olfdata.decorrelation.matching import check_active, match
-from olfdata.decorrelation.measurement import method_of
 from olfdata.decorrelation.skew import skewed_state
 from olfdata.decorrelation.theory import TRUSTED, RandomState
 
@@ -114,11 +113,11 @@ def fit(
     )
     comparison, family = matched.comparison, _Family(total_weight, fan_in)
     found, variables = dict.fromkeys(_WORDS, _UNKNOWN), {}
-    if check_active(comparison):
+    if check_active(matched):
         variance = _fit_variance(comparison, family, recorded_fraction, level)
         found |= _parameters(family, variance, comparison.active, level)
         variables = _curve(comparison, family, level)
-    method = f"inverted test; {method_of(comparison)}"
+    method = f"inverted test; {comparison.method}"
     for name, (value, lower, upper) in found.items():
         estimate = quantity(value, _WORDS[name])
         variables |= with_interval(name, estimate, (lower, upper), level=level, method=method)
@@ -217,5 +216,5 @@ def _curve(comparison: Comparison, family: _Family, level: float) -> dict[str, x
         quantity(measured.value, "output correlation"),
         measured.interval(level),
         level=level,
-        method=method_of(comparison),
+        method=comparison.method,
     )

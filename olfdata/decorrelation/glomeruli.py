@@ -3,15 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.checks import check_count, check_positive
-from olfdata.core.errors import InputError, warn
+from olfdata.core.errors import InputError, counted, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.decorrelation.recording import stimulus_names
-from olfdata.decorrelation.stimuli import equal_correlations, normal_stimuli, unrectified
+from olfdata.decorrelation.stimuli import (
+    CORRELATION,
+    N_STIMULI,
+    equal_correlations,
+    normal_stimuli,
+    unrectified,
+)
 from olfdata.patterns.means import stimulus_means
 
 _SIDE_UM = 320.0
@@ -19,7 +23,7 @@ _GRID_SURPLUS = 1.25
 
 
 class MitralInputs(NamedTuple):
-    """Adapted inputs in Hz (stimulus, cell), and the cells' places (cell, 2) where known."""
+    """Adapted inputs (stimulus, cell), and each cell's glomerulus and, if known, its place."""
 
     names: list[str]
     inputs_hz: Floats
@@ -31,8 +35,6 @@ def mitral_inputs(
     glomeruli: "ResponsesLike | None", n_cells: int, input_sd_hz: float, seed: int
 ) -> MitralInputs:
     """Give each mitral cell the rectified input of its glomerulus."""
-    check_count("n_cells", n_cells, 2)
-    check_positive(input_sd_hz=input_sd_hz)
     rng = np.random.default_rng(seed)
     names, maps, places = _generated(n_cells, rng) if glomeruli is None else _measured(glomeruli)
     if places is None:
@@ -46,14 +48,14 @@ def mitral_inputs(
 
 
 def _generated(n_cells: int, rng: np.random.Generator) -> tuple[list[str], Floats, Floats | None]:
-    """Scatter as many glomeruli as cells, with 16 patterns correlated by 0.7 once rectified."""
-    correlations = unrectified(equal_correlations(16, 0.7), 0.0)
+    """Scatter as many glomeruli as cells, with the usual correlation once rectified."""
+    correlations = unrectified(equal_correlations(N_STIMULI, CORRELATION), 0.0)
     maps = normal_stimuli(correlations, n_cells=n_cells, seed=int(rng.integers(2**31)))
     return stimulus_names(len(maps)), maps, rng.uniform(0, _SIDE_UM, (n_cells, 2))
 
 
 def _measured(glomeruli: ResponsesLike) -> tuple[list[str], Floats, Floats | None]:
-    responses: xr.Dataset = as_responses(glomeruli)
+    responses = as_responses(glomeruli)
     source = source_of(responses, "the glomerular map")
     means = stimulus_means(amplitudes_of(responses), responses["stimulus"].values)
     known = np.isfinite(means.mean).all(axis=0)
@@ -68,7 +70,8 @@ def _measured(glomeruli: ResponsesLike) -> tuple[list[str], Floats, Floats | Non
             f"The bulb needs two stimuli measured in three glomeruli; {source} has fewer."
         )
     if not known.all():
-        warn(f"{np.sum(~known)} glomeruli with a missing response or position were left out.")
+        lost = counted(np.sum(~known), "glomerulus", "glomeruli")
+        warn(f"The bulb leaves out {lost} with a missing response or position.")
     maps = means.mean[:, known]
     if not maps.mean() > 0:
         raise InputError(

@@ -10,7 +10,7 @@ from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import source_of, times_of
-from olfdata.core.responses import ResponsesLike, as_responses, split_animals
+from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
 from olfdata.decorrelation.comparison import Comparison
 from olfdata.decorrelation.layers import FEWEST_CELLS, Layer, across_animals, measure_layer
 from olfdata.patterns.means import stimulus_means
@@ -55,6 +55,7 @@ class Matched:
     outputs: Recording
     course: Recording | None
     comparison: Comparison
+    active_is_given: bool
     preparation: str
 
     @property
@@ -94,17 +95,25 @@ def match(
         after = replace(
             after, active=fraction_active, active_deviations=exact, active_shared=0, suppressed=0
         )
-    else:
-        _check_rectified(sides[1])
     comparison = Comparison(before, after, paired)
     _check(comparison, names, min(side.n_cells for side in sides))
     course = None if late.times_s is None else late
-    return Matched(names, *sides, course, comparison, _preparation(first, second))
+    given = fraction_active is not None
+    return Matched(names, *sides, course, comparison, given, _preparation(first, second))
 
 
-def check_active(comparison: Comparison) -> bool:
+def as_amplitudes(data: ResponsesLike) -> xr.Dataset:
+    """Refuse time courses, for a caller that has no spans over which `match` could average them."""
+    responses = as_responses(data)
+    amplitudes_of(responses)
+    return responses
+
+
+def check_active(matched: Matched) -> bool:
     """Tell whether the outputs have a fraction of active cells for a model to work from."""
-    outputs = comparison.outputs
+    inputs, outputs = matched.comparison.inputs, matched.comparison.outputs
+    if not matched.active_is_given:
+        _check_rectified(matched.outputs)
     remedy = "Set insignificant responses to zero, or give `fraction_active=`."
     if not outputs.active > 0:
         warn(
@@ -117,9 +126,9 @@ def check_active(comparison: Comparison) -> bool:
             "cannot produce. The fraction of active cells (positive less negative responses), and "
             f"any prediction from it, is only rough. {remedy}"
         )
-    if abs(comparison.inputs.skewness) > _SKEWED:
+    if abs(inputs.skewness) > _SKEWED:
         warn(
-            f"The input patterns are far from normal (skewness {comparison.inputs.skewness:.1f}), "
+            f"The input patterns are far from normal (skewness {inputs.skewness:.1f}), "
             "so what the theory predicts from them is only a guide."
         )
     return outputs.active > 0

@@ -12,7 +12,7 @@ from olfdata.core.results import recorded
 from olfdata.decorrelation.comparison import UNKNOWN, Comparison, Estimate, Pairs, most_similar
 from olfdata.decorrelation.decoding import decode
 from olfdata.decorrelation.matching import Matched, Recording, check_active, match
-from olfdata.decorrelation.theory import transfer_at
+from olfdata.decorrelation.theory import thresholding_alone
 
 Variables = dict[str, xr.DataArray]
 
@@ -73,11 +73,9 @@ def measure(
         fraction_active=fraction_active,
     )
     comparison, usable = matched.comparison, matched.comparison.usable
-    everything, similar = (
-        Pairs(usable),
-        most_similar(comparison.inputs, usable, similar_pairs, seed),
-    )
-    modelled = check_active(comparison)
+    everything = Pairs(usable)
+    similar = most_similar(comparison.inputs, usable, similar_pairs, seed)
+    modelled = check_active(matched)
     estimates = {"fraction_active": ("fraction of output responses active", comparison.active)}
     estimates |= _means(comparison, everything, modelled)
     for name, (words, estimate) in _means(comparison, similar, modelled).items():
@@ -85,13 +83,9 @@ def measure(
     variables: Variables = {}
     for name, (words, estimate) in estimates.items():
         limits = (0, 1) if name == "fraction_active" else (-np.inf, np.inf)
-        value, *bounds = np.clip([estimate.value, *estimate.interval(level)], *limits)
+        value, lower, upper = np.clip([estimate.value, *estimate.interval(level)], *limits)
         variables |= with_interval(
-            name,
-            quantity(value, words),
-            (bounds[0], bounds[1]),
-            level=level,
-            method=method_of(comparison),
+            name, quantity(value, words), (lower, upper), level=level, method=comparison.method
         )
     variables |= _details(matched, similar) | _decoding(matched, decoding, level)
     labels = {"layer": ["input", "output"], "stimulus": matched.stimuli, "other": matched.stimuli}
@@ -101,20 +95,11 @@ def measure(
     return result
 
 
-def method_of(comparison: Comparison) -> str:
-    """Say where the intervals of a comparison come from."""
-    inputs, outputs = (
-        "Student's t across animals" if layer.by_animal else "jackknife over cells"
-        for layer in (comparison.inputs, comparison.outputs)
-    )
-    return inputs if inputs == outputs else f"inputs: {inputs}; outputs: {outputs}"
-
-
 def _means(comparison: Comparison, pairs: Pairs, modelled: bool) -> dict[str, tuple[str, Estimate]]:
-    thresholding, by_threshold, excess = transfer_at(0), UNKNOWN, UNKNOWN
+    by_threshold = excess = UNKNOWN
     if modelled:
-        by_threshold = comparison.predicted(pairs, lambda rho, f: rho - thresholding(rho, f))
-        excess = comparison.predicted(pairs, thresholding, less_outputs=True)
+        by_threshold = comparison.predicted(pairs, lambda rho, f: rho - thresholding_alone(rho, f))
+        excess = comparison.predicted(pairs, thresholding_alone, less_outputs=True)
     return {
         "decorrelation": ("decorrelation", comparison.mean(pairs, inputs=1, outputs=-1)),
         "input_correlation": ("input correlation", comparison.mean(pairs, inputs=1)),
@@ -191,7 +176,7 @@ def _over_time(
         quantity(found[0], "mean pattern correlation", dims=("pairs", "time")),
         (found[1], found[2]),
         level=level,
-        method=method_of(comparison),
+        method=comparison.method,
     )
     labels = {"pairs": ["all", "similar"], "time": ("time", times, {"units": "s"})}
     return xr.Dataset(variables, labels)

@@ -19,7 +19,8 @@ def density_ratio(potentials: Floats, level: float) -> tuple[float, tuple[float,
     """
     from statsmodels.discrete.discrete_model import Logit
 
-    near = np.abs(potentials) < _WINDOW * np.nanstd(potentials)
+    # Rounding puts potentials from both sides at exactly zero, where they would pass for a dip.
+    near = (potentials != 0) & (np.abs(potentials) < _WINDOW * np.nanstd(potentials))
     values, cells = potentials[near], np.nonzero(near)[1]
     if min(len(np.unique(cells[side])) for side in (values > 0, values < 0)) < _FEWEST:
         raise InputError(

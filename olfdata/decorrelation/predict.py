@@ -12,13 +12,13 @@ from olfdata.core.intervals import quantity
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.core.results import recorded
-from olfdata.decorrelation.comparison import Comparison, Estimate, Pairs
+from olfdata.decorrelation.comparison import Estimate, Pairs
 from olfdata.decorrelation.coupling import Coupling, as_coupling
-from olfdata.decorrelation.matching import check_active, match
-from olfdata.decorrelation.measurement import method_of
+from olfdata.decorrelation.matching import Matched, as_amplitudes, check_active, match
 from olfdata.decorrelation.potentials import density_ratio
 from olfdata.decorrelation.reciprocal import ReciprocalState, solve_reciprocal
-from olfdata.decorrelation.theory import TRUSTED, RandomState, solve_random, transfer_at
+from olfdata.decorrelation.stimuli import CORRELATION
+from olfdata.decorrelation.theory import TRUSTED, RandomState, solve_random, thresholding_alone
 from olfdata.decorrelation.thresholding import active_share
 
 State = RandomState | ReciprocalState
@@ -48,7 +48,7 @@ def predict(
     inputs, outputs
         Measured responses (trial, cell). The prediction then starts from their input correlations.
     potentials
-        Measured potentials (trial, cell), relative to the threshold.
+        Measured potentials (trial, cell), relative to the threshold, in any unit.
     threshold
         η_a, in standard deviations of the input above its mean. A high baseline makes it negative.
     total_weight, fan_in
@@ -67,7 +67,8 @@ def predict(
     -------
     xarray.Dataset
         `predicted`, `measured` and `verdict` (quantity); the curves `network_curve` and
-        `threshold_curve` (rho); and for random wiring `sufficiently_coupled`.
+        `threshold_curve` (rho); for random wiring `sufficiently_coupled`; and with `potentials`
+        their histogram `potential_density` (potential).
 
     Raises
     ------
@@ -84,17 +85,18 @@ def predict(
     coupling = as_coupling(total_weight, fan_in, excitatory, weight)
     state = (solve_random if wiring == "random" else solve_reciprocal)(threshold, coupling)
     method, attrs = "none", {}
-    if inputs is None:
-        rho = np.array([0.7 if correlation is None else correlation])
-        check_range("correlation", rho, -1, 1)
-        rows = _theory(state, coupling, rho)
+    if inputs is None or outputs is None:
+        correlation = CORRELATION if correlation is None else correlation
+        check_range("correlation", correlation, -1, 1)
+        rows = _theory(state, coupling, np.array([correlation]))
     else:
-        matched = match(inputs, outputs, paired=paired, fraction_active=fraction_active)
-        comparison, attrs = matched.comparison, matched.attrs
-        rows = _theory(
-            state, coupling, np.clip(comparison.inputs.correlation[comparison.usable], -1, 1)
-        )
-        rows, method = rows | _compared(rows, state, comparison, level), method_of(comparison)
+        sides = as_amplitudes(inputs), as_amplitudes(outputs)
+        matched = match(*sides, paired=paired, fraction_active=fraction_active)
+        comparison = matched.comparison
+        rho = np.clip(comparison.inputs.correlation[comparison.usable], -1, 1)
+        rows = _theory(state, coupling, rho)
+        rows |= _compared(rows, state, matched, level)
+        method, attrs = comparison.method, matched.attrs
     variables = _curves(state)
     if potentials is not None:
         values = amplitudes_of(as_responses(potentials))
@@ -107,7 +109,7 @@ def predict(
 def _theory(state: State, coupling: Coupling, rho: Floats) -> dict[str, Prediction]:
     active = float(active_share(state.threshold))
     of_potentials, of_rates = (float(values.mean()) for values in state.correlations(rho))
-    alone, spread = float(transfer_at(0)(rho, active).mean()), coupling.variance * active
+    alone, spread = float(thresholding_alone(rho, active).mean()), coupling.variance * active
     rows = [
         Prediction("fraction_active", "fraction of cells active", active),
         Prediction("output_correlation", "correlation of rates", of_rates),
@@ -138,9 +140,9 @@ def _theory(state: State, coupling: Coupling, rho: Floats) -> dict[str, Predicti
 
 
 def _compared(
-    rows: dict[str, Prediction], state: State, comparison: Comparison, level: float
+    rows: dict[str, Prediction], state: State, matched: Matched, level: float
 ) -> dict[str, Prediction]:
-    pairs = Pairs(comparison.usable)
+    comparison, pairs = matched.comparison, Pairs(matched.comparison.usable)
 
     def beside(name: str, estimate: Estimate) -> Prediction:
         return replace(rows[name], measured=estimate.value, measured_ci=estimate.interval(level))
@@ -161,13 +163,13 @@ def _compared(
             agrees=lower <= 0 <= upper,
         ),
     ]
-    if check_active(comparison):
-        excess = comparison.predicted(pairs, transfer_at(0), less_outputs=True)
+    if check_active(matched):
+        excess = comparison.predicted(pairs, thresholding_alone, less_outputs=True)
         found += [
             beside("excess_decorrelation", excess),
             beside("fraction_active", comparison.active),
         ]
-        if not comparison.active.error:
+        if not comparison.active.error:  # an interval of no width would reject every model
             found[-1] = replace(found[-1], measured_ci=(np.nan, np.nan))
     return {row.name: row for row in found}
 
@@ -186,7 +188,9 @@ def _curves(state: State) -> dict[str, xr.DataArray]:
     curves = {
         "rho": quantity(rho, "input correlation", dims="rho"),
         "network_curve": quantity(state.correlations(rho)[1], "output correlation", dims="rho"),
-        "threshold_curve": quantity(transfer_at(0)(rho, active), "after thresholding", dims="rho"),
+        "threshold_curve": quantity(
+            thresholding_alone(rho, active), "after thresholding", dims="rho"
+        ),
     }
     if isinstance(state, RandomState):
         curves["sufficiently_coupled"] = quantity(state.coupling_margin >= 0, "η_x + P·M₀·M₁ ≥ 0")

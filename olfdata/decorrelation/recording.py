@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Floats
-from olfdata.core.checks import check_count, check_positive, check_range
+from olfdata.core.checks import check_count, check_range
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import make
 from olfdata.patterns.similarity import pattern_correlations
@@ -21,10 +21,11 @@ def stimulus_names(count: int) -> list[str]:
     return [f"odour {number}" for number in range(1, count + 1)]
 
 
-def sample_times(duration_s: float) -> Floats:
-    """Return the times at which a simulated time course is reported."""
-    check_positive(duration_s=duration_s)
-    return np.arange(int(duration_s / _SAMPLE_S + 1e-9) + 1, dtype=np.float64) * _SAMPLE_S
+def sample_times(duration_s: float) -> xr.Variable:
+    """Return the `time` coordinate on which a simulated time course is reported."""
+    check_range("duration_s", duration_s, _SAMPLE_S)
+    steps = np.arange(int(duration_s / _SAMPLE_S + 1e-9) + 1)
+    return xr.Variable("time", steps * _SAMPLE_S, {"units": "s"})
 
 
 def check_recording(repeats: int, noise_sd: float) -> None:
@@ -53,6 +54,9 @@ def true_readouts(inputs: Floats, potentials: Floats) -> dict[str, xr.DataArray]
     """Read off a whole network (stimulus, cell), free of noise, what `measure` estimates."""
     pairs = np.triu_indices(len(inputs), 1)
     before, after = (pattern_correlations(p)[pairs] for p in (inputs, np.maximum(potentials, 0)))
+    # As in `measure`, a constant pattern takes only its own pairs out of the means.
+    if (usable := np.isfinite(before + after)).any():
+        before, after = before[usable], after[usable]
     similar = np.argsort(-before)[:SIMILAR_PAIRS]
     readouts = {
         "fraction_active": quantity(np.mean(potentials > 0), "fraction of cells active"),

@@ -6,7 +6,9 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_range
+from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
+from olfdata.core.kinds import source_of
 from olfdata.core.responses import ResponsesLike, as_responses
 from olfdata.core.results import Simulation, recorded
 from olfdata.core.seeds import spawn_seeds
@@ -20,7 +22,13 @@ from olfdata.decorrelation.recording import (
     stimulus_names,
     true_readouts,
 )
-from olfdata.decorrelation.stimuli import equal_correlations, matched_stimuli, normal_stimuli
+from olfdata.decorrelation.stimuli import (
+    CORRELATION,
+    N_STIMULI,
+    equal_correlations,
+    matched_stimuli,
+    normal_stimuli,
+)
 from olfdata.decorrelation.wiring import draw_wiring
 
 _SPACING_UM = 20.0
@@ -31,15 +39,15 @@ def simulate_snore(
     measured: "ResponsesLike | None" = None,
     *,
     n_cells: int = 10_000,
-    n_stimuli: int = 16,
-    correlation: float = 0.7,
+    n_stimuli: int | None = None,
+    correlation: float | None = None,
     threshold: float = -3.0,
     total_weight: float = -4.0,
     fan_in: int = 20,
     excitatory: int = 0,
     weight: float | None = None,
     wiring: str = "random",
-    length_constant_um: float = 100.0,
+    length_constant_um: float | None = None,
     duration_s: float | None = None,
     recorded_cells: int | None = None,
     repeats: int = 1,
@@ -51,9 +59,11 @@ def simulate_snore(
     Parameters
     ----------
     measured
-        Responses whose correlations the stimuli should match, as in `matched_stimuli`.
+        Responses (trial, cell) on which to model the stimuli, as in `matched_stimuli`. Where they
+        are rectified, the inputs are the patterns before rectifying, which are more correlated.
     n_cells, n_stimuli, correlation
-        The network's size and, without `measured`, how many stimuli there are and how alike.
+        The network's size and, without `measured`, how many stimuli there are and how alike;
+        by default 16, correlated by 0.7.
     threshold, total_weight, fan_in, excitatory, weight
         As for `predict`.
     wiring, length_constant_um
@@ -100,7 +110,7 @@ def simulate_snore(
     if duration_s is None:
         last = potentials = steady_state(inputs, weights, global_feedback=feedback, tolerance=1e-5)
     else:
-        axis = xr.Variable("time", sample_times(duration_s), {"units": "s"})
+        axis = sample_times(duration_s)
         potentials = time_course(inputs, weights, axis.values, global_feedback=feedback)
         last = potentials[..., -1]
     rng = np.random.default_rng(for_noise)
@@ -121,13 +131,26 @@ def simulate_snore(
 
 
 def _stimuli(
-    measured: "ResponsesLike | None", n_cells: int, n_stimuli: int, correlation: float, seed: int
+    measured: "ResponsesLike | None",
+    n_cells: int,
+    n_stimuli: int | None,
+    correlation: float | None,
+    seed: int,
 ) -> tuple[list[str], Floats]:
+    """Return the stimuli's names, and their patterns in standard deviations from the mean."""
     if measured is None:
-        matrix = equal_correlations(n_stimuli, correlation)
-        return stimulus_names(n_stimuli), normal_stimuli(matrix, n_cells=n_cells, seed=seed)
+        matrix = equal_correlations(
+            N_STIMULI if n_stimuli is None else n_stimuli,
+            CORRELATION if correlation is None else correlation,
+        )
+        return stimulus_names(len(matrix)), normal_stimuli(matrix, n_cells=n_cells, seed=seed)
+    if n_stimuli is not None or correlation is not None:
+        raise InputError(
+            "The measured responses set the stimuli. Leave out `n_stimuli=` and `correlation=`."
+        )
     responses = as_responses(measured)
     names = list(pd.unique(responses["stimulus"].values))
-    check_count("n_stimuli", len(names), 2)
+    if len(names) < 2:
+        raise InputError(f"Correlations need two stimuli, and {source_of(responses)} has one.")
     patterns = matched_stimuli(responses, n_cells=n_cells, seed=seed)
     return names, (patterns - patterns.mean()) / np.sqrt(patterns.var(axis=1).mean())

@@ -11,6 +11,9 @@ from olfdata.decorrelation.thresholding import covariance_curve, mean_rate, rate
 from olfdata.patterns.means import stimulus_means
 from olfdata.patterns.similarity import pattern_correlations
 
+# Stimuli that nothing else describes: this many, and all this much alike.
+N_STIMULI, CORRELATION = 16, 0.7
+
 
 def normal_stimuli(
     correlations: ArrayLike,

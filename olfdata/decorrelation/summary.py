@@ -153,6 +153,7 @@ def _fitted(result: xr.Dataset) -> Summary:
     options = options_of(result)
     given = [name for name in ("total_weight", "fan_in") if options[name] is not None]
     derived = [name for name in ("total_weight", "fan_in", "threshold") if name not in given]
+    skew = ", allowing for the skew that sparse inhibition gives the potentials" if given else ""
     if np.isnan(result["coupling_variance"]):
         finding, details = "These data determine no random inhibitory network.", []
     else:
@@ -177,7 +178,7 @@ def _fitted(result: xr.Dataset) -> Summary:
         "The steady-state theory of randomly wired threshold-linear networks with normal inputs "
         "(Wiechert, 2010) was fitted in two steps: the fraction of active cells gave the threshold "
         "of the potentials, and P was chosen so that the mean output correlation predicted from "
-        "the input correlations equalled the measured one. Its interval holds every P not "
+        f"the input correlations equalled the measured one{skew}. Its interval holds every P not "
         f"rejected at the {100 - options['level'] * 100:g}% level.",
         _THESIS,
     )

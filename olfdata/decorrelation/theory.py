@@ -67,9 +67,9 @@ def threshold_leaving(active: float) -> float:
     return -float(ndtri(np.clip(active, 1e-12, 1 - 1e-12)))
 
 
-def transfer_at(variance: float) -> Callable[[Floats, float], Floats]:
-    """Return the map from input correlations and the active fraction to rate correlations."""
-    return lambda rho, active: RandomState(threshold_leaving(active), variance).correlations(rho)[1]
+def thresholding_alone(rho: Floats, active: float) -> Floats:
+    """Return the correlations of rates in unconnected cells, of which this fraction is active."""
+    return RandomState(threshold_leaving(active), 0).correlations(rho)[1]
 
 
 def solve_random(threshold: float, coupling: Coupling) -> RandomState:

@@ -12,6 +12,7 @@ from olfdata.core.progress import track
 from olfdata.decorrelation.coupling import check_synapse_counts
 
 WIRINGS = ("random", "reciprocal", "distance")
+LENGTH_CONSTANT_UM = 100.0
 _SWEEPS = 10
 
 
@@ -23,7 +24,7 @@ def draw_wiring(
     excitatory: int = 0,
     wiring: str = "random",
     positions_um: ArrayLike | None = None,
-    length_constant_um: float = 100.0,
+    length_constant_um: float | None = None,
     seed: int | None = None,
 ) -> sparse.csr_array:
     """Draw a weight matrix of fixed fan-in and fan-out, without self- or double connections.
@@ -38,7 +39,8 @@ def draw_wiring(
         "random"; "reciprocal", where every synapse is returned; or "distance", which is
         reciprocal with odds of connection that fall as exp(−d / `length_constant_um`).
     positions_um, length_constant_um
-        For "distance", each cell's coordinates (cell, axis) and the length constant.
+        For "distance", each cell's coordinates (cell, axis), and the length constant; by default
+        100 µm.
     seed
         Seed for the draw.
 
@@ -52,10 +54,10 @@ def draw_wiring(
     check_count("n_cells", n_cells, fan_in + 1)
     check_range("weight", weight, 0)
     mutual = wiring != "random"
-    if mutual and (n_cells * fan_in % 2 or (excitatory % 2 and excitatory < fan_in)):
-        raise InputError(
-            "Reciprocal synapses come in pairs. Make `fan_in=` and `excitatory=` even."
-        )
+    if mutual and n_cells * fan_in % 2:
+        raise InputError("Reciprocal synapses come in pairs. Make `fan_in=` or `n_cells=` even.")
+    if mutual and excitatory % 2 and excitatory < fan_in:
+        raise InputError("Reciprocal synapses of each sign come in pairs. Make `excitatory=` even.")
     places = _places(n_cells, wiring, positions_um, length_constant_um)
     rng = np.random.default_rng(seed)
     partners = _shuffled_ring(n_cells, fan_in, rng)
@@ -66,12 +68,17 @@ def draw_wiring(
     return sparse.csr_array((signed, partners.ravel(), starts), shape=(n_cells, n_cells))
 
 
-def _places(n_cells: int, wiring: str, positions_um: ArrayLike | None, length_um: float) -> Floats:
+def _places(
+    n_cells: int, wiring: str, positions_um: ArrayLike | None, length_um: float | None
+) -> Floats:
     """Return coordinates in length constants; with no axes where distance plays no part."""
     if (wiring == "distance") != (positions_um is not None):
         raise InputError("`positions_um=` and the wiring 'distance' go together. Give both.")
     if positions_um is None:
+        if length_um is not None:
+            raise InputError("`length_constant_um=` needs `wiring=` to be 'distance'.")
         return np.zeros((n_cells, 0))
+    length_um = LENGTH_CONSTANT_UM if length_um is None else length_um
     check_positive(length_constant_um=length_um)
     check_range("positions_um", positions_um)
     positions = np.ascontiguousarray(positions_um, dtype=float)

@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import shlex
 
 import numpy as np
@@ -7,8 +9,9 @@ import xarray as xr
 from scipy.io import savemat
 
 import olfdata as od
+from olfdata.cli.commands.decorrelation import Bulb, Network
 from olfdata.core.kinds import make, time_axis
-from olfdata.decorrelation import measure, simulate_snore
+from olfdata.decorrelation import measure, predict, predict_bulb, simulate_bulb, simulate_snore
 
 
 def suggested(run):
@@ -120,3 +123,14 @@ def test_files_that_need_different_options_are_converted_first(cli, tmp_path):
     run = cli("decorrelation", tmp_path / "glomeruli.nc", tmp_path / "mitral.nc", "--json")
     difference = (np.corrcoef(before) - np.corrcoef(after))[np.triu_indices(6, 1)]
     assert run.json["decorrelation"] == pytest.approx(difference.mean())
+
+
+@pytest.mark.parametrize(
+    ("flags", "functions"),
+    [(Network, (predict, simulate_snore)), (Bulb, (predict_bulb, simulate_bulb))],
+)
+def test_a_model_has_the_same_defaults_wherever_it_is_offered(flags, functions):
+    defaults = dataclasses.asdict(flags())
+    for function in functions:
+        parameters = inspect.signature(function).parameters
+        assert {name: parameters[name].default for name in defaults} == defaults

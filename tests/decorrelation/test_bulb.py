@@ -80,3 +80,11 @@ def test_verdict_tells_the_model_that_made_the_outputs_from_another():
         )
     )
     assert (right, wrong) == ("consistent", "inconsistent")
+
+
+def test_an_odour_without_input_leaves_the_truth_of_the_others(maps):
+    maps[0] = 0
+    data, truth = simulate_bulb(maps, n_cells=60, seed=0)
+    for side in ("input", "output"):
+        others = np.corrcoef(data[f"{side}s"]["response"][1:])[np.triu_indices(3, 1)]
+        assert truth[f"{side}_correlation"] == pytest.approx(others.mean())

@@ -84,3 +84,18 @@ def test_stimuli_take_the_names_and_correlations_of_measured_ones():
     inputs = simulate_snore(measured, n_cells=5000, total_weight=0, seed=1).data["inputs"]
     assert inputs["stimulus"].equals(measured["stimulus"])
     assert_allclose(np.corrcoef(inputs["response"]), np.corrcoef(measured["response"]), atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("measured", "options", "message"),
+    [
+        (np.eye(3), {"n_stimuli": 5}, "Leave out `n_stimuli=`"),
+        (np.eye(3), {"correlation": 0.2}, "and `correlation=`"),
+        (np.eye(1, 3), {}, "need two stimuli"),
+        (None, {"length_constant_um": 50}, "needs `wiring=`"),
+        (None, {"duration_s": 0.005}, "at least 0.01"),
+    ],
+)
+def test_refuses_options_that_would_have_no_effect(measured, options, message):
+    with pytest.raises(od.OlfdataError, match=message):
+        simulate_snore(measured, n_cells=30, **options)

@@ -22,7 +22,7 @@ FractionActive = Annotated[
 ]
 Outputs = Annotated[Path | None, Argument(help="Responses after the circuit.")]
 Duration = Annotated[
-    float | None, Option(help="Write time courses of this length, in place of steady states.")
+    float | None, Option(help="Write time courses of this many seconds, not steady states.")
 ]
 Repeats = Annotated[int, Option(help="Trials of each stimulus.")]
 
@@ -31,12 +31,20 @@ Repeats = Annotated[int, Option(help="Trials of each stimulus.")]
 class Network:
     """The parameters of a threshold-linear network."""
 
-    threshold: Annotated[float, Option(help="In SD of the input, above its mean.")] = -3.0
-    total_weight: Annotated[float, Option(help="Summed weight onto a cell.")] = -4.0
+    threshold: Annotated[
+        float, Option(help="Firing threshold, in SD of the input above its mean.")
+    ] = -3.0
+    total_weight: Annotated[
+        float, Option(help="Summed weight onto a cell; negative inhibits.")
+    ] = -4.0
     fan_in: Annotated[int, Option(help="Synapses onto a cell.")] = 20
-    excitatory: Annotated[int, Option(help="How many of them are excitatory.")] = 0
+    excitatory: Annotated[int, Option(help="How many of a cell's synapses are excitatory.")] = 0
     weight: Annotated[
-        float | None, Option(help="Size of a synapse; global feedback then makes up the total.")
+        float | None,
+        Option(
+            help="Size of a synapse, by default its share of the total. Global feedback "
+            "makes up any difference."
+        ),
     ] = None
 
 
@@ -44,14 +52,14 @@ class Network:
 class Bulb:
     """The parameters of the bulb model."""
 
-    n_cells: Annotated[int, Option(help="Mitral cells.")] = 240
-    fan_in: Annotated[int, Option(help="Reciprocal partners of each.")] = 12
-    total_weight: Annotated[float, Option(help="Summed weight onto a cell.")] = -4.5
-    baseline_hz: Annotated[float, Option(help="Rate without an odour.")] = 8.8
-    input_sd_hz: Annotated[float, Option(help="Size of the inputs, before rectifying.")] = 7.0
+    n_cells: Annotated[int, Option(help="Number of mitral cells.")] = 240
+    fan_in: Annotated[int, Option(help="Reciprocal partners of each mitral cell.")] = 12
+    total_weight: Annotated[float, Option(help="Summed weight onto a cell, 0 or negative.")] = -4.5
+    baseline_hz: Annotated[float, Option(help="Mitral rate without an odour, in Hz.")] = 8.8
+    input_sd_hz: Annotated[float, Option(help="SD of the inputs before rectifying, in Hz.")] = 7.0
     topographic: Annotated[bool, Option(help="Whether near cells connect more often.")] = True
     length_constant_um: Annotated[
-        float | None, Option(help="Length constant of the wiring; by default 100.")
+        float | None, Option(help="Length constant of the wiring, in µm; by default 100.")
     ] = None
 
 
@@ -75,10 +83,12 @@ def decorrelation(
     outputs: Outputs = None,
     paired: Paired = False,
     before_s: Annotated[
-        tuple[float, float] | None, Option(metavar="A B", help="Span of the inputs' time courses.")
+        tuple[float, float] | None,
+        Option(metavar="A B", help="Average the inputs' time courses over these seconds."),
     ] = None,
     after_s: Annotated[
-        tuple[float, float] | None, Option(metavar="A B", help="Span of the outputs' time courses.")
+        tuple[float, float] | None,
+        Option(metavar="A B", help="Average the outputs' time courses over these seconds."),
     ] = None,
     similar_pairs: Annotated[
         int | None, Option(help="How many most similar pairs to report apart; by default 10.")
@@ -92,7 +102,8 @@ def decorrelation(
         int | None, Option(help="With --fit, synapses onto a cell, if known.")
     ] = None,
     recorded_fraction: Annotated[
-        float | None, Option(help="With --fit, the share of the network's cells that was recorded.")
+        float | None,
+        Option(help="With --fit, the share of the network that was recorded; by default 0."),
     ] = None,
     level: Level = 0.95,
 ) -> None:
@@ -131,12 +142,14 @@ def predict_snore(
     output: Output,
     inputs: Annotated[Path | None, Argument(help="Responses before the circuit.")] = None,
     outputs: Outputs = None,
-    wiring: Annotated[str, Option(metavar="random|reciprocal", help="The wiring.")] = "random",
+    wiring: Annotated[
+        str, Option(metavar="random|reciprocal", help="Whether synapses are one-way or mutual.")
+    ] = "random",
     correlation: Annotated[
         float | None, Option(help="Input correlation, without data; by default 0.7.")
     ] = None,
     potentials: Annotated[
-        Path | None, Option(metavar="TABLE", help="Potentials, relative to the threshold.")
+        Path | None, Option(metavar="TABLE", help="Measured potentials, relative to the threshold.")
     ] = None,
     paired: Paired = False,
     fraction_active: FractionActive = None,
@@ -163,17 +176,26 @@ def simulate_snore(
     reading: Reading,
     output: Output,
     measured: Annotated[
-        Path | None, Argument(help="Responses whose correlations the stimuli should match.")
+        Path | None, Argument(help="Responses on which to model the stimuli.")
     ] = None,
     n_cells: Annotated[int, Option(help="Cells in the network.")] = 10_000,
-    n_stimuli: Annotated[int, Option(help="Stimuli, where none are matched.")] = 16,
-    correlation: Annotated[float, Option(help="Their correlation.")] = 0.7,
+    n_stimuli: Annotated[
+        int | None, Option(help="Number of stimuli, without MEASURED; by default 16.")
+    ] = None,
+    correlation: Annotated[
+        float | None, Option(help="Correlation of stimuli, without MEASURED; by default 0.7.")
+    ] = None,
     wiring: Annotated[
-        str, Option(metavar="random|reciprocal|distance", help="The wiring.")
+        str,
+        Option(
+            metavar="random|reciprocal|distance",
+            help="One-way, mutual, or mutual and local synapses.",
+        ),
     ] = "random",
     length_constant_um: Annotated[
-        float, Option(help="For wiring by distance, among cells 20 µm apart.")
-    ] = 100.0,
+        float | None,
+        Option(help="Reach of wiring by distance, in µm; by default 100. Cells are 20 µm apart."),
+    ] = None,
     duration_s: Duration = None,
     recorded_cells: Annotated[
         int | None, Option(help="Cells to record; by default up to 500.")
@@ -278,8 +300,11 @@ def _located(
 
 
 def _next_command(duration_s: float | None) -> str:
-    late = "" if duration_s is None else f" --after-s {0.75 * duration_s:g} {duration_s:g}"
-    return "decorrelation {inputs} {outputs} --paired" + late
+    command = "decorrelation {inputs} {outputs} --paired"
+    if duration_s is None:
+        return command
+    start_s = min(0.75 * duration_s, duration_s - 0.01)  # holds at least one 10 ms sample
+    return f"{command} --after-s {start_s:g} {duration_s:g}"
 
 
 COMMANDS = {

@@ -8,11 +8,10 @@ from typer import Argument, Option
 
 from olfdata.cli.options import Level, Output, Reading, pairs
 
-Mitral = Annotated[int, Option(help="Mitral cells, M.")]
-Granule = Annotated[int, Option(help="Granule cells, N.")]
+Mitral = Annotated[int, Option(help="Number of mitral cells, M.")]
+Granule = Annotated[int, Option(help="Number of granule cells, N.")]
 Synapses = Annotated[int, Option(help="Synapses of each granule cell, K.")]
 InputFraction = Annotated[float, Option(help="Chance that an odour reaches a mitral cell.")]
-Tau = Annotated[float, Option(help="Time constant of the granule cells.")]
 
 
 def granule(
@@ -29,14 +28,17 @@ def granule(
         Option("--stimuli", metavar="TABLE", help="Odour onsets, for a continuous recording."),
     ] = None,
     early_s: Annotated[
-        tuple[float, float], Option(metavar="A B", help="Early window, from inhalation.")
+        tuple[float, float], Option(metavar="A B", help="Early window, in seconds from inhalation.")
     ] = (0.0, 0.1),
     late_s: Annotated[
-        tuple[float, float], Option(metavar="A B", help="Late window, from inhalation.")
+        tuple[float, float], Option(metavar="A B", help="Late window, in seconds from inhalation.")
     ] = (0.1, 0.2),
     baseline: Annotated[
         tuple[float, float] | None,
-        Option(metavar="A B", help="Seconds from odour onset; by default just before inhalation."),
+        Option(
+            metavar="A B",
+            help="Baseline, in seconds from odour onset; by default just before inhalation.",
+        ),
     ] = None,
     exclude: Annotated[
         list[str] | None, Option(metavar="NAME", help="Drop this stimulus; may be repeated.")
@@ -44,9 +46,9 @@ def granule(
     all_cells: Annotated[
         bool, Option("--all-cells", help="Keep noise and multi-unit clusters.")
     ] = False,
-    bin_s: Annotated[float, Option(help="Bins in which sharpness is measured.")] = 0.01,
+    bin_s: Annotated[float, Option(help="Width of the bins for sharpness, in seconds.")] = 0.01,
     fdr: Annotated[float, Option(help="False discovery rate.")] = 0.05,
-    draws: Annotated[int, Option(help="Shuffles of the inhalations.")] = 999,
+    draws: Annotated[int, Option(help="Number of shuffles of the inhalations.")] = 999,
     level: Level = 0.95,
 ) -> None:
     """Test for transient and sustained responses after inhalation."""
@@ -77,13 +79,16 @@ def simulate(
     n_mitral: Mitral = 60,
     n_granule: Granule = 600,
     synapses: Synapses = 10,
-    threshold: Annotated[float, Option(help="Low when awake; from K on, no inhibition.")] = 3.0,
+    threshold: Annotated[
+        float,
+        Option(help="Granule threshold, in unit inputs. Low is awake; --synapses silences all."),
+    ] = 3.0,
     gain: Annotated[float, Option(help="Gain of the granule cells.")] = 1.0,
-    tau_s: Tau = 0.1,
+    tau_s: Annotated[float, Option(help="Time constant of the granule cells, in seconds.")] = 0.1,
     input_fraction: InputFraction = 0.5,
     n_trials: Annotated[int, Option(help="Presentations of the odour.")] = 40,
 ) -> None:
-    """Mitral spikes from a rate model of the bulb, with inhalations."""
+    """Simulate mitral spikes from a rate model of the bulb, with inhalations."""
     from olfdata.granule import simulate_sniffs
 
     simulation = simulate_sniffs(
@@ -109,23 +114,34 @@ def predict(
         Argument(metavar="[RESULT.nc]", help="A result of 'olfdata granule' or 'sparseness'."),
     ] = None,
     fraction_responding: Annotated[
-        float | None, Option(help="Instead, a measured fraction with sustained excitation.")
+        float | None,
+        Option(help="In place of a result, the measured fraction with sustained excitation."),
     ] = None,
-    n_recorded: Annotated[int | None, Option(help="Cells behind that fraction.")] = None,
+    n_recorded: Annotated[
+        int | None, Option(help="Number of cells behind --fraction-responding, for its interval.")
+    ] = None,
     threshold: Annotated[
-        float | None, Option(help="By default fitted to the measurement, or else K/4.")
+        float | None,
+        Option(
+            help="Granule threshold to test, in unit inputs. By default fitted to the "
+            "measurement, or without one a quarter of --synapses."
+        ),
     ] = None,
     gain: Annotated[float, Option(help="Gain of the granule cells.")] = math.inf,
-    tau_s: Tau = 0.1,
+    tau_s: Annotated[
+        float, Option(help="Granule time constant in seconds; used at a finite --gain.")
+    ] = 0.1,
     n_mitral: Mitral = 200,
     n_granule: Granule = 2000,
     synapses: Synapses = 20,
     input_fraction: InputFraction = 0.5,
     input_correlation: Annotated[float, Option(help="Correlation of two similar odours.")] = 0.7,
-    criterion: Annotated[float, Option(help="Share of its input that a responder keeps.")] = 0.5,
+    criterion: Annotated[
+        float, Option(help="Share of its input that a cell must keep to count as responding.")
+    ] = 0.5,
     level: Level = 0.95,
 ) -> None:
-    """Sparseness, transients and overlap removal by granule cells."""
+    """Predict sparseness, transients and overlap removal by granule cells."""
     from olfdata import granule
     from olfdata.loaders import load
 
