@@ -1,6 +1,6 @@
 """Blockiness of mixture series: whether patterns change with the ratio smoothly or in steps."""
 
-from olfdata.morphing.estimate import blockiness
+from olfdata.morphing.estimation import blockiness
 from olfdata.morphing.predict import predict
 from olfdata.morphing.simulate import simulate_series
 from olfdata.morphing.theory import expected_blockiness

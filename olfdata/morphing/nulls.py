@@ -95,8 +95,9 @@ def outcome(comparisons: list[Comparison], statistic: str = "blockiness") -> Out
     return Outcome(measured, null, float(monte_carlo_p_value(as_high, len(null))))
 
 
-def statistics(distances: Floats, patterns: Floats, rule: Rule) -> dict[str, Floats]:
-    """Return the two statistics of distances (..., ratio, ratio)."""
+def statistics(patterns: Floats, rule: Rule, distances: Floats | None = None) -> dict[str, Floats]:
+    """Return both statistics of patterns, or of the `distances` of experiments like them."""
+    distances = rule.distances(patterns) if distances is None else distances
     index = rule.index_of_distances(distances, patterns)
     return {"blockiness": index, "sharpness": sharpness(distances)}
 
@@ -104,7 +105,7 @@ def statistics(distances: Floats, patterns: Floats, rule: Rule) -> dict[str, Flo
 def _compare(
     series: Series, rule: Rule, null: str, hill: float | None, draws: int, rng: np.random.Generator
 ) -> Comparison:
-    measured = statistics(rule.distances(series.means), series.means, rule)
+    measured = statistics(series.means, rule)
     noise = measure_noise(series) if has_repeats(series) else None
     if null == "linear":
         fitted, hill = fit_lines(series), np.nan
@@ -118,7 +119,7 @@ def _compare(
         patterns = fit_lines(series, noise.variance)
     else:
         patterns = without_fitted_noise(series, fitted, hill, noise, rng)
-    drawn = statistics(noise.distances(patterns, rule, draws, rng), series.means, rule)
+    drawn = statistics(series.means, rule, noise.distances(patterns, rule, draws, rng))
     drawn["sharpness"] = _widened(drawn["sharpness"])
     return Comparison(series, fitted, hill, noise, measured, drawn)
 

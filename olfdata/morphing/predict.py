@@ -9,10 +9,10 @@ from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
 from olfdata.core.columns import parse_ratios
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import percentile_interval, quantity
+from olfdata.core.intervals import percentile_interval, quantity, rejects
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.progress import track
-from olfdata.core.responses import ResponsesLike
+from olfdata.core.responses import ResponsesLike, cell_names
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.morphing.boundaries import Rule
@@ -73,7 +73,7 @@ def predict(
     """
     rule = Rule(metric, tolerance)
     if responses is None:
-        if stimuli or exclude:
+        if any(names is not None and len(names) for names in (stimuli, exclude)):
             raise InputError("`stimuli=` and `exclude=` choose among responses. Give some.")
         rows = _simulated_rows(rule, ratios, hill, n_cells, level, seed)
         return prediction_table(rows, level=level, method="central range over populations")
@@ -107,27 +107,30 @@ def _simulated_rows(
 ) -> list[Prediction]:
     n_cells = 100 if n_cells is None else n_cells
     check_count("n_cells", n_cells, 3)
-    levels = as_ratios(parse_ratios(EVEN_RATIOS if ratios is None else ratios))
+    ratios = EVEN_RATIOS if ratios is None else ratios
     hill, rows = DEFAULT_HILL if hill is None else hill, []
     for model, words in _SIMULATED.items():
         seeds = track(spawn_seeds(seed, _BATCHES, label=model), f"Simulating {words}")
-        patterns = np.concatenate([_populations(model, levels, n_cells, hill, s) for s in seeds])
-        for name, values in statistics(rule.distances(patterns), patterns, rule).items():
+        patterns = np.concatenate([_populations(model, ratios, n_cells, hill, s) for s in seeds])
+        for name, values in statistics(patterns, rule).items():
             lower, upper = map(float, percentile_interval(values, level))
             label, description = f"{model}_{name}", f"{name} under {words}"
             rows.append(Prediction(label, description, values.mean(), predicted_ci=(lower, upper)))
     return rows
 
 
-def _populations(model: str, ratios: Floats, n_cells: int, hill: float, seed: int) -> Floats:
+def _populations(
+    model: str, ratios: Sequence[float], n_cells: int, hill: float, seed: int
+) -> Floats:
     """Cut one large simulated population into noise-free ones (population, ratio, cell)."""
+    n_ratios = len(as_ratios(parse_ratios(ratios)))
     # The minimal model deals its cells to the steps in turn, so each cut starts a new round.
-    stride = n_cells + -n_cells % (len(ratios) - 1)
+    stride = n_cells + -n_cells % (n_ratios - 1)
     total = stride * _POPULATIONS_PER_BATCH
     truth = simulate_series(
-        model=model, ratios=ratios.tolist(), n_cells=total, repeats=1, hill=hill, seed=seed
+        model=model, ratios=ratios, n_cells=total, repeats=1, hill=hill, seed=seed
     ).truth
-    return truth["pattern"].values.reshape(len(ratios), -1, stride)[..., :n_cells].swapaxes(0, 1)
+    return truth["pattern"].values.reshape(n_ratios, -1, stride)[..., :n_cells].swapaxes(0, 1)
 
 
 def _tested_row(
@@ -136,7 +139,7 @@ def _tested_row(
     measured, null, p_value = outcome(comparisons, name)
     label, description = f"{model}_{name}", f"{name} under {NULLS[model]}"
     if np.isnan(p_value):
-        fitted = [statistics(rule.distances(c.fitted), c.fitted, rule)[name] for c in comparisons]
+        fitted = [statistics(c.fitted, rule)[name] for c in comparisons]
         return Prediction(label, description, float(np.mean(fitted)), measured=measured)
     lower, upper = map(float, percentile_interval(null, level))
     return Prediction(
@@ -145,7 +148,7 @@ def _tested_row(
         float(np.nanmean(null)),
         predicted_ci=(lower, upper),
         measured=measured,
-        agrees=p_value > 1 - level + 1e-12,
+        agrees=not rejects(p_value, level),
     )
 
 
@@ -160,12 +163,7 @@ def _explained(comparisons: list[Comparison]) -> float:
 
 def _curves(comparisons: list[Comparison], animals: list[str]) -> dict[str, xr.DataArray]:
     series = [comparison.series for comparison in comparisons]
-    # Animals that share cell names need their own name in front.
-    cells = np.concatenate([each.cells for each in series])
-    if len(set(cells)) < len(cells):
-        cells = np.array(
-            [f"{a}/{c}" for a, s in zip(animals, series, strict=True) for c in s.cells]
-        )
+    cells = cell_names({name: each.cells for name, each in zip(animals, series, strict=True)})
     dims = ("ratio", "cell")
     return {
         "ratio": quantity(series[0].ratios, "mixture ratio", "%", "ratio"),

@@ -48,15 +48,15 @@ class Series:
 
 def as_series(
     data: ResponsesLike,
-    ratios: Sequence[float] | None,
-    stimuli: Sequence[str] | None,
-    exclude: Sequence[str] | None,
+    ratios: Sequence[float] | None = None,
+    stimuli: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
 ) -> dict[str, Series]:
     """Arrange responses by ratio, for each animal; under "" where no animal is named."""
     responses = as_responses(data, stimuli=stimuli, exclude=exclude)
-    amplitudes_of(responses)
+    amplitudes_of(responses)  # refuses time courses
     source = source_of(responses)
-    ratio = _trial_ratios(responses, ratios, ordered=bool(stimuli is not None and len(stimuli)))
+    ratio = _trial_ratios(responses, ratios, ordered=stimuli is not None and len(stimuli) > 0)
     known = ~np.isnan(ratio)
     responses = responses.assign_coords(ratio=("trial", ratio)).isel(trial=known)
     levels = as_ratios(np.unique(ratio[known]), source)
@@ -77,9 +77,9 @@ def as_ratios(ratios: Sequence[float] | Floats, source: str = "`ratios=`") -> Fl
     check_range("ratios", ratios, 0, 100)
     levels = np.unique(np.asarray(ratios, dtype=float))
     if len(levels) < MIN_RATIOS:
+        found = "only " + ", ".join(f"{ratio:g}%" for ratio in levels) if len(levels) else "none"
         raise InputError(
-            f"Blockiness needs at least five ratios, and {source} has {len(levels)}"
-            f"{': ' if len(levels) else ''}{', '.join(f'{r:g}%' for r in levels)}. "
+            f"Blockiness needs at least five ratios, and {source} has {found}. "
             "Include the pure odours, or measure more mixtures."
         )
     return levels
@@ -90,18 +90,17 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
     code, names = pd.factorize(responses["stimulus"].values)
     stated = _stated_ratios(responses)
     if given is None:
-        return (
-            _assumed_ratios(responses, ordered)
-            if stated is None
-            else _one_series(responses, stated)
-        )
+        if stated is None:
+            return _assumed_ratios(responses, ordered)
+        _check_one_series(responses, stated)
+        return stated
     wanted = parse_ratios(given)
     check_range("ratios", wanted, 0, 100)
     if stated is not None and not ordered:
         absent = np.setdiff1d(wanted, stated)
         if not len(absent):
             chosen = np.isin(stated, wanted)
-            stated[chosen] = _one_series(responses.isel(trial=chosen), stated[chosen])
+            _check_one_series(responses.isel(trial=chosen), stated[chosen])
             return np.where(chosen, stated, np.nan)
         if "ratio" in responses.coords:
             raise InputError(
@@ -113,7 +112,9 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
             f"`ratios=` has {len(wanted)} values for {len(names)} stimuli ({listing(names)}). "
             "Give one for each, or choose the stimuli of the series, in order, with `stimuli=`."
         )
-    if not ordered and not np.all((np.diff(code) == 0) | (np.diff(code) == 1) | (code[1:] == 0)):
+    # Each trial repeats the last stimulus, takes the next one, or starts a new round.
+    in_rounds = np.all(np.isin(np.diff(code), (0, 1)) | (code[1:] == 0))
+    if not (ordered or in_rounds):
         raise InputError(
             f"The stimuli of {source_of(responses)} come in no fixed order, so `ratios=` cannot "
             "be matched to them. Name them in the order of the ratios, with `stimuli=`."
@@ -176,8 +177,8 @@ def _assumed_ratios(responses: xr.Dataset, ordered: bool) -> Floats:
     return np.asarray(np.linspace(0, 100, len(names))[code])
 
 
-def _one_series(responses: xr.Dataset, ratios: Floats) -> Floats:
-    """Refuse two stimuli of one ratio, which would average two series into one."""
+def _check_one_series(responses: xr.Dataset, ratios: Floats) -> None:
+    """Refuse two stimuli of one ratio, which would average two series; report those of none."""
     names, unknown = responses["stimulus"].values, np.isnan(ratios)
     for ratio in np.unique(ratios[~unknown]):
         if len(sharing := np.unique(names[ratios == ratio])) > 1:
@@ -190,7 +191,6 @@ def _one_series(responses: xr.Dataset, ratios: Floats) -> Floats:
             f"Left out {counted(unknown.sum(), 'trial')} with no ratio: "
             f"{listing(pd.unique(names[unknown]))}."
         )
-    return ratios
 
 
 def _arrange(responses: xr.Dataset, ratios: Floats, source: str) -> Series:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_choice, check_count, check_positive, check_range
 from olfdata.core.columns import as_labels, parse_ratios
 from olfdata.core.errors import InputError
@@ -19,9 +19,11 @@ from olfdata.morphing.series import as_ratios
 
 MODELS = ("switching", "linear", "syntopic", "minimal")
 EVEN_RATIOS = (0.0, 12.5, 25.0, 37.5, 50.0, 62.5, 75.0, 87.5, 100.0)
+UNEVEN_RATIOS = (0, 1, 10, 30, 50, 70, 90, 99, 100)
 DEFAULT_HILL = 1.5
 # Nothing is published for the spread of half-saturation concentrations; this choice is ours.
 _AFFINITY_SD_DECADES = 0.5
+_MEAN_RESPONSE_HZ, _RESPONSE_SD_HZ = 24.0, 6.0
 
 
 @recorded
@@ -51,7 +53,7 @@ def simulate_series(
         blend the two. "syntopic": the odours compete for saturating receptors. "minimal": every
         cell jumps, and equally many do so at each step.
     ratios
-        The mixtures, in percent of the first odour.
+        The mixtures, in percent of the first odour, or as fractions if none is above 1.
     n_cells, repeats, n_animals
         Cells in each animal; trials at every ratio, or at each in rising order; animals.
     switch_ratio, switching_fraction
@@ -121,7 +123,12 @@ def simulate_series(
     return Simulation({"responses": _as_responses(trials, levels[step])}, truth)
 
 
-def _steps_of_trials(repeats: int | Sequence[int], n_ratios: int) -> np.ndarray:
+def as_rates_hz(responses: xr.Dataset) -> xr.DataArray:
+    """Turn simulated responses into firing rates, so high that no clipping at zero bends a line."""
+    return _MEAN_RESPONSE_HZ + _RESPONSE_SD_HZ * responses["response"]
+
+
+def _steps_of_trials(repeats: int | Sequence[int], n_ratios: int) -> Ints:
     counts = np.atleast_1d(repeats)
     if len(counts) not in (1, n_ratios):
         raise InputError(f"`repeats=` needs one number, or one for each of the {n_ratios} ratios.")

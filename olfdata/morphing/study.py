@@ -1,57 +1,31 @@
-"""Recovery studies, published values and planning for blockiness."""
+"""Recovery studies of the blockiness index and its tests."""
 
 import math
 from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from olfdata.core.checks import check_count, check_range
-from olfdata.core.errors import InputError
 from olfdata.core.results import warnings_of
 from olfdata.core.seeds import spawn_seeds
-from olfdata.core.studies import (
-    Axis,
-    Case,
-    Design,
-    Outcomes,
-    PublishedValue,
-    Recovery,
-    at_least,
-    at_most,
-    covers,
-    unbiased,
-)
+from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.morphing.boundaries import Rule
-from olfdata.morphing.estimate import blockiness
-from olfdata.morphing.nulls import Comparison, compare, outcome
-from olfdata.morphing.series import MIN_RATIOS, as_series
-from olfdata.morphing.simulate import simulate_series
+from olfdata.morphing.estimation import blockiness
+from olfdata.morphing.nulls import outcome
+from olfdata.morphing.planning import design, simulate_and_compare
+from olfdata.morphing.published import PUBLISHED
+from olfdata.morphing.simulate import UNEVEN_RATIOS, simulate_series
 from olfdata.morphing.theory import expected_blockiness
+
+__all__ = ["CASES", "PUBLISHED", "design"]
 
 _ALPHA = 0.05
 _DRAWS = 199
-_UNEVEN = (0, 1, 10, 30, 50, 70, 90, 99, 100)
 _REPLICATES = 60
 
 
-def _compared(
-    seed: int,
-    metric: str = "euclidean",
-    null: str = "linear",
-    draws: int = _DRAWS,
-    **conditions: Any,
-) -> list[Comparison]:
-    """Simulate a series and compare it with a null, without the interval that no test needs."""
-    for_data, for_test = spawn_seeds(seed, 2)
-    responses = simulate_series(seed=for_data, **conditions).data["responses"]
-    animals, rng = as_series(responses, None, None, None), np.random.default_rng(for_test)
-    return compare(animals, Rule(metric), null, None, draws, rng)
-
-
 def _test(seed: int, **conditions: Any) -> Outcomes:
-    comparisons = _compared(seed, **conditions)
+    comparisons = simulate_and_compare(seed, _DRAWS, **conditions)
     index, step = outcome(comparisons), outcome(comparisons, "sharpness")
     return {
         "index rejects": index.p_value <= _ALPHA,
@@ -131,7 +105,7 @@ CASES = [
         [at_most("index rejects", _ALPHA), _COVERS_INDEX],
     ),
     _null_case(
-        "linear, uneven ratios, 3 repeats, noise SD 3", ratios=_UNEVEN, repeats=3, noise_sd=3
+        "linear, uneven ratios, 3 repeats, noise SD 3", ratios=UNEVEN_RATIOS, repeats=3, noise_sd=3
     ),
     _null_case("linear, 2 repeats, noise SD 3", repeats=2, noise_sd=3),
     _null_case("linear, noise correlated across cells (0.3)", noise_correlation=0.3),
@@ -142,7 +116,9 @@ CASES = [
         noise_sd=2,
         missing_fraction=0.1,
     ),
-    _null_case("linear, correlation metric, uneven ratios", metric="correlation", ratios=_UNEVEN),
+    _null_case(
+        "linear, correlation metric, uneven ratios", metric="correlation", ratios=UNEVEN_RATIOS
+    ),
     _null_case(
         "saturation, against the syntopic null", model="syntopic", null="syntopic", n_cells=40
     ),
@@ -162,91 +138,3 @@ CASES = [
     ),
     Case("no repeats", _unrepeated, [at_least("warns and gives no p-value", 1.0)], quick=5),
 ]
-
-
-def _linear_index(ratios: tuple[float, ...]) -> float:
-    return float(simulate_series(model="linear", ratios=ratios, seed=0).truth["blockiness"])
-
-
-PUBLISHED = [
-    *(
-        PublishedValue(
-            "Wiechert 2010",
-            f"limit of the expected blockiness for s = {switches}",
-            limit,
-            partial(lambda s: float(expected_blockiness(10**7, s)), switches),
-            1e-5,
-        )
-        for switches, limit in ((1, 0.5 + 1 / math.pi), (2, 0.5))
-    ),
-    PublishedValue(
-        "Wiechert 2010",
-        "Euclidean blockiness of linear mixing, even ratios",
-        0.0,
-        partial(_linear_index, (0, 25, 50, 75, 100)),
-        0.0,
-    ),
-    PublishedValue(
-        "Wiechert 2010",
-        "Euclidean blockiness of linear mixing at 0, 1, 10, 30 … 99, 100%",
-        0.0,
-        partial(_linear_index, _UNEVEN),
-        0.0,
-        "Points on a line score 0 only if evenly spaced; a wide step beside narrow ones is a "
-        "boundary.",
-    ),
-]
-
-
-def design(
-    pilot: xr.Dataset | None = None,
-    *,
-    noise_sd: float | None = None,
-    noise_correlation: float | None = None,
-    n_ratios: int | None = None,
-    switch_ratio: float = 55.0,
-    switching_fraction: float = 1.0,
-    alpha: float = _ALPHA,
-) -> Design:
-    """Ask how many cells and repeats the Euclidean index needs to detect a step.
-
-    `noise_sd` is the SD of a trial over the SD across cells of a pure odour's pattern. It and the
-    noise correlation come from the pilot, as do the ratios; otherwise they are 2, 0 and nine even
-    ratios. `switch_ratio` and `switching_fraction` are as for `simulate_series`.
-    """
-    ratios = np.linspace(0, 100, 9)
-    noise = {"noise_sd": 2.0, "noise_correlation": 0.0}
-    if pilot is not None:
-        ratios, noise = _from_pilot(pilot, needs_noise=noise_sd is None)
-    if n_ratios is not None:
-        check_count("n_ratios", n_ratios, MIN_RATIOS)
-        ratios = np.linspace(0, 100, n_ratios)
-    check_range("alpha", alpha, 0.001, 0.5)
-    given = {"noise_sd": noise_sd, "noise_correlation": noise_correlation}
-    truth: dict[str, Any] = noise | {
-        name: value for name, value in given.items() if value is not None
-    }
-    truth |= {"switch_ratio": switch_ratio, "switching_fraction": switching_fraction}
-    simulate_series(ratios=tuple(ratios), seed=0, **truth)  # refuses bad values before work starts
-    return Design(
-        goal=f"find the series blockier than linear mixing at p ≤ {alpha:g}",
-        succeeds=partial(_detects, alpha=alpha, ratios=tuple(ratios), **truth),
-        size=Axis("n_cells", "cells", (10, 20, 40, 80, 160, 320, 640)),
-        series=Axis("repeats", "repeats", (3, 5, 10)),
-        assumptions={**truth, "ratios": " ".join(f"{ratio:.3g}" for ratio in ratios)},
-    )
-
-
-def _from_pilot(pilot: xr.Dataset, *, needs_noise: bool) -> tuple[Any, dict[str, float]]:
-    if pilot.attrs.get("analysis") != "morphing.blockiness":
-        raise InputError("The pilot must be a result of the blockiness analysis.")
-    noise_sd = float(pilot["noise_to_signal"])
-    if needs_noise and not math.isfinite(noise_sd):
-        cause = "has no repeats" if math.isnan(noise_sd) else "does not tell its end patterns apart"
-        raise InputError(f"The pilot {cause}, so it gives no noise level. Give `noise_sd=`.")
-    correlation = float(pilot["noise_correlation"].fillna(0))
-    return pilot["ratio"].values, {"noise_sd": noise_sd, "noise_correlation": correlation}
-
-
-def _detects(seed: int, *, alpha: float, **conditions: Any) -> bool:
-    return outcome(_compared(seed, draws=math.ceil(10 / alpha) - 1, **conditions)).p_value <= alpha

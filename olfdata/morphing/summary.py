@@ -8,6 +8,7 @@ import xarray as xr
 
 from olfdata.core.columns import as_labels
 from olfdata.core.errors import counted
+from olfdata.core.intervals import rejects
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
 from olfdata.morphing.nulls import NULLS
@@ -30,9 +31,9 @@ def _blockiness(result: xr.Dataset) -> Summary:
     by_animal = _animal_table(result) if "animal" in result.dims else None
     return Summary(
         title="Blockiness of a mixture series",
-        finding=_finding(result, NULLS[options["null"]], 1 - options["level"]),
+        finding=_finding(result, NULLS[options["null"]], options["level"]),
         estimates=[name for name in wanted if name in result and result[name].notnull()],
-        details=_details(result, options["metric"], options["null"], 1 - options["level"]),
+        details=_details(result, options["metric"], options["null"], options["level"]),
         methods=_methods(result),
         references=[REFERENCES["wiechert2010"]],
         table=_boundary_table(result) if by_animal is None else by_animal,
@@ -40,11 +41,7 @@ def _blockiness(result: xr.Dataset) -> Summary:
     )
 
 
-def _significant(p_value: xr.DataArray, alpha: float) -> bool:
-    return float(p_value) <= alpha + 1e-12
-
-
-def _finding(result: xr.Dataset, model: str, alpha: float) -> str:
+def _finding(result: xr.Dataset, model: str, level: float) -> str:
     animals = (
         f"Across {result.sizes['animal']} animals, the mean" if "animal" in result.dims else "The"
     )
@@ -58,7 +55,7 @@ def _finding(result: xr.Dataset, model: str, alpha: float) -> str:
     p_value = f"p = {format_number(float(result['p_value']), 2)}"
     null = format_number(float(result["null_blockiness"]), 2)
     opening += f", where {model} with this noise gives {null}"
-    if not _significant(result["p_value"], alpha):
+    if not rejects(result["p_value"].item(), level):
         return f"{opening}: no more than {model} and noise can explain ({p_value})."
     boundary = float(result["boundary_ratio"])
     where = "" if math.isnan(boundary) else f", with the strongest boundary {_between(result)}"
@@ -70,7 +67,7 @@ def _between(result: xr.Dataset) -> str:
     return f"between {ratios[ratios < boundary][-1]:g} and {ratios[ratios > boundary][0]:g}%"
 
 
-def _details(result: xr.Dataset, metric: str, null: str, alpha: float) -> list[str]:
+def _details(result: xr.Dataset, metric: str, null: str, level: float) -> list[str]:
     ratios = ", ".join(f"{ratio:g}" for ratio in result["ratio"].values)
     details = [
         f"{counted(result['n_cells'].item(), 'cell')} and {int(result['repeats'].sum()):,} trials "
@@ -78,13 +75,13 @@ def _details(result: xr.Dataset, metric: str, null: str, alpha: float) -> list[s
         *_stimulus_order(result),
         _meaning_of_interval(result),
     ]
-    if _significant(result["p_value"], alpha):
+    if rejects(result["p_value"].item(), level):
         if null == "linear":
             details.append(
                 "This does not prove categories: receptors that saturate also make a series "
                 "blocky. The syntopic null tests against that."
             )
-    elif _significant(result["sharpness_p_value"], alpha):
+    elif rejects(result["sharpness_p_value"].item(), level):
         details.append(
             f"One step is nevertheless sharper than {NULLS[null]} explains. That is a second "
             "test: choose between the two beforehand, or report both."
@@ -112,18 +109,19 @@ def _stimulus_order(result: xr.Dataset) -> list[str]:
 
 
 def _meaning_of_interval(result: xr.Dataset) -> str:
-    inflated = "Noise inflates the index, so compare it with its null and not with zero."
     if result["blockiness_ci"].isnull().any():
         return "Noise inflates the index, and without repeats nothing says by how much."
     units = (
         "animals recorded like these" if "animal" in result.dims else "repeats of this experiment"
     )
+    if result["p_value"].isnull():
+        return (
+            f"Noise inflates the index. The interval is for its mean over {units}, noise included."
+        )
     return (
-        f"{inflated} The interval is for the mean index over {units}, noise included; it is not "
-        "for the index of the noise-free patterns. The null's interval is the range of single "
-        "experiments under it."
-        if result["p_value"].notnull()
-        else f"Noise inflates the index. The interval is for its mean over {units}, noise included."
+        "Noise inflates the index, so compare it with its null and not with zero. The interval is "
+        f"for the mean index over {units}, noise included; it is not for the index of the "
+        "noise-free patterns. The null's interval is the range of single experiments under it."
     )
 
 

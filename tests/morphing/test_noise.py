@@ -9,7 +9,7 @@ from olfdata.morphing.series import as_series
 
 def series_of(**options):
     data, truth = simulate_series(**{"model": "linear", "seed": 0} | options)
-    return as_series(data["responses"], None, None, None)[""], truth["pattern"].values
+    return as_series(data["responses"])[""], truth["pattern"].values
 
 
 def test_the_kernel_adds_each_hand_of_residuals():

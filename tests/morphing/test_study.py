@@ -1,23 +1,29 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import olfdata as od
-from olfdata.morphing import blockiness, simulate_series, study
+from olfdata.morphing import blockiness, simulate_series
+from olfdata.morphing.nulls import outcome
+from olfdata.morphing.planning import design, simulate_and_compare
 from olfdata.validation.planning import run_design
 
 
 def test_the_null_holds_its_level_with_correlated_noise():
     conditions = {"model": "linear", "noise_sd": 3, "noise_correlation": 0.3, "n_cells": 30}
-    rejected = sum(study._test(seed, **conditions)["index rejects"] for seed in range(100))
+    tests = (outcome(simulate_and_compare(seed, 199, **conditions)) for seed in range(100))
+    rejected = sum(test.p_value <= 0.05 for test in tests)
     assert stats.binomtest(rejected, 100, 0.05, alternative="greater").pvalue > 0.01
 
 
 def test_a_planned_size_delivers_when_simulated_afresh():
-    design = study.design(noise_sd=1.5)
-    sizes = design.size._replace(values=(10, 40, 160))
-    narrowed = type(design)(
-        design.goal, design.succeeds, sizes, {}, design.series._replace(values=(5,))
+    question = design(noise_sd=1.5)
+    narrowed = dataclasses.replace(
+        question,
+        size=question.size._replace(values=(10, 40, 160)),
+        series=question.series._replace(values=(5,)),
     )
     needed = int(run_design(narrowed, 0.8, 40, 1, 0)["needed"].item())
     series = (simulate_series(n_cells=needed, noise_sd=1.5, seed=seed) for seed in range(40))
@@ -28,12 +34,12 @@ def test_a_planned_size_delivers_when_simulated_afresh():
 def test_a_pilot_supplies_the_noise_and_the_ratios():
     data, _ = simulate_series(n_cells=400, noise_sd=1.5, ratios=[0, 10, 50, 90, 100], seed=0)
     pilot = blockiness(data["responses"], draws=19)
-    assumptions = study.design(pilot).assumptions
+    assumptions = design(pilot).assumptions
     assert assumptions["noise_sd"] == pytest.approx(1.5, rel=0.15)
     assert assumptions["ratios"] == "0 10 50 90 100"
-    assert study.design(pilot, noise_sd=3).assumptions["noise_sd"] == 3
+    assert design(pilot, noise_sd=3).assumptions["noise_sd"] == 3
     with pytest.raises(od.OlfdataError, match="no repeats"):
-        study.design(pilot.assign(noise_to_signal=np.nan))
+        design(pilot.assign(noise_to_signal=np.nan))
 
 
 def test_published_values_agree_or_are_explained():

@@ -6,7 +6,13 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Floats
-from olfdata.core.intervals import mean_interval, percentile_interval, quantity, with_interval
+from olfdata.core.intervals import (
+    assemble,
+    mean_interval,
+    percentile_interval,
+    quantity,
+    with_interval,
+)
 from olfdata.core.responses import ResponsesLike
 from olfdata.core.results import recorded
 from olfdata.morphing.boundaries import DIRECTIONS, Rule, boundary_scores
@@ -43,8 +49,9 @@ def blockiness(
     metric
         "euclidean", or "correlation" for 1 - Pearson's r.
     ratios
-        The ratio of each stimulus in percent, in the order of `stimuli` or else of the data.
-        Where the data have ratios of their own and `stimuli` is not given, it selects among them.
+        The ratio of each stimulus in percent, in the order of `stimuli` or else of the data;
+        as fractions if none is above 1. Where the data have ratios of their own and `stimuli` is
+        not given, it selects among them.
     stimuli, exclude
         The stimuli of the series, in order; stimuli or cells to drop.
     tolerance
@@ -58,7 +65,7 @@ def blockiness(
     draws
         The number of resampled experiments, for the null and again for the interval.
     level
-        The confidence level of the intervals.
+        The confidence level of the intervals. The summary calls p ≤ 1 - level significant.
     seed
         Seeds the resampling; drawn and recorded if not given.
 
@@ -96,7 +103,7 @@ def blockiness(
         variables |= _by_animal(comparisons, rule, level)
         coords["animal"] = list(animals)
     preparation = getattr(responses, "attrs", {}).get("preparation")
-    return xr.Dataset(variables, coords, {"preparation": preparation} if preparation else {})
+    return assemble(variables, coords, {"preparation": preparation} if preparation else {})
 
 
 def _index(
