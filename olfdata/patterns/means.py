@@ -33,3 +33,10 @@ def stimulus_means(responses: Floats, labels: ArrayLike) -> StimulusMeans:
     squares = np.add.reduceat(residuals**2, starts, axis=0)
     variance = squares / np.where(repeats > 1, repeats - 1, np.nan)
     return StimulusMeans(np.asarray(names), codes.astype(np.int64), mean, repeats, variance)
+
+
+def nan_mean(values: ArrayLike, axis: int | None = 0) -> Floats:
+    """Average along an axis, leaving out NaN. Unlike NumPy's, it is silent if nothing is left."""
+    values = np.asarray(values, dtype=float)
+    count = (~np.isnan(values)).sum(axis=axis)
+    return np.asarray(np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan))

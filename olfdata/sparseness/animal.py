@@ -11,7 +11,7 @@ from scipy import special
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.responses import amplitudes_of
-from olfdata.patterns.means import StimulusMeans, stimulus_means
+from olfdata.patterns.means import StimulusMeans, nan_mean, stimulus_means
 from olfdata.signals.trial_tests import adjust_fdr
 from olfdata.sparseness import cautions, response_tests
 from olfdata.sparseness.fraction import Fractions, fractions, missed_share, stimulus_fractions
@@ -21,7 +21,6 @@ from olfdata.sparseness.indices import (
     Profiles,
     denoised,
     indices,
-    nan_mean,
     rectified,
 )
 from olfdata.sparseness.response_tests import Tests

@@ -10,13 +10,20 @@ from numpy.typing import ArrayLike
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, warn
-from olfdata.core.intervals import BOUNDS, mean_interval, quantity, with_interval
+from olfdata.core.intervals import assemble, mean_interval, quantity, with_interval
 from olfdata.core.kinds import source_of
-from olfdata.core.responses import ResponsesLike, as_responses, find_stimulus, split_animals
+from olfdata.core.responses import (
+    ResponsesLike,
+    as_responses,
+    cell_names,
+    find_stimulus,
+    split_animals,
+)
 from olfdata.core.results import recorded
+from olfdata.patterns.means import nan_mean
 from olfdata.sparseness.animal import LENIENT_ALPHA, Animal, Settings, analyse_animal, choose_test
 from olfdata.sparseness.fraction import Share, population_fraction
-from olfdata.sparseness.indices import Indices, nan_mean
+from olfdata.sparseness.indices import Indices
 from olfdata.sparseness.presets import network_of
 from olfdata.sparseness.theory import implied_threshold
 
@@ -92,13 +99,12 @@ def estimate(
     variables |= _fractions(layout, unseen) | _responses(layout, responses)
     if network:
         variables |= _threshold(variables, network, level)
-    coords = {"cell": _cell_names(parts), "stimulus": np.array(labels, dtype=str)}
+    cells = cell_names({name: part["cell"].values for name, part in parts.items()})
+    coords = {"cell": cells, "stimulus": np.array(labels, dtype=str)}
     coords |= {"animal": np.array(list(animals))} if len(animals) > 1 else {}
     attrs = {"test": settings.test, **network} | ({} if blank is None else {"blank": blank})
     attrs |= {name: text for name, text in responses.attrs.items() if name == "preparation"}
-    # Bare variables spare xarray from aligning two dozen copies of the same index.
-    bare = {name: variable.variable for name, variable in variables.items()}
-    return xr.Dataset(bare, coords | {"bound": np.array(BOUNDS)}, attrs)
+    return assemble(variables, coords, attrs)
 
 
 def _select(
@@ -130,13 +136,6 @@ def _split(responses: xr.Dataset, blank: str | None) -> dict[str, xr.Dataset]:
     if len(parts) == 2:
         warn("Intervals across only two animals are very wide. See each animal's own as well.")
     return parts
-
-
-def _cell_names(parts: Mapping[str, xr.Dataset]) -> np.ndarray:
-    names = np.concatenate([part["cell"].values for part in parts.values()])
-    if len(parts) == 1 or len(np.unique(names)) == len(names):
-        return names
-    return np.array([f"{a}/{cell}" for a, part in parts.items() for cell in part["cell"].values])
 
 
 class _Layout:
@@ -212,8 +211,8 @@ class _Layout:
 def _fractions(layout: _Layout, unseen: bool) -> Variables:
     found = [animal.fractions for animal in layout.animals]
     method = "Clopper–Pearson, clustered by cell and allowing for shared noise"
-    chance = nan_mean(np.array([own.false_positive_rate for own in found]))
-    by_stimulus = np.array(layout.by_stimulus([a.stimulus_fraction for a in layout.animals]))
+    chance = nan_mean([own.false_positive_rate for own in found])
+    by_stimulus = layout.by_stimulus([animal.stimulus_fraction for animal in layout.animals])
     variables = {
         **layout.scalar(
             "fraction_responding", "fraction responding", method, [own.corrected for own in found]
@@ -248,8 +247,8 @@ def _fractions(layout: _Layout, unseen: bool) -> Variables:
 def _responses(layout: _Layout, responses: xr.Dataset) -> Variables:
     units = responses["response"].attrs.get("units", "")
     mean = np.hstack(layout.by_stimulus([animal.mean_response for animal in layout.animals]))
-    detectable = nan_mean(np.array([animal.detectable_response for animal in layout.animals]))
-    clarity = nan_mean(np.array([animal.signal_to_noise for animal in layout.animals]))
+    detectable = nan_mean([animal.detectable_response for animal in layout.animals])
+    clarity = nan_mean([animal.signal_to_noise for animal in layout.animals])
     repeats = min(animal.repeats for animal in layout.animals)
     negative = (mean < 0).sum() / (~np.isnan(mean)).sum()
     return {
@@ -278,8 +277,9 @@ def _threshold(variables: Variables, network: dict[str, float], level: float) ->
     name = population_fraction(variables)
     fraction = np.append(variables[name], variables[f"{name}_ci"])
     known, thresholds = ~np.isnan(fraction), np.full(3, np.nan)
-    n_inputs, connectivity, activity = network.values()
-    thresholds[known] = implied_threshold(n_inputs, connectivity, activity, fraction[known])
+    thresholds[known] = implied_threshold(
+        network["n_inputs"], network["connectivity"], network["activity"], fraction[known]
+    )
     value, upper, lower = thresholds
     threshold = quantity(value, "implied threshold", "active inputs")
     method = "that of the fraction responding, through the binomial tail"

@@ -9,10 +9,9 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
-from olfdata.core.intervals import monte_carlo_p_value
+from olfdata.core.intervals import monte_carlo_p_value, z_score
 from olfdata.core.kernels import blocks
 from olfdata.core.progress import track
 from olfdata.sparseness.fraction import Share
@@ -67,7 +66,7 @@ def agreement(model: Floats, measured: Share, level: float, rng: np.random.Gener
 
     The measurement's own error is drawn to match each side of its interval.
     """
-    errors = rng.standard_normal(len(model)) / special.ndtri((1 + level) / 2)
+    errors = rng.standard_normal(len(model)) / z_score(level)
     sides = np.where(errors > 0, measured.upper - measured.value, measured.value - measured.lower)
     plausible = np.clip(measured.value + errors * np.nan_to_num(sides), 0, 1)
     rarer = min((model >= plausible).sum(), (model <= plausible).sum())

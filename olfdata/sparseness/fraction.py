@@ -9,10 +9,10 @@ import xarray as xr
 from scipy import special
 
 from olfdata.core.arrays import Floats
-from olfdata.core.intervals import proportion_interval
+from olfdata.core.intervals import proportion_interval, z_score
 from olfdata.sparseness.response_tests import Tests
 
-_CLEAR_GAIN_SD = 3.3
+_CLEAR_GAIN_SD = 3.3  # which chance exceeds once in 2,000 times
 
 
 class Share(NamedTuple):
@@ -105,9 +105,10 @@ class _Mean:
         counted = (self._by_pair**2).sum() + self.shared
         between = _clustered(self._by_pair.sum(axis=1), n)
         extra = max(between - counted, 0)
-        return extra, (n - 1) * (
-            (self.variance + self.shared + extra) / between
-        ) ** 2 if extra else np.inf
+        if not extra:
+            return extra, np.inf
+        total = self.variance + self.shared + extra
+        return extra, (n - 1) * (total / between) ** 2  # Satterthwaite's approximation
 
     def interval(self, level: float, variance: float, freedom: float = np.inf) -> Share:
         """Return Clopper and Pearson's interval, at the sample size that its variance implies.
@@ -121,7 +122,7 @@ class _Mean:
         n = spread / variance if spread > 0 and variance > 1e-20 else pairs
         tail = (1 + level) / 2
         t = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), tail)
-        n *= (special.ndtri(tail) / t) ** 2  # few clusters count for less (Korn and Graubard)
+        n *= (z_score(level) / t) ** 2  # few clusters count for less (Korn and Graubard)
         lower, upper = proportion_interval(n * self.value, n, level, method="beta")
         # Shared noise adds passes in rare bursts, so its excess gets an exponential tail.
         reach = np.array([max(t, -math.log(1 - tail) - 1), t]) * math.sqrt(self.shared)

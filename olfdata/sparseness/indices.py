@@ -7,7 +7,7 @@ from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.intervals import mean_interval
-from olfdata.patterns.means import StimulusMeans
+from olfdata.patterns.means import StimulusMeans, nan_mean
 from olfdata.signals.trial_tests import adjust_fdr
 from olfdata.sparseness.fraction import Share
 from olfdata.sparseness.response_tests import noise_variance
@@ -122,12 +122,6 @@ def _from_sums(sums: Floats) -> Floats:
     defined = (n > 1) & (n_clear > 0) & (power > 0)
     breadth = (total**2 - noise) / np.where(defined, power, np.nan)
     return np.asarray((n - breadth) / np.maximum(n - 1, 1))
-
-
-def nan_mean(values: Floats) -> Floats:
-    """Average over the first axis, leaving out NaN; NaN, without a warning, if nothing is left."""
-    count = (~np.isnan(values)).sum(axis=0)
-    return np.asarray(np.nansum(values, axis=0) / np.where(count > 0, count, np.nan))
 
 
 def _jackknife_margin(left_out: Floats, level: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from olfdata.core.intervals import rejects
 from olfdata.core.results import options_of
 from olfdata.core.summaries import (
     REFERENCES,
@@ -63,7 +64,7 @@ def _pairs(result: xr.Dataset) -> str:
 def _structure(result: xr.Dataset) -> str:
     p_value, observed = float(result["p_value"]), float(result["shared_input_variance"])
     expected = float(result["shuffled_variance"].mean())
-    if p_value > 1 - options_of(result)["level"] + 1e-12:
+    if not rejects(p_value, options_of(result)["level"]):
         verdict = "no detectable departure from"
     else:
         verdict = f"{'more' if observed > expected else 'less'} variable sharing of inputs than"

@@ -8,7 +8,7 @@ import xarray as xr
 
 from olfdata.core.checks import check_count, check_range
 from olfdata.core.errors import InputError, warn
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import quantity, z_score
 from olfdata.core.kinds import source_of
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.responses import ResponsesLike
@@ -25,7 +25,6 @@ from olfdata.sparseness.prediction_rows import (
     input_rows,
     noise_tolerance,
     structure_rows,
-    z_score,
 )
 from olfdata.sparseness.presets import network_of, refuse_replaced
 from olfdata.sparseness.wiring import pair_connectivity, wiring_structure
@@ -110,9 +109,8 @@ def predict(
         if connectivity is None:
             refuse_replaced("tested pairs", connectivity_sd=connectivity_sd)
             given["connectivity"] = anatomy["connectivity"].item()
-            sds["connectivity_sd"] = np.ptp(anatomy["connectivity_ci"].values) / (
-                2 * z_score(level)
-            )
+            width = np.ptp(anatomy["connectivity_ci"].values)
+            sds["connectivity_sd"] = width / (2 * z_score(level))
         else:
             rows = [connectivity_row(anatomy, connectivity, connectivity_sd or 0, level)]
     if gain_control is not None:
@@ -172,9 +170,8 @@ def _measurement(
                 f"{source_of(data)} gives no fraction responding, which needs repeats, p-values or "
                 "a table of 0 and 1. The sparseness indices cannot be compared with this model."
             )
-        bounds = value + (interval.values - value) * z_score(level) / z_score(
-            interval.attrs["level"]
-        )
+        own_level = interval.attrs["level"]
+        bounds = value + (interval.values - value) * z_score(level) / z_score(own_level)
         return Share(value, *np.clip(bounds, 0, 1)), result.sizes["stimulus"]
     check_count("n_stimuli", _STIMULI if n_stimuli is None else n_stimuli)
     if fraction is None:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.checks import check_range
-from olfdata.core.intervals import percentile_interval, quantity
+from olfdata.core.intervals import percentile_interval, quantity, rejects, z_score
 from olfdata.core.predictions import Prediction
 from olfdata.sparseness import theory
 from olfdata.sparseness.expected_fraction import agreement, given_active, state_fractions
@@ -50,7 +49,7 @@ def fraction_rows(
             predicted_ci=_pair(percentile_interval(experiments, level)),
             measured=measured.value,
             measured_ci=(measured.lower, measured.upper),
-            agrees=p_value > 1 - level + 1e-12,
+            agrees=not rejects(p_value, level),
             note=note,
         ),
         Prediction("median_stimulus", "the same, for the median stimulus", median),
@@ -117,7 +116,7 @@ def structure_rows(anatomy: xr.Dataset, level: float) -> list[Prediction]:
             "inputs²",
             predicted_ci=_pair(percentile_interval(null, level)),
             measured=anatomy["shared_input_variance"].item(),
-            agrees=p_value > 1 - level + 1e-12,
+            agrees=not rejects(p_value, level),
             note=f"p = {p_value:.2g} against {len(null)} shuffles that keep every degree.",
         ),
         dataclasses.replace(
@@ -163,8 +162,3 @@ def noise_tolerance(model: Model) -> xr.Dataset:
 
 def _pair(bounds: Floats | tuple[Floats, Floats]) -> tuple[float, float]:
     return float(bounds[0]), float(bounds[1])
-
-
-def z_score(level: float) -> float:
-    """Return how many standard errors an interval reaches to each side."""
-    return float(special.ndtri((1 + level) / 2))

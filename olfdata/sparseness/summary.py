@@ -17,6 +17,7 @@ from olfdata.core.summaries import (
 )
 from olfdata.sparseness import model_summary
 from olfdata.sparseness.fraction import population_fraction
+from olfdata.sparseness.indices import FALSE_DISCOVERIES
 
 _VINJE = (
     "Vinje WE, Gallant JL (2000). Sparse coding and decorrelation in primary visual cortex during "
@@ -134,8 +135,8 @@ def _methods(result: xr.Dataset) -> str:
     if "lifetime_corrected" in result:
         sentences.append(
             "For the noise-corrected indices, means that did not differ from zero (false discovery "
-            "rate 2%) were set to zero unless they were jointly positive, and the variance of "
-            "each remaining mean was subtracted from its square."
+            f"rate {FALSE_DISCOVERIES:.0%}) were set to zero unless they were jointly positive, "
+            "and the variance of each remaining mean was subtracted from its square."
         )
     if test in _TESTS:
         sentences.append(_TESTS[test].format(alpha=options["alpha"]))
@@ -155,15 +156,11 @@ def _methods(result: xr.Dataset) -> str:
             f"{'' if blank is None else ' and without the cells that responded to the blank'}."
         )
     if "threshold" in result:
+        unseen = " with unseen cells" if population_fraction(result).endswith("unseen") else ""
+        n, c, p = (result.attrs[name] for name in ("n_inputs", "connectivity", "activity"))
         sentences.append(
-            "The threshold was found from the {fraction} and the binomial tail of a randomly wired "
-            "network (Jortner, 2012) with N = {n_inputs}, c = {connectivity:g} and "
-            "p = {activity:g}.".format(
-                fraction=population_fraction(result)
-                .replace("_", " ")
-                .replace("unseen", "unseen cells"),
-                **result.attrs,
-            )
+            f"The threshold was found from the fraction responding{unseen} and the binomial tail "
+            f"of a randomly wired network (Jortner, 2012) with N = {n}, c = {c:g} and p = {p:g}."
         )
     units = "animals" if "animal" in result.dims else "cells"
     sentences.append(f"Intervals ({options['level'] * 100:g}%) take {units} as the sample.")

@@ -1,7 +1,7 @@
 """Closed forms for a randomly wired feed-forward network (Jortner 2012).
 
 Each of N inputs is active with probability p and connects to each cell with probability c. A cell
-fires when at least f of its inputs are active. All functions broadcast.
+fires when at least f of its inputs are active.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -86,10 +86,20 @@ def implied_threshold(
 ) -> Any:
     """Return the threshold, in active inputs, at which this fraction of cells responds.
 
-    The inverse of `response_probability`, with the same arguments. The exact threshold is
-    interpolated between whole numbers; rounded up, it lets at most the fraction respond. With
-    `activity` 1 and `n_inputs` the number now active, it is the threshold that gain control sets.
-    A fraction of zero gives infinity. Never pass a lifetime or population index.
+    Parameters
+    ----------
+    n_inputs, connectivity, activity, method
+        As for `response_probability`, of which this is the inverse. With `activity` 1 and
+        `n_inputs` the number now active, the result is the threshold that gain control sets.
+    fraction_responding
+        The probability that a cell fires; never a lifetime or population index.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The threshold, in the broadcast shape of the arguments; infinite for a fraction of zero.
+        The exact one is interpolated between whole numbers. Rounded up, it lets at most the
+        fraction respond.
     """
     check_choice("method", method, ("exact", "gaussian"))
     check_range("fraction_responding", fraction_responding, 0, 1)
@@ -111,7 +121,18 @@ def wiring_distance_probability(
 ) -> Any:
     """Return the probability that two cells' wiring differs at exactly `distance` inputs.
 
-    The Hamming distance is binomial, with mean 2Nc(1 - c).
+    Parameters
+    ----------
+    n_inputs, connectivity
+        The number of inputs N, and the probability c of a synapse.
+    distance
+        The Hamming distance: the number of inputs that reach just one of the two cells.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The binomial probability, in the broadcast shape of the arguments. The mean distance is
+        2Nc(1 - c).
     """
     from scipy import stats
 
@@ -120,7 +141,20 @@ def wiring_distance_probability(
 
 
 def input_moments(n_inputs: int, connectivity: float, activity: float) -> InputMoments:
-    """Return the moments of cells' summed inputs, for one network."""
+    """Return the moments of cells' summed inputs.
+
+    Parameters
+    ----------
+    n_inputs, connectivity, activity
+        As for `response_probability`, but single numbers.
+
+    Returns
+    -------
+    InputMoments
+        A named tuple of `mean`, `variance`, `covariance`, `pair_correlation`,
+        `pooled_correlation`, `squared_difference` and `absolute_difference`, in units of one
+        active input.
+    """
     from scipy import stats
 
     n, chance = _binomial(n_inputs, connectivity, activity)
@@ -161,17 +195,20 @@ def code_distance(
     method
         "published" shifts a Gaussian input by 2cp × distance. It rises to 1, although two codes
         that are 1% active cannot differ in more than 2% of cells.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The expected fraction of cells that fire for just one of the two patterns, in the
+        broadcast shape of the arguments.
     """
     check_choice("method", method, ("exact", "published"))
     check_range("threshold", threshold)
     n, chance = _binomial(n_inputs, connectivity, activity)
     apart = _whole("distance", distance, 0)
     if method == "published":
-        gap, shift, spread = (
-            np.subtract(threshold, n * chance),
-            2 * chance * apart,
-            _spread(n, chance),
-        )
+        gap, spread = np.subtract(threshold, n * chance), _spread(n, chance)
+        shift = 2 * chance * apart
         return special.ndtr((gap + shift) / spread) - special.ndtr((gap - shift) / spread)
     active = np.round(n * np.asarray(activity))
     if (apart % 2).any() or (apart > 2 * np.minimum(active, n - active)).any():

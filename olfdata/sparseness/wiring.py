@@ -15,6 +15,7 @@ from olfdata.core.intervals import (
     proportion_interval,
     quantity,
     with_interval,
+    z_score,
 )
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import source_of
@@ -111,19 +112,11 @@ def wiring_structure(
         warn("The degrees leave almost no freedom to rewire, so structure cannot be detected.")
     rarer = min((null >= observed).sum(), (null <= observed).sum())
     lower, upper = np.clip(mean_interval(targets.mean(axis=0), level), 0, 1)
-    estimate, words = (
-        quantity(targets.mean(), "connection probability"),
-        "variance of shared inputs",
-    )
+    estimate = quantity(targets.mean(), "connection probability")
+    method, words = "Student, across cells", "variance of shared inputs"
     return xr.Dataset(
         {
-            **with_interval(
-                "connectivity",
-                estimate,
-                (lower, upper),
-                level=level,
-                method="Student, across cells",
-            ),
+            **with_interval("connectivity", estimate, (lower, upper), level=level, method=method),
             "wiring_distance": quantity(distance, "mean wiring distance", "inputs"),
             "shared_input_variance": quantity(observed, words, "inputs²"),
             "shuffled_variance": quantity(null, f"{words}, shuffled", "inputs²", "shuffle"),
@@ -151,8 +144,7 @@ def _design_effect(table: pd.DataFrame, grouping: str, level: float) -> float:
     sums = errors.groupby(table[grouping]).sum().to_numpy()
     if not errors.any():
         return 1.0
-    tail = (1 + level) / 2
-    few = (special.stdtrit(len(sums) - 1, tail) / special.ndtri(tail)) ** 2
+    few = (special.stdtrit(len(sums) - 1, (1 + level) / 2) / z_score(level)) ** 2
     return float(few * len(sums) / (len(sums) - 1) * (sums @ sums) / (errors**2).sum())
 
 

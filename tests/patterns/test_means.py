@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from olfdata.patterns.means import stimulus_means
+from olfdata.patterns.means import nan_mean, stimulus_means
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -18,3 +18,10 @@ def test_agrees_with_pandas_on_unequal_repeats_and_gaps(seed):
     assert_array_equal(found.repeats, groups.count())
     assert_allclose(found.mean, groups.mean(), rtol=1e-12)
     assert_allclose(found.variance, groups.var(), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_mean_of_nothing_is_nan_without_a_warning():
+    values = [[1, np.nan], [4, np.nan]]
+    assert_array_equal(nan_mean(values), [2.5, np.nan])
+    assert_array_equal(nan_mean(values, axis=1), [1, 4])

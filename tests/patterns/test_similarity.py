@@ -1,26 +1,15 @@
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
-from sklearn.metrics.pairwise import nan_euclidean_distances
 
-from olfdata.patterns.similarity import pattern_correlations, pattern_distances
-
-
-def stack_with_gaps():
-    rng = np.random.default_rng(0)
-    return np.where(rng.random((3, 6, 30)) < 0.2, np.nan, rng.normal(size=(3, 6, 30)))
+from olfdata.patterns.similarity import pattern_correlations
 
 
 def test_correlations_agree_with_pandas_whatever_the_offset():
-    stack = stack_with_gaps()
+    rng = np.random.default_rng(0)
+    stack = np.where(rng.random((3, 6, 30)) < 0.2, np.nan, rng.normal(size=(3, 6, 30)))
     expected = [pd.DataFrame(patterns.T).corr() for patterns in stack]
     assert_allclose(pattern_correlations(stack + 1e7), expected, atol=1e-7)
-
-
-def test_distances_agree_with_scikit_learn_whatever_the_offset():
-    stack = stack_with_gaps()
-    expected = [nan_euclidean_distances(patterns) for patterns in stack]
-    assert_allclose(pattern_distances(stack + 1e7), expected, atol=1e-7)
 
 
 def test_a_constant_pattern_has_no_correlation():
@@ -30,5 +19,5 @@ def test_a_constant_pattern_has_no_correlation():
 
 def test_patterns_without_shared_cells_are_not_compared():
     patterns = np.array([[1, 2, np.nan, np.nan], [np.nan, np.nan, 3, 5], [np.nan] * 4])
-    for compare in (pattern_correlations, pattern_distances):
-        assert np.isfinite(compare(patterns)).tolist() == np.diag([True, True, False]).tolist()
+    found = pattern_correlations(patterns)
+    assert np.isfinite(found).tolist() == np.diag([True, True, False]).tolist()

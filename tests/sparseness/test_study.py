@@ -6,7 +6,8 @@ import pytest
 import olfdata as od
 from olfdata.core.studies import Axis
 from olfdata.sparseness import estimate, simulate_responses
-from olfdata.sparseness.study import CASES, design
+from olfdata.sparseness.planning import design
+from olfdata.sparseness.study import CASES
 from olfdata.validation.planning import run_design
 
 
