@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from olfdata.batch import followers_experiment, morphing, pathways, sparseness_files
+from olfdata.batch import followers_experiment, morphing, pathways, sparseness
 from olfdata.core.storage import save
 from olfdata.followers import regular_fields, simulate_followers
 
@@ -44,7 +44,7 @@ def _blockiness(folder: Path) -> xr.Dataset:
 
 
 def _sparseness(folder: Path) -> xr.Dataset:
-    truth, _ = sparseness_files.write_recording(
+    truth, _ = sparseness.write_recording(
         folder,
         "spikes",
         n_cells=150,

@@ -8,25 +8,14 @@ import xarray as xr
 
 from olfdata.batch.reader import Reader
 from olfdata.batch.responses import load_responses, take_loading_options
-from olfdata.core.checks import check_choice
-from olfdata.core.csv_text import write_csv
+from olfdata.batch.sessions import write_session
 from olfdata.core.errors import InputError
 from olfdata.core.responses import split_animals
-from olfdata.core.seeds import spawn_seeds
-from olfdata.core.tables import as_frame
 from olfdata.morphing import blockiness, simulate_series
-from olfdata.synthetic import (
-    simulate_calcium,
-    simulate_session,
-    simulate_spikes,
-    write_phy,
-    write_suite2p,
-)
+from olfdata.morphing.simulate import as_rates_hz
 
 # The spans, in seconds from onset, in which to measure the recordings of `write_recording`.
 BASELINE_S, WINDOW_S = (-1.0, 0.0), (0.0, 1.0)
-# Unit normal responses become 24 ± 6 Hz: clipping at zero would bend a linear series.
-_MEAN_RESPONSE_HZ, _RESPONSE_SD_HZ = 24.0, 6.0
 
 
 def analyse(
@@ -52,7 +41,6 @@ def write_recording(
     Returns the truth, and the names of the files as "recording" and "stimuli". With several
     animals, each has a folder of its own, and the keys are numbered from 1.
     """
-    check_choice("raw", raw, ("traces", "spikes"))
     if options.get("missing_fraction"):
         raise InputError(
             "A recording has every cell in every trial. Leave out `missing_fraction=`."
@@ -60,22 +48,15 @@ def write_recording(
     data, truth = simulate_series(**options)
     names = {}
     for number, (animal, responses) in enumerate(split_animals(data["responses"]).items(), 1):
-        seeds = spawn_seeds(truth.attrs["seed"], 3, label=animal)
-        recording = _write_session(responses, folder / animal, raw, seeds)
-        for key, name in (("recording", recording), ("stimuli", "stimuli.csv")):
-            names[f"{key}{number if animal else ''}"] = (Path(animal) / name).as_posix()
+        written = write_session(
+            as_rates_hz(responses),
+            folder / animal,
+            raw,
+            session={"interval_s": 5.0, "drift": 0.1},
+            calcium={"dff_per_spike": 0.1, "drift": 0.02},
+            seed=truth.attrs["seed"],
+            label=animal,
+        )
+        for key, name in written.items():
+            names[f"{key}{number if animal else ''}"] = Path(animal, name).as_posix()
     return truth, names
-
-
-def _write_session(responses: xr.Dataset, folder: Path, raw: str, seeds: list[int]) -> str:
-    rates_hz = _MEAN_RESPONSE_HZ + _RESPONSE_SD_HZ * responses["response"]
-    session = simulate_session(rates_hz, interval_s=5.0, drift=0.1, seed=seeds[0]).data
-    spikes = simulate_spikes(session["rates"], seed=seeds[1]).data["spikes"]
-    folder.mkdir(parents=True, exist_ok=True)
-    write_csv(as_frame(session["stimuli"], "stimuli"), folder / "stimuli.csv")
-    if raw == "spikes":
-        write_phy(spikes, folder / "phy")
-        return "phy"
-    calcium = simulate_calcium(spikes, rate_hz=5.0, dff_per_spike=0.1, drift=0.02, seed=seeds[2])
-    write_suite2p(calcium.data["traces"], folder / "suite2p")
-    return "suite2p"

@@ -11,13 +11,26 @@ from olfdata.cli.planning import Planning
 from olfdata.cli.trials import Trials
 from olfdata.core.errors import InputError
 
-Metric = Annotated[str, Option(metavar="euclidean|correlation", help="How patterns are compared.")]
-Ratios = Annotated[
-    str | None, Option(metavar="0,20,…", help="Each stimulus's ratio in percent, in their order.")
+Metric = Annotated[
+    str,
+    Option(
+        metavar="euclidean|correlation",
+        help="Distance between patterns: Euclidean, or 1 - Pearson's r.",
+    ),
 ]
-Tolerance = Annotated[float, Option(help="Share by which a line's separation may fall short.")]
+Ratios = Annotated[
+    str | None,
+    Option(
+        metavar="0,20,…",
+        help="Each stimulus's ratio in percent, in their order. Default: the data's own.",
+    ),
+]
+Tolerance = Annotated[
+    float, Option(help="Share of a distance, below 1, by which a boundary may fall short.")
+]
 Hill = Annotated[
-    float | None, Option(help="Hill coefficient of the syntopic model; by default fitted to data.")
+    float | None,
+    Option(help="The syntopic model's Hill coefficient. Default: fitted, or 1.5 without data."),
 ]
 Draws = Annotated[int, Option(help="Resampled experiments under the null.")]
 SwitchRatio = Annotated[float, Option(help="Ratio in percent at which cells switch.")]
@@ -38,7 +51,11 @@ def blockiness(
     ratios: Ratios = None,
     tolerance: Tolerance = 0.0,
     method: Annotated[
-        str, Option(metavar="strict|published", help="As published, equal distances separate.")
+        str,
+        Option(
+            metavar="strict|published",
+            help="Whether equal distances continue a boundary line: only as published.",
+        ),
     ] = "strict",
     null: Annotated[
         str, Option(metavar="linear|syntopic", help="Test against linear mixing, or saturation.")
@@ -76,11 +93,11 @@ def simulate(
         str, Option(metavar="switching|linear|syntopic|minimal", help="How responses mix.")
     ] = "switching",
     ratios: Annotated[
-        str | None, Option(metavar="0,20,…", help="Ratios in percent; by default nine even ones.")
+        str | None, Option(metavar="0,20,…", help="Ratios in percent. Default: nine even ones.")
     ] = None,
     n_cells: Annotated[int, Option(help="Cells in each animal.")] = 100,
     repeats: Annotated[int, Option(help="Trials at each ratio.")] = 5,
-    n_animals: Annotated[int, Option(help="Animals.")] = 1,
+    n_animals: Annotated[int, Option(help="Animals, each with its own cells.")] = 1,
     switch_ratio: SwitchRatio = 55.0,
     switching_fraction: SwitchingFraction = 1.0,
     hill: Annotated[float, Option(help="Hill coefficient of the syntopic model.")] = 1.5,
@@ -132,7 +149,7 @@ def predict(
     tolerance: Tolerance = 0.0,
     hill: Hill = None,
     n_cells: Annotated[
-        int | None, Option(help="Cells to simulate, without data; by default 100.")
+        int | None, Option(help="Cells to simulate, without data. Default: 100.")
     ] = None,
     draws: Draws = 1999,
     level: Level = 0.95,
@@ -162,12 +179,18 @@ def plan(
     output: Output,
     noise_sd: Annotated[
         float | None,
-        Option(help="SD of a trial over that of a pure odour's pattern; by default 2."),
+        Option(
+            help="Trial SD over the SD of a pure odour's pattern. Default: the pilot's, or else 2."
+        ),
     ] = None,
     noise_correlation: Annotated[
-        float | None, Option(help="Correlation of two cells' noise; by default 0.")
+        float | None,
+        Option(help="Correlation of two cells' noise. Default: the pilot's, or else 0."),
     ] = None,
-    n_ratios: Annotated[int | None, Option(help="Evenly spaced ratios; by default 9.")] = None,
+    n_ratios: Annotated[
+        int | None,
+        Option(help="Number of evenly spaced ratios. Default: the pilot's ratios, or else 9."),
+    ] = None,
     switch_ratio: SwitchRatio = 55.0,
     switching_fraction: SwitchingFraction = 1.0,
     alpha: Annotated[float, Option(help="Level of the test.")] = 0.05,

@@ -16,22 +16,36 @@ class Model:
 
     preset: Annotated[
         str | None,
-        Option(metavar="locust|fly", help="Supplies what is not given (default: locust)."),
+        Option(
+            metavar="locust|fly",
+            help="Supplies the values not given. Default: locust, unless wiring is measured.",
+        ),
     ] = None
-    n_inputs: Annotated[int | None, Option(help="Number of inputs, N.")] = None
-    connectivity: Annotated[float | None, Option(help="Probability of a synapse, c.")] = None
-    activity: Annotated[float | None, Option(help="Probability that an input is active, p.")] = None
-    threshold: Annotated[float | None, Option(help="Summed input at which a cell fires.")] = None
+    n_inputs: Annotated[int | None, Option(help="Number of inputs, N. Default: the preset's.")] = (
+        None
+    )
+    connectivity: Annotated[
+        float | None, Option(help="Probability of a synapse, c. Default: the preset's.")
+    ] = None
+    activity: Annotated[
+        float | None, Option(help="Probability that an input is active, p. Default: the preset's.")
+    ] = None
+    threshold: Annotated[
+        float | None,
+        Option(help="Summed input (active inputs) that fires a cell. Default: the preset's."),
+    ] = None
     gain_control: Annotated[
         float | None,
-        Option(metavar="FRACTION", help="Adapt the threshold so that at most this many respond."),
+        Option(
+            metavar="FRACTION",
+            help="In place of a fixed threshold, let at most this share of cells respond.",
+        ),
     ] = None
 
 
 Wiring = Annotated[
     Path | None, Option(metavar="FILE", help="A connectome: an edge list or a matrix (post, pre).")
 ]
-StandardError = Annotated[float | None, Option(help="Standard error of the value of that name.")]
 
 
 def predict(
@@ -47,14 +61,29 @@ def predict(
         Path | None, Option(metavar="TABLE", help="Paired recordings, with a column 'connected'.")
     ] = None,
     fraction_responding: Annotated[
-        float | None, Option(help="A measured fraction responding, in place of a file.")
+        float | None,
+        Option(help="A measured fraction responding, from 0 to 1, in place of a file."),
     ] = None,
-    n_stimuli: Annotated[int | None, Option(help="How many stimuli it was measured for.")] = None,
-    fraction_responding_sd: StandardError = None,
-    n_inputs_sd: StandardError = None,
-    connectivity_sd: StandardError = None,
-    activity_sd: StandardError = None,
-    threshold_sd: StandardError = None,
+    n_stimuli: Annotated[
+        int | None,
+        Option(help="Stimuli behind --fraction-responding. Default without a measurement: 20."),
+    ] = None,
+    fraction_responding_sd: Annotated[
+        float | None,
+        Option(help="Standard error of --fraction-responding, over cells. Default: 0."),
+    ] = None,
+    n_inputs_sd: Annotated[
+        float | None, Option(help="Standard error of --n-inputs. Default: 0.")
+    ] = None,
+    connectivity_sd: Annotated[
+        float | None, Option(help="Standard error of --connectivity. Default: 0.")
+    ] = None,
+    activity_sd: Annotated[
+        float | None, Option(help="Standard error of --activity. Default: 0.")
+    ] = None,
+    threshold_sd: Annotated[
+        float | None, Option(help="Standard error of --threshold, in inputs. Default: 0.")
+    ] = None,
     shuffles: Annotated[int, Option(help="Shuffles against which to test a connectome.")] = 999,
     level: Level = 0.95,
 ) -> None:
@@ -89,8 +118,10 @@ def simulate(
     patterns: Annotated[
         Path | None, Option(metavar="TABLE", help="Measured responses of the inputs.")
     ] = None,
-    n_cells: Annotated[int | None, Option(help="Number of Kenyon cells.")] = None,
-    n_stimuli: Annotated[int | None, Option(help="Random input states (default: 50).")] = None,
+    n_cells: Annotated[
+        int | None, Option(help="Number of Kenyon cells. Default: the preset's.")
+    ] = None,
+    n_stimuli: Annotated[int | None, Option(help="Random input states. Default: 50.")] = None,
     weight_cv: Annotated[float, Option(help="SD over mean of the synaptic weights.")] = 0.0,
 ) -> None:
     """Simulate a whole Kenyon-cell network, with random or measured wiring and inputs."""

@@ -22,12 +22,16 @@ def sparseness(
     blank: Annotated[
         str | None, Option(metavar="NAME", help="Stimulus that measures the false positives.")
     ] = None,
-    alpha: Annotated[float, Option(help="Level of each test for a response.")] = 0.01,
+    alpha: Annotated[float, Option(help="Level of each test for a response, at most 0.1.")] = 0.01,
     unseen: Annotated[
         bool, Option("--unseen", help="Also allow for cells that never fired and were not found.")
     ] = False,
     preset: Annotated[
-        str | None, Option(metavar="locust|fly", help="Find the threshold in this network.")
+        str | None,
+        Option(
+            metavar="locust|fly",
+            help="Also find the threshold that the fraction implies in this network.",
+        ),
     ] = None,
     n_inputs: Annotated[int | None, Option(help="For the threshold: the number of inputs.")] = None,
     connectivity: Annotated[
@@ -67,13 +71,14 @@ def simulate(
         str, Option(metavar="locust|fly", help="The network that decides which cells respond.")
     ] = "locust",
     threshold: Annotated[
-        float | None, Option(help="Its threshold in active inputs, if not the preset's.")
+        float | None, Option(help="Active inputs at which a cell fires. Default: the preset's.")
     ] = None,
     fraction: Annotated[
         float | None, Option(help="Plant this fraction responding, in place of the network.")
     ] = None,
     noise_sd: Annotated[
-        float | None, Option(help="Noise of a table's responses, whose mean is 4 (default: 1).")
+        float | None,
+        Option(help="SD of a trial's noise in a table; responses average 4. Default: 1."),
     ] = None,
     blank: Annotated[bool, Option("--blank", help="Add trials without odour.")] = False,
     raw: Annotated[
@@ -81,7 +86,7 @@ def simulate(
         Option(metavar="traces|spikes", help="Write a Suite2p or a Phy folder, not a table."),
     ] = None,
 ) -> None:
-    """Simulate a recording of Kenyon cells, from a network of 800 inputs and 50,000 cells."""
+    """Simulate a noisy recording of some Kenyon cells of a randomly wired network."""
     from olfdata.sparseness import simulate_responses
 
     experiment: dict[str, Any] = {
@@ -99,7 +104,7 @@ def simulate(
         simulation = simulate_responses(noise_sd=1 if noise_sd is None else noise_sd, **experiment)
         output.save_simulation(simulation, "sparseness {responses}" + flags)
         return
-    from olfdata.batch.sparseness_files import BASELINE_S, WINDOW_S, write_recording
+    from olfdata.batch.sparseness import BASELINE_S, WINDOW_S, write_recording
     from olfdata.core.checks import check_choice
 
     check_choice("raw", raw, WINDOW_S)
@@ -116,20 +121,29 @@ def plan(
     planning: Planning,
     output: Output,
     fraction: Annotated[
-        float | None, Option(help="One fraction responding (default: 0.01).")
+        float | None, Option(help="One fraction responding. Default: the pilot's, or else 0.01.")
     ] = None,
     other_fraction: Annotated[
-        float | None, Option(help="The fraction to tell it from (default: twice as much).")
+        float | None,
+        Option(
+            help="The fraction to tell it from. Default: twice as much, or halfway to 1 if less."
+        ),
     ] = None,
     stimulus_cv: Annotated[
-        float | None, Option(help="SD over mean of the fraction between odours (default: 0.5).")
+        float | None,
+        Option(
+            help="The fraction's SD over mean between odours. Default: the pilot's, or else 0.5."
+        ),
     ] = None,
-    repeats: Annotated[int | None, Option(help="Trials of each odour (default: 6).")] = None,
+    repeats: Annotated[
+        int | None, Option(help="Trials of each odour. Default: the pilot's, or else 6.")
+    ] = None,
     amplitude: Annotated[
-        float | None, Option(help="Mean response, in SDs of one trial's noise (default: 4).")
+        float | None,
+        Option(help="Mean response, in SDs of one trial's noise. Default: the pilot's, or else 4."),
     ] = None,
 ) -> None:
-    """Find how many cells and odours tell 1% responding from 2%."""
+    """Find how many cells and odours tell two fractions responding apart, such as 1% and 2%."""
     planning.answer(
         "sparseness",
         output,

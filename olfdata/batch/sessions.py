@@ -1,0 +1,48 @@
+"""A simulated session of stimuli, written as a rig's software would leave it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from olfdata import synthetic
+from olfdata.core.checks import check_choice
+from olfdata.core.csv_text import write_csv
+from olfdata.core.seeds import spawn_seeds
+from olfdata.core.tables import as_frame
+
+_FOLDERS = {"traces": "suite2p", "spikes": "phy"}
+_FRAME_RATE_HZ = 5.0
+
+
+def write_session(
+    responses_hz: xr.Dataset | xr.DataArray,
+    folder: Path,
+    raw: str,
+    *,
+    session: Mapping[str, Any],
+    calcium: Mapping[str, Any],
+    seed: int,
+    label: str = "",
+) -> dict[str, str]:
+    """Write true responses as Suite2p "traces" or Phy "spikes", with a table of stimuli.
+
+    `session` and `calcium` are options of `simulate_session` and `simulate_calcium`. Sessions of
+    one seed need different labels. Returns the names of "recording" and "stimuli" in the folder.
+    """
+    check_choice("raw", raw, _FOLDERS)
+    names = {"recording": _FOLDERS[raw], "stimuli": "stimuli.csv"}
+    seeds = spawn_seeds(seed, 3, label=label)
+    timed = synthetic.simulate_session(responses_hz, seed=seeds[0], **session).data
+    spikes = synthetic.simulate_spikes(timed["rates"], seed=seeds[1]).data["spikes"]
+    folder.mkdir(parents=True, exist_ok=True)
+    write_csv(as_frame(timed["stimuli"], "stimuli"), folder / names["stimuli"])
+    if raw == "spikes":
+        synthetic.write_phy(spikes, folder / names["recording"])
+    else:
+        imaged = synthetic.simulate_calcium(
+            spikes, rate_hz=_FRAME_RATE_HZ, seed=seeds[2], **calcium
+        )
+        synthetic.write_suite2p(imaged.data["traces"], folder / names["recording"])
+    return names
