@@ -16,6 +16,7 @@ from olfdata.core.errors import warn
 
 from ._format import first_bytes
 
+BLOCK_BYTES = 512
 _OFF, _STEP, _RAMP, _PULSES = range(4)
 _FROM_EPOCHS = 1
 _HOLDING_SHARE = 64  # the epochs begin after 1/64 of the sweep
@@ -112,7 +113,7 @@ def _outputs_v2(header: Mapping[str, Any]) -> tuple[list[_Output], bool]:
 
 
 def _outputs_v1(header: Mapping[str, Any], path: Path) -> tuple[list[_Output], bool]:
-    if header["lDataSectionPtr"] * 512 < _HEADER_BYTES:
+    if header["lDataSectionPtr"] * BLOCK_BYTES < _HEADER_BYTES:
         return [], False  # before version 1.6, the header ends ahead of these fields
     block = first_bytes(path, _HEADER_BYTES)
     units = struct.unpack_from("8s8s", block, _UNITS_AT)

@@ -14,7 +14,8 @@ from olfdata.core.kinds import KINDS, as_kind, time_axis
 from olfdata.core.responses import as_responses
 from olfdata.core.tables import make_table
 
-from ._movie import Sampling, make_movie, rate_of
+from ._movie import Sampling, make_movie
+from ._scales import with_timestamps
 from ._spike_times import checked_spikes, in_seconds
 
 # For each meaning, the axes that it needs and those that it may have besides.
@@ -30,13 +31,13 @@ _MEANINGS: tuple[tuple[str, set[str], set[str]], ...] = (
     ("spikes", {"spike"}, {"cell"}),
     ("table", {"row"}, {"column"}),
 )
-_SYNONYMS = {"roi": "cell", "neuron": "cell", "unit": "cell", "frame": "time", "t": "time"}
-_SYNONYMS |= {
+_SYNONYMS = {
+    **dict.fromkeys(["roi", "neuron", "unit"], "cell"),
+    **dict.fromkeys(["frame", "t"], "time"),
     "z": "plane",
     "c": "channel",
     "repeat": "trial",
     "stimuli": "stimulus",
-    "odors": "stimulus",
 }
 DIMS_HELP = (
     "cell,time for traces; trial,cell or stimulus,cell (with time or without) for responses; "
@@ -65,7 +66,7 @@ class Scales:
 def axis_names(dims: str | Sequence[str]) -> tuple[str, ...]:
     """Bring the names of axes to those of the data contract."""
     keys = [column_key(d) for d in (dims.split(",") if isinstance(dims, str) else dims)]
-    keys = [key if key in ("stimulus", "odors") else key.removesuffix("s") for key in keys]
+    keys = [key if key == "stimulus" else column_key(key.removesuffix("s")) for key in keys]
     return tuple(_SYNONYMS.get(key, key) for key in keys)
 
 
@@ -132,26 +133,11 @@ def _with_time(data: xr.Dataset, path: Path, scales: Scales) -> xr.Dataset:
         if scales.rate_hz is None:
             scales.allow_only(["pixel_size_um"], "an array without times or `rate_hz=`")
             return data
+        scales.allow_only(["pixel_size_um", "rate_hz", "start_s"], "an array without times")
         time = time_axis(data.sizes["time"], scales.rate_hz, scales.start_s or 0.0)
         return data.assign_coords(time=time).assign_attrs(rate_hz=float(scales.rate_hz))
     scales.allow_only(["pixel_size_um", "time_unit"], "an array whose times are given")
     return with_timestamps(data, data["time"].values, path)
-
-
-def with_timestamps(data: xr.Dataset, times_s: np.ndarray, path: Path) -> xr.Dataset:
-    """Use measured times as they are, and report uneven steps."""
-    steps = np.diff(times_s)
-    if not np.isfinite(times_s).all() or (steps <= 0).any():
-        raise InputError(f"The times for {path} do not rise from each sample to the next.")
-    data = data.assign_coords(time=("time", np.asarray(times_s, dtype=float), {"units": "s"}))
-    if steps.size == 0:
-        return data
-    if np.abs(steps / np.median(steps) - 1).max() > 0.5:
-        warn(
-            f"{path} is sampled unevenly, in steps of {steps.min():g} to {steps.max():g} s. The "
-            "times are kept as they are, and the rate is only that of the usual step."
-        )
-    return data.assign_attrs(rate_hz=rate_of(times_s))
 
 
 def _responses(data: xr.Dataset) -> xr.Dataset:
@@ -168,7 +154,7 @@ def _responses(data: xr.Dataset) -> xr.Dataset:
 
 def _spikes(data: xr.Dataset, path: Path, scales: Scales) -> xr.Dataset:
     times = data["values"] if "cell" in data.dims else data["values"].expand_dims("cell")
-    values = times.transpose("cell", "spike").values
+    values = _without_zero_padding(times.transpose("cell", "spike").values, path)
     times_s = in_seconds(values, path, scales.time_unit, scales.sample_rate_hz)
     cell, spike = np.nonzero(~np.isnan(times_s))
     cells = times["cell"].values
@@ -182,6 +168,15 @@ def _spikes(data: xr.Dataset, path: Path, scales: Scales) -> xr.Dataset:
         start_s=scales.start_s,
         stop_s=scales.stop_s,
     )
+
+
+def _without_zero_padding(times: np.ndarray, path: Path) -> np.ndarray:
+    """MATLAB fills short rows with zeros, which give themselves away by not rising."""
+    trailing = np.logical_and.accumulate(times[:, ::-1] == 0, axis=1)[:, ::-1]
+    if not (trailing[:, 1:] & (times[:, :-1] >= 0)).any():
+        return times
+    warn(f"{path}: zeros after a cell's last spike were taken for padding, and left out.")
+    return np.where(trailing, np.nan, times)
 
 
 def _table(array: xr.DataArray) -> xr.Dataset:

@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from olfdata.core.columns import converted
 from olfdata.core.errors import InputError
 from olfdata.core.files import PathLike
+from olfdata.core.tables import as_frame, column_values
 
 from ._array_kinds import Scales
 from ._array_selection import Arrays, read_arrays
@@ -80,7 +82,8 @@ def array_reader(list_arrays: Callable[[Path, list[str]], Arrays]) -> Callable[.
 def _times(times_s: ArrayLike | PathLike) -> np.ndarray:
     if not isinstance(times_s, str | Path):
         return np.asarray(times_s, dtype=float)
-    columns = list(load(times_s, kind="table").values())
-    if len(columns) != 1:
+    table = load(times_s, kind="table")
+    if len(table) != 1:
         raise InputError(f"{times_s}, given as `times_s=`, must hold one column of times.")
-    return np.asarray(columns[0], dtype=float)
+    (name,) = table
+    return converted(column_values(as_frame(table, "times"), name, "number"), name, "time_s")

@@ -53,6 +53,8 @@ def read_arrays(
         scales = Scales()  # a table beside a recording is given that recording's options too
     named = {ours: _find(path, arrays, ours, theirs) for ours, theirs in (columns or {}).items()}
     if named and variable is None and dims is None:
+        if times is not None and kind != "table":
+            raise InputError("`times_s=` applies only to an array. Name its axes with `dims=`.")
         stated = {in_unit_of(theirs, ours): arrays[theirs] for ours, theirs in named.items()}
         return _from_columns(path, stated, kind, scales)
     name = _main_array(

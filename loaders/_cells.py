@@ -13,7 +13,7 @@ from olfdata.core.errors import warn
 from olfdata.core.kinds import make, time_axis
 from olfdata.core.tables import make_table
 
-from ._movie import measured, positive, rate_of
+from ._scales import measured, positive, rate_of, warn_of_closed_pauses
 
 # The rows, columns and weights of one ROI's pixels.
 Footprint = tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -30,29 +30,19 @@ def make_traces(
 ) -> xr.Dataset:
     """Assemble the `traces` kind from (cell, time) arrays, each with its attributes.
 
-    `rate_hz` replaces `times_s`. With a pixel size, `x_px` and `y_px` also give `x_um` and `y_um`.
+    `rate_hz` replaces `times_s`.
     """
     variables = {
         name: (("cell", "time"), values, labels)
         for name, (values, labels) in signals.items()
         if values is not None
     }
-    coords: dict[str, Any] = {
-        name: ("cell", np.asarray(values))
-        for name, values in per_cell.items()
-        if values is not None
-    }
+    coords = cell_coords(per_cell, pixel_size_um)
     if rate_hz is None and times_s is not None:
         coords["time"], rate_hz = measured("time", times_s, "s"), rate_of(times_s)
     else:
         coords["time"] = time_axis(variables["trace"][1].shape[1], rate_hz)
-    if pixel_size_um is not None:
-        check_positive(pixel_size_um=pixel_size_um)
-        for axis in "yx":
-            if f"{axis}_px" in coords:
-                coords[f"{axis}_um"] = measured(
-                    "cell", coords[f"{axis}_px"][1] * pixel_size_um, "um"
-                )
+        warn_of_closed_pauses(times_s)
     return make(
         "traces",
         variables,
@@ -61,6 +51,19 @@ def make_traces(
         pixel_size_um=pixel_size_um,
         **attrs,
     )
+
+
+def cell_coords(
+    per_cell: Mapping[str, ArrayLike | None], pixel_size_um: float | None
+) -> dict[str, Any]:
+    """Make coordinates along `cell`. With a pixel size, `x_px` and `y_px` give micrometres too."""
+    known = {name: np.asarray(values) for name, values in per_cell.items() if values is not None}
+    coords: dict[str, Any] = {name: ("cell", values) for name, values in known.items()}
+    if pixel_size_um is not None:
+        check_positive(pixel_size_um=pixel_size_um)
+        for axis in (axis for axis in "yx" if f"{axis}_px" in known):
+            coords[f"{axis}_um"] = measured("cell", known[f"{axis}_px"] * pixel_size_um, "um")
+    return coords
 
 
 def make_rois(

@@ -15,6 +15,8 @@ _ID = r"(ids?|index|name|number)?"
 _ROLES = {
     "cell": rf"(spike)?(cell|unit|cluster|neuron)s?{_ID}",
     "trial": rf"(spike)?trials?{_ID}",
+    "animal": rf"(animal|mouse|rat|fly|fish|subject){_ID}",
+    "session": rf"session{_ID}",
     "time": r"(spike)?(time|timestamp|t)(s|ms|us|min|samples?|sms|ss|sus)?",
     "pre": rf"(pre(synaptic)?|source)(cell|neuron|root|ptroot)?{_ID}|(body)?idpre",
     "post": rf"(post(synaptic)?|target)(cell|neuron|root|ptroot)?{_ID}|(body)?idpost",

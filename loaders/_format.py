@@ -2,12 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec, get_args, get_type_hints
 
+import numpy as np
 import xarray as xr
 
 from olfdata.core.errors import FormatError, InputError, OlfdataError, suggestion
@@ -19,6 +21,12 @@ from ._unsettled import UnsettledError
 P = ParamSpec("P")
 # What macOS and an open spreadsheet leave beside data files.
 _HIDDEN = (".", "~$", "__MACOSX")
+# For an option's annotation, the types that will do and their name for people.
+_CHECKED_TYPES: dict[object, tuple[Any, str]] = {
+    bool: (int | None, "true or false"),
+    int | None: (int | None, "a whole number"),
+    float | None: (int | float | None, "a number"),
+}
 
 
 class Claim(IntEnum):
@@ -52,7 +60,7 @@ class Format:
     @property
     def options(self) -> list[str]:
         """The keyword options that the reader takes."""
-        return _keyword_options(self.read)
+        return list(_options(inspect.signature(self.read)))
 
 
 def reader(
@@ -60,16 +68,22 @@ def reader(
 ) -> Callable[Concatenate[PathLike, P], xr.Dataset]:
     """Make a public reader: check the path and options, and name the file in any failure."""
     name = function.__module__.rpartition(".")[2]
-    valid = _keyword_options(function)
+    signature = _spelled_out(inspect.signature(function))
+    annotations = _options(signature)
 
     @functools.wraps(function)
     def read(path: PathLike, /, *args: P.args, **options: P.kwargs) -> xr.Dataset:
         path = existing_path(path)
-        for option in options.keys() - valid:
-            raise InputError(
-                f"{path} is read as '{name}', which takes no option `{option}=`. "
-                + suggestion(option, valid)
-            )
+        for option, value in options.items():
+            if option not in annotations:
+                raise InputError(
+                    f"{path} is read as '{name}', which takes no option `{option}=`. "
+                    + suggestion(option, annotations)
+                )
+            types, wanted = _CHECKED_TYPES.get(annotations[option], (object, ""))
+            options[option] = value = _scalar(value)
+            if not isinstance(value, types):
+                raise InputError(f"`{option}=` must be {wanted}, not {value!r}.")
         try:
             data = function(path, *args, **options)
         except UnsettledError as error:
@@ -86,6 +100,7 @@ def reader(
         note_input(path)
         return data
 
+    read.__signature__ = signature  # type: ignore[attr-defined]
     return read
 
 
@@ -112,6 +127,16 @@ def first_bytes(path: Path, count: int = 8) -> bytes:
         return stream.read(count)
 
 
+def numbering_repeats(names: Iterable[str]) -> list[str]:
+    """Make names unique, as "soma", "soma [2]" and so on."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} [{seen[name]}]")
+    return unique
+
+
 def check_size(path: Path, size_bytes: int, limit_mb: int, remedy: str) -> None:
     """Refuse, before reading it whole, something far larger than real use needs."""
     if size_bytes > limit_mb * 1e6:
@@ -121,6 +146,25 @@ def check_size(path: Path, size_bytes: int, limit_mb: int, remedy: str) -> None:
         )
 
 
-def _keyword_options(function: Callable[..., object]) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
-    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+def _scalar(value: object) -> object:
+    """Unwrap a number that NumPy or xarray holds."""
+    is_wrapped = isinstance(value, np.generic | np.ndarray | xr.DataArray) and value.ndim == 0
+    return np.asarray(value).item() if is_wrapped else value
+
+
+def _spelled_out(signature: inspect.Signature) -> inspect.Signature:
+    """Replace `**options: Unpack[SomeOptions]` by those options, each None by default."""
+    *parameters, last = signature.parameters.values()
+    if last.kind is not last.VAR_KEYWORD:
+        return signature
+    (group,) = get_args(last.annotation)
+    parameters += [
+        inspect.Parameter(name, last.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in get_type_hints(group).items()
+    ]
+    return signature.replace(parameters=parameters)
+
+
+def _options(signature: inspect.Signature) -> dict[str, object]:
+    """Return the annotation of each keyword option."""
+    return {p.name: p.annotation for p in signature.parameters.values() if p.kind is p.KEYWORD_ONLY}

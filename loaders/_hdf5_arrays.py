@@ -1,15 +1,17 @@
 """The arrays in an HDF5 file, and whatever in it points to other files."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ._format import first_bytes
 from ._stored_array import StoredArray, lazily
 
-HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_MARK = b"\x89HDF\r\n\x1a\n"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,22 @@ class _Dataset:
             if h5py.check_string_dtype(dataset.dtype):
                 return np.array(np.asarray(dataset.asstr("utf-8", "replace")[key]).tolist(), str)
             return np.asarray(dataset[key], self.dtype)
+
+
+def is_hdf5(path: Path, offset: int = 0) -> bool:
+    """Tell an HDF5 file by the mark at its start, or at the offset that MATLAB gives it."""
+    return first_bytes(path, offset + len(_MARK))[offset:] == _MARK
+
+
+def is_hdf5_with(path: Path, has_marks: Callable[[Any], bool]) -> bool:
+    """Tell one program's files. A damaged one is left to the reader that its name suggests."""
+    if not is_hdf5(path):
+        return False
+    try:
+        with open_hdf5(path) as file:
+            return has_marks(file)
+    except (OSError, KeyError, RuntimeError):
+        return False
 
 
 def open_hdf5(path: Path) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from olfdata.core.arrays import Bools, Ints
-from olfdata.core.errors import FormatError, warn
+from olfdata.core.errors import FormatError, counted, warn
 from olfdata.core.progress import track
 
 from ._frames import PLACE, Frames, join_frames
@@ -68,13 +68,13 @@ def complete_part(present: Bools, path: Path) -> list[Ints]:
 def warn_of_spare(path: Path, count: int) -> None:
     """Say how many intact frames are left out for lack of the rest of their volume."""
     if count:
-        warn(f"{path}: left out {count} frame(s) of an incomplete volume.")
+        warn(f"{path}: left out {counted(count, 'frame')} of an incomplete volume.")
 
 
 def describe_movie(shape: Sequence[int], channels: Sequence[str], sampling: Sampling) -> str:
     """Put into words a movie of (time, plane, y, x) whose pixels cannot be returned."""
     facts = [
-        f"{shape[0]} time point(s) of {shape[1]} plane(s)",
+        f"{counted(shape[0], 'time point')} of {counted(shape[1], 'plane')}",
         f"{shape[2]} × {shape[3]} pixels (y × x)",
         " and ".join(channels),
     ]

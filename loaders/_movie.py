@@ -9,12 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from olfdata.core.checks import check_positive
-from olfdata.core.kinds import KINDS, make, time_axis
+from olfdata.core.kinds import KINDS, make
+
+from ._scales import measured, warn_of_closed_pauses
 
 # Given slices of time, plane and channel, returns those frames as (time, plane, channel, y, x).
 ReadFrames: TypeAlias = Callable[[slice, slice, slice], np.ndarray]
 
-# Below 32 MB the allocator reuses its memory, instead of mapping fresh pages for every read.
 _CHUNK_BYTES = 30 << 20  # under 32 MiB, above which malloc maps fresh pages each time
 
 
@@ -41,9 +42,8 @@ def _span(index: Any, length: int) -> tuple[slice, Any]:
     if not wanted.size:
         return slice(0, 0), index
     start = int(wanted.min())
-    return slice(start, int(wanted.max()) + 1), slice(None, None, index.step) if isinstance(
-        index, slice
-    ) else wanted - start
+    within = slice(None, None, index.step) if isinstance(index, slice) else wanted - start
+    return slice(start, int(wanted.max()) + 1), within
 
 
 def lazy_movie(read: ReadFrames, shape: tuple[int, ...], dtype: DTypeLike) -> Any:
@@ -73,6 +73,7 @@ class Sampling:
     z_um: ArrayLike | None = None
     plane_offset_s: ArrayLike | None = None
     channels: ArrayLike | None = None
+    ticks: ArrayLike | None = None  # each time point's number, which skips those that are missing
 
 
 def make_movie(
@@ -92,10 +93,15 @@ def make_movie(
         "z_um": measured("plane", stated.z_um, "um"),
         "plane_offset_s": measured("plane", stated.plane_offset_s, "s"),
     }
-    if rate_hz is None and stated.times_s is not None:
-        labels["time"] = measured("time", stated.times_s, "s")
-    else:
-        labels["time"] = time_axis(length, stated.rate_hz if rate_hz is None else rate_hz)
+    times_s = stated.times_s
+    if rate_hz is not None:
+        check_positive(rate_hz=rate_hz)
+        warn_of_closed_pauses(times_s, stated.ticks)
+        times_s = None
+    rate_hz = rate_hz or stated.rate_hz
+    if times_s is None and rate_hz is not None:
+        times_s = np.divide(np.arange(length) if stated.ticks is None else stated.ticks, rate_hz)
+    labels["time"] = measured("time", times_s, "s")
     pixel_um = stated.pixel_um
     if pixel_size_um is not None:
         check_positive(pixel_size_um=pixel_size_um)
@@ -105,7 +111,6 @@ def make_movie(
         labels["x_um"] = measured("x", np.arange(width) * pixel_um[1], "um")
         if np.isclose(*pixel_um, rtol=1e-3):
             attrs["pixel_size_um"] = float(pixel_um[1])
-    rate_hz = rate_hz or stated.rate_hz
     return make(
         "movie",
         {"movie": (KINDS["movie"]["movie"], pixels)},
@@ -113,28 +118,3 @@ def make_movie(
         rate_hz=None if rate_hz is None else float(rate_hz),
         **attrs,
     )
-
-
-def measured(dim: str, values: ArrayLike | None, units: str) -> xr.Variable | None:
-    """Return a coordinate with units, or None where its values are unknown."""
-    if values is None:
-        return None
-    return xr.Variable(dim, np.asarray(values, dtype=float), {"units": units})
-
-
-def positive(value: object) -> float | None:
-    """Return a setting as a number, or None if it is absent or a placeholder such as 0."""
-    try:
-        number = float(str(value).replace(",", "."))
-    except ValueError:
-        return None
-    return number if 0 < number < np.inf else None
-
-
-def rate_of(times_s: ArrayLike) -> float | None:
-    """Return the rate of timestamps, undisturbed by pauses and by their rounding."""
-    steps = np.diff(np.asarray(times_s, dtype=float))
-    if not steps.size:
-        return None
-    usual = np.quantile(steps, 0.5, method="lower")
-    return float(1 / steps[np.abs(steps - usual) <= usual / 2].mean()) if usual > 0 else None

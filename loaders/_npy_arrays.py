@@ -39,7 +39,7 @@ class _Mapped:
 def npy_array(path: Path) -> StoredArray:
     """Return the array of an npy file."""
     with path.open("rb") as stream:
-        shape, dtype = _header(stream)
+        shape, dtype = npy_header(stream)
         found = path.stat().st_size - stream.tell()
     if dtype.hasobject:
         raise FormatError(f"{path} holds {_PICKLED}")
@@ -58,7 +58,7 @@ def npz_arrays(path: Path) -> dict[str, StoredArray]:
     with zipfile.ZipFile(path) as archive:
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
             with archive.open(member) as stream:
-                shape, dtype = _header(stream)
+                shape, dtype = npy_header(stream)
             if dtype.hasobject:
                 pickled.append(member[:-4])
             else:
@@ -76,7 +76,8 @@ def _read_member(path: Path, member: str) -> np.ndarray:
         return npy_format.read_array(stream, allow_pickle=False)
 
 
-def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """Read an array's shape and type, and leave the stream at its content."""
     first = npy_format.read_magic(stream) == (1, 0)
     read = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
     shape, _, dtype = read(stream)

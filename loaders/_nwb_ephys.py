@@ -11,7 +11,6 @@ from olfdata.core.errors import FormatError, listing, suggestion, warn
 from olfdata.core.kinds import make
 from olfdata.core.tables import make_table
 
-from ._movie import positive
 from ._nwb_series import (
     Session,
     is_a,
@@ -22,6 +21,7 @@ from ._nwb_series import (
     with_time,
 )
 from ._recording import Signal, as_sweeps, unit_symbol
+from ._scales import positive
 from ._spike_times import checked_spikes
 from ._unsettled import unknown_column
 

@@ -16,7 +16,7 @@ from ._hdf5_arrays import stored_dataset
 from ._movie import Sampling, make_movie
 from ._nwb_series import Session, is_a, plain_columns, ragged_rows, scaled, whole, with_time
 
-_MICROMETRES = {"m": 1e6, "meter": 1e6, "metre": 1e6, "mm": 1e3, "millimeter": 1e3, "um": 1.0}
+_MICROMETRES = {"m": 1e6, "meter": 1e6, "metre": 1e6, "mm": 1e3, "um": 1.0}
 _COMPANIONS = ("neuropil", "deconvolved")
 
 
@@ -73,10 +73,10 @@ def _by_cell(series: Any, cells: int, session: Session) -> np.ndarray:
 def _companions(
     series: Any, rows: np.ndarray, session: Session, shape: tuple[int, ...]
 ) -> dict[str, xr.Variable]:
+    if companion_role(series) is not None or is_a(series.parent, "DfOverF"):
+        return {}
     found = {}
-    for role in (
-        _COMPANIONS if companion_role(series) is None and not is_a(series.parent, "DfOverF") else ()
-    ):
+    for role in _COMPANIONS:
         others = [
             other
             for other in session.file.objects.values()

@@ -12,9 +12,8 @@ from olfdata.core.columns import as_labels
 from olfdata.core.errors import FormatError, warn
 from olfdata.core.kinds import time_axis
 
-from ._array_kinds import with_timestamps
 from ._format import check_size
-from ._movie import positive
+from ._scales import positive, with_timestamps
 from ._stored_array import ARRAY_LIMIT_MB
 
 _YEAR_S = 365 * 86400

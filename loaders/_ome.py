@@ -14,7 +14,8 @@ from olfdata.core.progress import track
 
 from ._frames import Frames, join_frames
 from ._listed_frames import complete_part
-from ._movie import Sampling, rate_of
+from ._movie import Sampling
+from ._scales import rate_of
 from ._tiff_decoder import open_tiff
 from ._tiff_pages import Pages, find_pages
 from ._tiff_stack import Stack, in_units, pixel_size
@@ -183,6 +184,7 @@ def _sampling(pixels: Element, kept: list[np.ndarray], samples: int) -> Sampling
         pixel_size(_length_um(pixels, "Y"), _length_um(pixels, "X")),
         plane_offset_s=offsets_s if len(planes) > 1 and np.all(offsets_s[1:] > 0) else None,
         channels=None if samples > 1 else np.array(names)[channels] if named else channels,
+        ticks=times,
     )
 
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 
 from olfdata.core.errors import FormatError
 
 from ._format import check_size
+from ._npy_arrays import npy_header
 
 _LIMIT_MB = 2000
 _PATHS = ("Path", "PosixPath", "WindowsPath", "PurePath", "PurePosixPath", "PureWindowsPath")
@@ -88,8 +88,7 @@ def load_pickled_npy(path: Path, remedy: str) -> np.ndarray:
     check_size(path, path.stat().st_size, _LIMIT_MB, remedy)
     try:
         with path.open("rb") as stream:
-            old = npy.read_magic(stream) == (1, 0)
-            *_, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+            _, dtype = npy_header(stream)
             return np.asarray(_Unpickler(stream).load() if dtype.hasobject else np.load(path))
     except Exception as error:  # a damaged pickle can raise anything
         raise FormatError(

@@ -1,5 +1,6 @@
 """The frames of one or more ScanImage files, each placed within its acquisition."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.errors import FormatError, warn
+from olfdata.core.errors import FormatError, counted, warn
 from olfdata.core.progress import track
 
 from ._frames import Frames, join_frames
@@ -108,7 +109,7 @@ def _stated_positions(file: Path, descriptions: list[bytes], cycle: Cycle) -> In
         return pages  # one header copied to every page
     if len(first) > 2 and np.any(repeats[1:-1] != channels):
         raise FormatError(
-            f"{file}: its header lists {channels} saved channel(s), but its frames have "
+            f"{file}: its header lists {counted(channels, 'saved channel')}, but its frames have "
             f"{repeats[1:-1].min()} to {repeats[1:-1].max()} pages each. " + AS_PLAIN_TIFF
         )
     frame = (numbers.astype(int) - 1) // cycle.averaged
@@ -123,7 +124,8 @@ def _stated_positions(file: Path, descriptions: list[bytes], cycle: Cycle) -> In
 def _warn_of_gaps(file: Path, position: Ints, count: int, cycle: Cycle) -> None:
     lost = position[-1] + 1 - (count or position[0]) - len(position)
     if lost:
+        frames = counted(math.ceil(lost / len(cycle.channels)), "frame")
         warn(
-            f"{file}: by the frame numbers, {-(-lost // len(cycle.channels))} frame(s) are missing "
-            "in or before it. The time axis has a gap there; check that no file is absent."
+            f"{file}: the frame numbers skip {frames} in or before it. The time axis has a gap "
+            "there; check that no file is absent."
         )

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from olfdata.core.arrays import Floats
-from olfdata.core.errors import FormatError, warn
+from olfdata.core.errors import FormatError, counted, warn
 
 from ._format import first_bytes
-from ._movie import positive
+from ._scales import positive
 from ._unsettled import UnsettledError
 
 if TYPE_CHECKING:
@@ -108,8 +108,9 @@ def find_cycle(
         flyback = stated_flyback if fast else 0
         if flyback and averaged > 1:
             warn(
-                f"{path}: frames were averaged, and {flyback} flyback frame(s) were taken to be "
-                "saved after each volume. If the planes drift, correct `flyback_frames=`."
+                f"{path}: frames were averaged, and each volume was taken to end in "
+                f"{counted(flyback, 'flyback frame')}. If the planes drift, correct "
+                "`flyback_frames=`."
             )
     if frames_per_plane is None:
         # Before stack modes came in, fast Z took one frame of each plane whatever was set.

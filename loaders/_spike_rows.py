@@ -1,5 +1,6 @@
 """From one row for each spike, in a table or in parallel arrays, to the `spikes` kind."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from olfdata.core.columns import as_labels, column_key, is_index_name, parse_rat
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.tables import column_values
 
-from ._column_roles import identifiers, optional_column, required_column, value_per_id
+from ._column_roles import columns_for, identifiers, optional_column, required_column, value_per_id
 from ._spike_times import PER_SECOND, checked_spikes, in_seconds
 
 _CONDITIONS = ("stimulus", "ratio")
+_SITES = ("probe", "shank", "tetrode", "electrode", "channel")
 
 
 def spikes_from_rows(
@@ -32,9 +34,9 @@ def spikes_from_rows(
     trial = optional_column(frame, "trial")
     times = column_values(frame, time, "measurement")
     times_s = in_seconds(times, path, stated_unit(time, time_unit, path), sample_rate_hz)
-    ids = {"cell": identifiers(frame, cell)}
+    ids = {"cell": _kept_apart(frame, cell, "cell", _SITES, path)}
     if trial is not None:
-        ids["trial"] = _trials(frame, trial, path)
+        ids["trial"] = _kept_apart(frame, trial, "trial", _CONDITIONS, path)
     others = [column for column in frame.columns if column not in (time, cell, trial)]
     others = [column for column in others if not is_index_name(column)]
     fired = ~np.isnan(times_s)
@@ -66,24 +68,28 @@ def stated_unit(column: object, time_unit: str | None, path: Path) -> str | None
 
 
 def _check_one_recording(frame: pd.DataFrame, path: Path) -> None:
-    for role in ("animal", "session"):
-        column = optional_column(frame, role)
-        if column is not None and frame[column].nunique() > 1:
+    for column in columns_for("animal", frame.columns) + columns_for("session", frame.columns):
+        if frame[column].nunique() > 1:
             raise InputError(
                 f"{path} mixes the spikes of several values of '{column}', whose cells and clocks "
                 "differ. Save one table for each, or read the rows with `kind=` table."
             )
 
 
-def _trials(frame: pd.DataFrame, column: Any, path: Path) -> np.ndarray:
-    """Keep trials apart where they are numbered afresh for each stimulus."""
-    trials = identifiers(frame, column)
-    for role in _CONDITIONS:
-        condition = optional_column(frame, role)
-        if condition is not None and value_per_id(frame, condition, trials) is None:
-            warn(f"{path}: trial numbers recur for each {role}, so trials are named {role}/trial.")
-            trials = as_labels(frame[condition]) + "/" + as_labels(trials)
-    return trials
+def _kept_apart(
+    frame: pd.DataFrame, column: Any, noun: str, groups: Sequence[str], path: Path
+) -> np.ndarray:
+    """Return ids that stay distinct where the numbering starts afresh in each group."""
+    ids = identifiers(frame, column)
+    for role in groups:
+        group = optional_column(frame, role)
+        if group is not None and value_per_id(frame, group, ids) is None:
+            warn(
+                f"{path}: {noun} numbers recur for each {role}, so {noun}s are named "
+                f"{role}/{noun}. If a number always means one {noun}, remove the column '{group}'."
+            )
+            ids = as_labels(frame[group]) + "/" + as_labels(ids)
+    return ids
 
 
 def _labels(
@@ -105,7 +111,7 @@ def _labels(
             labels[name] = (dim, values)
     if unused:
         warn(
-            f"{path} was read as one spike in each row, without the column(s) {listing(unused)}. "
-            "To keep them, or if the rows are not spikes, give `kind=` table."
+            f"{path} was read as one spike in each row, leaving out {listing(unused)}. "
+            "To keep every column, or if the rows are not spikes, give `kind=` table."
         )
     return labels

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_choice, check_positive, check_range
-from olfdata.core.errors import FormatError, InputError, warn
+from olfdata.core.errors import FormatError, InputError, counted, warn
 from olfdata.core.kinds import make_spikes
 
 from ._unsettled import UnsettledError
@@ -67,13 +67,14 @@ def checked_spikes(
     earliest = start_s if start_s is not None or others.get("trials") is not None else 0.0
     if earliest is not None and (early := int((times_s < earliest).sum())):
         warn(
-            f"{path}: {early:,} spike(s) lie before the recording's start at {earliest:g} s, the "
-            f"first at {times_s.min():g} s. They are kept; if the start is wrong, give `start_s=`."
+            f"{path}: kept {counted(early, 'spike')} before the recording's start at "
+            f"{earliest:g} s, the first at {times_s.min():g} s. If the start is wrong, give "
+            "`start_s=`."
         )
     if stop_s is not None and (late := int((times_s > stop_s).sum())):
         warn(
-            f"{path}: {late:,} spike(s) lie after the recording's end at {stop_s:g} s, the last "
-            f"at {times_s.max():g} s. They are kept; if the end is wrong, give `stop_s=`."
+            f"{path}: kept {counted(late, 'spike')} after the recording's end at {stop_s:g} s, "
+            f"the last at {times_s.max():g} s. If the end is wrong, give `stop_s=`."
         )
     extent = {"start_s": start_s, "stop_s": stop_s}
     others |= {name: float(value) for name, value in extent.items() if value is not None}

@@ -24,6 +24,8 @@ _OTHER_UNITS = {"", "hz", "a_u", "au", "df_f", "δf_f", "px", "mv", "pa", "spike
 def find_header(grid: Grid, path: Path) -> tuple[int, int]:
     """Return the header's line (0 for none) and the line on which the table starts."""
     sample = dict(itertools.islice(grid.items(), _SAMPLE_ROWS))
+    if is_ragged(sample):
+        return 0, min(grid)
     uses = Counter(i for row in sample.values() for i, cell in enumerate(row) if cell)
     enough = min(len(sample), max(uses.values())) / 2
     main = sorted(i for i, count in uses.items() if count >= enough)
@@ -35,8 +37,11 @@ def find_header(grid: Grid, path: Path) -> tuple[int, int]:
         header = start = named
     elif all(map(_is_value, rows[line])):
         header, start = _above_numbers(rows, line, path)
+    elif _is_labelled_data(rows, line, path):
+        form = without_digits(rows[line][0])  # a short row above is no title, if it is named alike
+        header, start = 0, next(n for n, row in rows.items() if without_digits(row[0]) == form)
     else:
-        header, start = (0 if _is_labelled_data(rows, line, path) else line), line
+        header = start = line
     skipped = [n for n, row in rows.items() if n < start and _is_wide(row) and _has_numbers(row)]
     if skipped:
         warn(
@@ -44,6 +49,15 @@ def find_header(grid: Grid, path: Path) -> tuple[int, int]:
             "title. If that is wrong, give `header_row=`."
         )
     return header, start
+
+
+def is_ragged(grid: Grid) -> bool:
+    """Tell lists of numbers that have no common length, such as spike times or a triangle."""
+    rows = list(grid.values())
+    if 2 * max(Counter(map(len, rows)).values()) > len(rows):
+        return False
+    starts = {"#" if NUMBER.fullmatch(row[0]) else without_digits(row[0]) for row in rows}
+    return len(starts) == 1 and all(_is_value(cell) for row in rows for cell in row[1:])
 
 
 def with_units(header: list[str], below: list[str]) -> list[str] | None:

@@ -1,15 +1,17 @@
 """Where the table lies among a file's rows: below titles, above notes, under which header."""
 
 import itertools
-from collections import Counter
+import statistics
 from pathlib import Path
 from typing import NamedTuple
 
+from olfdata.core.checks import check_count
 from olfdata.core.columns import SUMMARY_WORDS, column_key, without_digits
 from olfdata.core.csv_text import unprotect
-from olfdata.core.errors import FormatError, InputError, warn
+from olfdata.core.errors import FormatError, InputError, counted, warn
 
-from ._table_header import find_header, with_units
+from ._format import numbering_repeats
+from ._table_header import find_header, is_ragged, with_units
 from ._text_grid import NUMBER, Grid
 
 
@@ -26,21 +28,25 @@ def find_layout(grid: Grid, path: Path, header_row: int | None) -> Layout:
         raise FormatError(f"{path} holds no table: all its rows are blank.")
     if header_row is None:
         header_row, first = find_header(grid, path)
-    elif header_row and header_row not in grid:
-        raise InputError(f"{path}: line {header_row}, given as `header_row=`, is blank or absent.")
     else:
+        check_count("header_row", header_row, 0)
         first = header_row
+    if header_row and header_row not in grid:
+        raise InputError(f"{path}: line {header_row}, given as `header_row=`, is blank or absent.")
     header = grid.get(header_row, [])
     body = {line: row for line, row in grid.items() if line >= first and line != header_row}
     _drop_notes(body, header, path)
     if body and (joined := with_units(header, body[min(body)])):
         header = joined
         del body[min(body)]
-    _check_widths(body, len(header) or len(next(iter(body.values()))), path)
+    body = _with_diagonal_in_place(body, header, path)
+    _check_widths(body, header, path)
     cells = itertools.zip_longest(header, *body.values(), fillvalue="")
     filled = [column for column in cells if any(column)]
-    names = [unprotect(column[0]) for column in filled]
-    names = _unique(names) if header else [str(number + 1) for number in range(len(filled))]
+    names = numbering_repeats(
+        " ".join(unprotect(column[0]).split()) or f"column_{position}" if header else str(position)
+        for position, column in enumerate(filled, 1)
+    )
     return Layout(
         {n: list(column[1:]) for n, column in zip(names, filled, strict=True)}, list(body)
     )
@@ -67,8 +73,8 @@ def _drop_notes(body: Grid, header: list[str], path: Path) -> None:
     if notes:
         first = min(notes)
         warn(
-            f"{path}: left out {len(notes)} line(s) that hold a note or a total, or repeat the "
-            f"header, starting at line {first} ('{next(filter(None, body[first]))[:40]}')."
+            f"{path}: left out {counted(len(notes), 'line')} with a note or a total, or the "
+            f"header again, starting at line {first} ('{next(filter(None, body[first]))[:40]}')."
         )
     for line in notes:
         del body[line]
@@ -87,24 +93,34 @@ def _is_total(row: list[str]) -> bool:
     return len(words) == 1 and column_key(words[0]) in SUMMARY_WORDS
 
 
-def _check_widths(body: Grid, width: int, path: Path) -> None:
+def _with_diagonal_in_place(body: Grid, header: list[str], path: Path) -> Grid:
+    """Indent the rows of an upper triangle, whose leading blanks were spaces or were left out."""
+    rows = list(body.values())
+    if len(rows) < 3:
+        return body
+    names = int(header[:1] == [""] or not NUMBER.fullmatch(rows[0][0]))
+    is_staircase = all(len(row) == names + len(rows) - k for k, row in enumerate(rows))
+    if not is_staircase or not all(NUMBER.fullmatch(c) for row in rows for c in row[names:]):
+        return body
+    warn(f"{path}: its rows shrink by one cell each, so it was read as an upper triangle.")
+    width = max(len(header), len(rows[0]))
+    return {n: row[:names] + [""] * (width - len(row)) + row[names:] for n, row in body.items()}
+
+
+def _check_widths(body: Grid, header: list[str], path: Path) -> None:
+    if not header and is_ragged(body):
+        warn(f"{path}: its rows differ in length, and were filled up at their ends.")
+        return
+    lengths = [len(row) for row in body.values()]
+    width = len(header) or max(lengths[0], statistics.mode(lengths))
     for line, row in body.items():
         if any(row[width:]):
             raise FormatError(
-                f"{path}, line {line}: {len(row)} cells under {width} columns. Put quotation marks "
-                "around values that contain the delimiter, or give `delimiter=` or `header_row=`."
+                f"{path}, line {line}: {len(row)} cells under {counted(width, 'column')}. Put "
+                "quotation marks around values that contain the delimiter, or give `delimiter=` or "
+                "`header_row=`."
             )
     short = [line for line, row in body.items() if len(row) < width]
     if short and 2 * len(short) < len(body):
         fault = "The file may be cut off" if short[0] == max(body) else "A value may be misplaced"
         warn(f"{path}, line {short[0]}: the row is short, and was filled up at its end. {fault}.")
-
-
-def _unique(names: list[str]) -> list[str]:
-    seen: Counter[str] = Counter()
-    unique = []
-    for position, name in enumerate(names, 1):
-        name = " ".join(name.split()) or f"column_{position}"
-        seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name} [{seen[name]}]")
-    return unique

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.arrays import Floats
 from olfdata.core.columns import as_labels, column_key, integers_if_exact, is_index_name
 from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.response_columns import describing_columns, warn_of_odd_names
 from olfdata.core.tables import as_frame, column_values
 
 from ._array_kinds import labelled
@@ -28,8 +30,12 @@ class Matrix(NamedTuple):
     columns: np.ndarray | None = None
 
 
-def as_matrix(table: xr.Dataset) -> Matrix:
-    """Split a table. A column labels the rows if it is named like an axis, or is first and text."""
+def as_matrix(table: xr.Dataset, *, only_measurements: bool = False) -> Matrix:
+    """Split a table. A column labels the rows if it is named like an axis, or is first and text.
+
+    `only_measurements` also leaves out columns named like a position or a mean. Elsewhere, as in
+    a connectome, such a name can be a cell's.
+    """
     frame = as_frame(table, "matrix")
     names = list(frame.columns)
     if frame.empty:
@@ -40,14 +46,31 @@ def as_matrix(table: xr.Dataset) -> Matrix:
     if spare := [name for name in labels[1:] if not _only_counts(name)]:
         warn(f"{frame.attrs['source']}: '{corner}' labels the rows; left out {listing(spare)}.")
     names = [name for name in names if name not in labels]
+    if only_measurements and has_header:
+        others = describing_columns(frame, names, of_trials=False)
+        others = others[: len(names) - 1]  # ImageJ calls a lone trace "Mean"
+        if others:
+            warn(
+                f"{frame.attrs['source']}: left out what does not look like a measurement: "
+                f"{listing(others)}. To keep a column, rename it."
+            )
+        names = [name for name in names if name not in others]
     if not names:
         raise InputError(f"{frame.attrs['source']} has labels but no column of numbers.")
     return Matrix(
-        np.column_stack([column_values(frame, name, "measurement") for name in names]),
+        measurements(frame, names),
         corner,
         None if corner is None else _row_labels(frame, corner),
         np.array(names) if has_header else None,
     )
+
+
+def measurements(frame: pd.DataFrame, names: list[str]) -> Floats:
+    """Return columns as (row, column), or name the first value that is not a number."""
+    block = frame[names].to_numpy()
+    if block.dtype.kind in "iuf" and not np.isinf(block).any():
+        return np.ascontiguousarray(block, float)  # far faster than column by column
+    return np.column_stack([column_values(frame, name, "measurement") for name in names])
 
 
 def _label_columns(frame: pd.DataFrame) -> list[str]:
@@ -82,6 +105,8 @@ def named_axes(
     for dim, labels in zip(dims, (matrix.rows, matrix.columns), strict=False):
         if labels is None or len(labels) != array.sizes[dim]:
             continue
+        if dim == "cell" and labels is matrix.columns:
+            warn_of_odd_names(str(path), list(labels))
         if dim != "time":
             labels = integers_if_exact(as_labels(labels))
             unique, counts = np.unique(labels, return_counts=True)

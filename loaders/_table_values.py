@@ -6,16 +6,19 @@ from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
+from olfdata.core.checks import check_choice
 from olfdata.core.columns import column_key, integers_if_exact
 from olfdata.core.csv_text import unprotect
 from olfdata.core.errors import FormatError, warn
+from olfdata.core.tables import make_table
 
 from ._table_layout import Layout
 from ._text_grid import MISSING
 
 _IDENTIFIER = re.compile(
-    r"(cell|trigger|interneuron|animal|stimulus|trial|pre|post|unit|name|label|cell_type)"
+    r"cell|trigger|interneuron|animal|trial|pre|post|unit|cell_type"
     r"|neuron|cluster|roi|glomerulus|pathway|source|target"
     r"|id(_?[a-z]+)?|(.*_)?(ids?|skid|names?|labels?)"
 )
@@ -35,18 +38,19 @@ def _grouped(decimal: str) -> re.Pattern[str]:
 _WRITTEN_WITH = {mark: _grouped(mark) for mark in ".,"}
 
 
-def typed_columns(
+def typed_table(
     layout: Layout,
     path: Path,
     *,
     decimal: str | None,
     text_columns: Collection[str] = (),
     workbook: bool = False,
-) -> dict[str, np.ndarray]:
+) -> xr.Dataset:
     """Give each column the type that holds its values exactly: integer, float or text.
 
     A `workbook` stores numbers as such, so there only text with a comma can be ambiguous.
     """
+    check_choice("decimal", decimal, (None, ".", ","))
     typed: dict[str, np.ndarray] = {}
     plain, marked = {}, {}
     for name, cells in layout.columns.items():
@@ -74,7 +78,9 @@ def typed_columns(
     if marked or decimal == ",":
         candidates = {name: cells for name, cells in (plain | marked).items() if cells}
         typed |= _with_decimal_mark(candidates, layout.lines, path, decimal)
-    return typed
+    table = make_table({name: typed[name] for name in layout.columns})
+    table.encoding.update(source=str(path), lines=layout.lines)
+    return table
 
 
 def _text(cells: list[str]) -> np.ndarray:

@@ -74,11 +74,6 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     return text
 
 
-def decode_start(start: bytes) -> str:
-    """Decode the first bytes of a file, well enough to recognise its format."""
-    return start.decode(unicode_encoding(start[:256]) or "utf-8", errors="ignore")
-
-
 def _mend_stray_bytes(content: bytes) -> str:
     """Read as cp1252 whatever is not UTF-8, since a file edited on two systems holds both."""
     return re.sub(
@@ -129,8 +124,9 @@ def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
         )
     if delimiter == " ":
         _join_comments(grid)
-    if delimiter != ",":  # there, one cell too many is likelier to be a decimal comma
-        _make_room_for_row_names(grid, path)
+    if _lacks_corner(grid, text, delimiter):
+        warn(f"{path}: the header is one cell short, so the first column was taken for row names.")
+        grid[min(grid)].insert(0, "")
     return grid
 
 
@@ -144,15 +140,21 @@ def _join_comments(grid: Grid) -> None:
             grid[line] = row[1:] if is_header else [" ".join(row)]
 
 
-def _make_room_for_row_names(grid: Grid, path: Path) -> None:
+def _lacks_corner(grid: Grid, text: str, delimiter: str) -> bool:
     """R's write.table gives its first column no place in the header."""
     header, *rows = grid.values() or [[]]
-    if len(header) < 2 or not rows or not all(header) or any(map(NUMBER.fullmatch, header[:1])):
-        return
-    one_longer = all(len(row) == len(header) + 1 and row[-1] for row in rows)
-    if one_longer and len({row[0] for row in rows}) == len(rows):
-        warn(f"{path}: the header is one cell short, so the first column was taken for row names.")
-        header.insert(0, "")
+    if len(header) < 2 or not rows or not all(header):
+        return False
+    if not all(len(row) == len(header) + 1 and row[-1] for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    if len(set(names)) < len(names):
+        return False
+    numbers = [cell for cell in rows[0][1:] if NUMBER.fullmatch(cell)]
+    quoted = numbers and all(line.startswith('"') for line in text.split("\n") if line)
+    # Among commas, one cell too many is a decimal comma, unless the numbers have points.
+    no_decimal = delimiter != "," or any("." in number for number in numbers)
+    return bool(quoted or names == header or (no_decimal and not NUMBER.fullmatch(header[0])))
 
 
 def _rows(text: str, delimiter: str) -> "Reader":
@@ -176,7 +178,7 @@ def _find_delimiter(text: str) -> str:
         except csv.Error:
             return 0
         split = sum(count for width, count in widths.items() if width > 1)
-        if delimiter == " " and (split < len(lines) or not re.search(r"\d", lines[-1])):
+        if delimiter == " " and not _spaces_can_delimit(lines, widths):
             return 0
         commonest = max((count for width, count in widths.items() if width > 1), default=0)
         return (split + commonest / 10) if 2 * split > widths[1] else 0
@@ -186,6 +188,13 @@ def _find_delimiter(text: str) -> str:
             return mark
     marks = max(_DELIMITERS[:-1], key=regularity)
     return marks if regularity(marks) or not regularity(" ") else " "
+
+
+def _spaces_can_delimit(lines: list[str], widths: Counter[int]) -> bool:
+    """Spaces also occur within names, so they must split every line, unless all is numbers."""
+    if len(widths) > 2 and all(NUMBER.fullmatch(word) for line in lines for word in line.split()):
+        return True
+    return min(widths, default=0) > 1 and bool(re.search(r"\d", lines[-1]))
 
 
 def _commas_are_decimal(lines: list[str], delimiter: str) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from olfdata.core.errors import FormatError, warn
 
-from ._movie import positive
+from ._scales import positive
 from ._xml import parse_xml
 
 CHANNELS = ("ChanA", "ChanB", "ChanC", "ChanD")

@@ -8,7 +8,7 @@ import numpy as np
 
 from olfdata.core.arrays import Ints
 from olfdata.core.checks import check_count
-from olfdata.core.errors import FormatError, InputError, listing, warn
+from olfdata.core.errors import FormatError, InputError, counted, listing, warn
 
 from ._array_kinds import axis_names
 from ._listed_frames import warn_of_spare
@@ -39,8 +39,8 @@ def arrange_stacks(stacks: list[Stack], dims: Sequence[str] | None) -> Ints:
         doubt = f"it declares {channels} channels and one time point"
     if doubt and dims is None and parts[0].size > 1:
         warn(
-            f"{files[0]}: {doubt}. It was read as {length} time point(s) of {planes} plane(s); "
-            "settle it with `dims=`, such as time,y,x or plane,y,x."
+            f"{files[0]}: {doubt}. It was read as {counted(length, 'time point')} of "
+            f"{counted(planes, 'plane')}; settle it with `dims=`, such as time,y,x or plane,y,x."
         )
     return np.concatenate(parts)
 

@@ -62,6 +62,15 @@ def tiff_files(folder: Path, pattern: str | None = None) -> list[Path]:
     return sorted(files, key=_natural_key)
 
 
+def movie_files(path: Path, pattern: str | None) -> list[Path]:
+    """Return the one file that was named, or those of a folder."""
+    if path.is_file():
+        return [path]
+    if files := tiff_files(path, pattern):
+        return files
+    raise FormatError(f"{path} holds no TIFF files named '{pattern or '*'}'. Check `pattern=`.")
+
+
 def _natural_key(path: Path) -> list[str | int]:
     parts = re.split(r"(\d+)", str(path.parent / path.name.partition(".ome.")[0]).casefold())
     parts[-1] = parts[-1].removesuffix(path.suffix.casefold())

@@ -15,7 +15,8 @@ from olfdata.core.errors import FormatError, warn
 
 from ._frames import Frames
 from ._listed_frames import warn_of_spare
-from ._movie import Sampling, positive
+from ._movie import Sampling
+from ._scales import positive
 from ._tiff_pages import Pages, find_pages, warn_if_cut
 
 if TYPE_CHECKING:

@@ -11,12 +11,13 @@ import xarray as xr
 
 from olfdata.core.errors import FormatError, optional_import
 
-from ._abf_command import command
+from ._abf_command import BLOCK_BYTES, command
 from ._format import Claim, Format, first_bytes, reader
 from ._neo_recording import neo_messages, raw_signals
 from ._recording import Events, Recording, Signal, as_wanted
 
-_EPISODIC, _BLOCK_BYTES, _SHORT_HEADER_BYTES = 5, 512, 2048
+_EPISODIC = 5
+_SHORT_HEADER_BYTES = 2048
 _TAG = np.dtype([("time", "<i4"), ("comment", "S56"), ("type", "<i2"), ("voice", "<i2")])
 _TELEGRAPH_AT = 262  # in a short header: whether it is on, its channel, instrument and gain
 
@@ -63,9 +64,9 @@ def _section(
 ) -> tuple[int, int]:
     """Return where a part of the file starts, in bytes, and its number of entries."""
     if "sections" not in header:
-        return header[old_start] * _BLOCK_BYTES, header[old_count]
+        return header[old_start] * BLOCK_BYTES, header[old_count]
     section = header["sections"][name]
-    return section["uBlockIndex"] * _BLOCK_BYTES, section["llNumEntries"]
+    return section["uBlockIndex"] * BLOCK_BYTES, section["llNumEntries"]
 
 
 def _corrected(signal: Signal, header: Mapping[str, Any], path: Path) -> Signal:
@@ -96,12 +97,12 @@ def _corrected(signal: Signal, header: Mapping[str, Any], path: Path) -> Signal:
 def _correct_old_gains(channels: np.ndarray, header: Mapping[str, Any], path: Path) -> None:
     """Before version 1.6, samples lie where neo looks for the amplifier's telegraphed gain."""
     if (
-        header.get("lDataSectionPtr", np.inf) * _BLOCK_BYTES > _SHORT_HEADER_BYTES
+        header.get("lDataSectionPtr", np.inf) * BLOCK_BYTES > _SHORT_HEADER_BYTES
         or header["nDataFormat"]
     ):
         return
     is_on, telegraphed, _, gain = struct.unpack_from(
-        "<3hf", first_bytes(path, _BLOCK_BYTES), _TELEGRAPH_AT
+        "<3hf", first_bytes(path, BLOCK_BYTES), _TELEGRAPH_AT
     )
     for row, number in enumerate(channels["id"].astype(int)):
         stages = ("fInstrumentScaleFactor", "fSignalGain", "fADCProgrammableGain")

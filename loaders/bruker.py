@@ -13,8 +13,9 @@ from olfdata.core.errors import FormatError, InputError, listing, warn
 
 from ._format import Claim, Format, reader, visible_entries
 from ._listed_frames import complete_part, describe_movie, find_listed, warn_of_spare
-from ._movie import Sampling, make_movie, positive, rate_of
+from ._movie import Sampling, make_movie
 from ._prairie_xml import Acquisition, Cycle, Frame, is_prairie_xml, read_acquisition
+from ._scales import positive, rate_of
 from ._unsettled import UnsettledError
 
 # A stage that moves further than this between cycles has gone to another field.
@@ -215,6 +216,7 @@ def _subset(sampling: Sampling, times: Ints, planes: Ints) -> Sampling:
         times_s=take(sampling.times_s, times),
         z_um=take(sampling.z_um, planes),
         plane_offset_s=take(sampling.plane_offset_s, planes),
+        ticks=times,
     )
 
 
@@ -236,6 +238,7 @@ def _line_sampling(
         sampling,
         rate_hz=1 / line_s if agreed else None,
         times_s=None,
+        ticks=None,
         pixel_um=sampling.pixel_um if cycles[0].straight else None,
     )
 

@@ -12,7 +12,8 @@ from olfdata.core.checks import check_choice
 from olfdata.core.errors import FormatError, InputError, warn
 
 from ._cells import make_rois, make_traces, typed_rate
-from ._format import Claim, Format, check_size, first_bytes, reader
+from ._format import Claim, Format, check_size, reader
+from ._hdf5_arrays import is_hdf5_with, open_hdf5
 from ._stored_array import ARRAY_LIMIT_MB
 
 _DEFAULT_RATE_HZ = 30
@@ -46,11 +47,9 @@ def read(
     kind
         "table" reads the footprints instead, with a row for each pixel.
     """
-    import h5py
-
     check_choice("signal", signal, ("denoised", "noisy", "dff"))
     check_choice("kind", kind, ("traces", "table"))
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         arrays = {name: _stored(file, f"estimates/{name}") for name in ("C", "S", "YrA", "F_dff")}
         if (denoised := arrays["C"]) is None:
             raise FormatError(f"{path} holds no components. Save it after CaImAn's fit.")
@@ -109,7 +108,7 @@ def _signals(
     elif signal == "noisy":
         if residual is None:
             raise InputError(f"{path} holds no residuals (YrA). Leave out `signal=`.")
-        trace, labels = denoised + residual, arbitrary
+        trace, labels = denoised + residual, {"signal": "noisy"} | arbitrary
     return {
         "trace": (trace, labels),
         "deconvolved": (arrays["S"], arbitrary),
@@ -174,15 +173,10 @@ def _describe_cells(
 
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
-    if "variable" in options or "dims" in options or first_bytes(path, 4) != b"\x89HDF":
+    if "variable" in options or "dims" in options:
         return Claim.NONE
-    import h5py
-
-    try:
-        with h5py.File(path, "r") as file:
-            return Claim.EXACT if "estimates/C" in file and "estimates/A" in file else Claim.NONE
-    except (OSError, KeyError, RuntimeError):
-        return Claim.NONE
+    found = is_hdf5_with(path, lambda file: "estimates/C" in file and "estimates/A" in file)
+    return Claim.EXACT if found else Claim.NONE
 
 
 FORMAT = Format("CaImAn", _claims, read)

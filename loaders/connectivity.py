@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 
@@ -15,6 +15,7 @@ from ._array_kinds import Scales, as_meant
 from ._column_roles import columns_for
 from ._edge_rows import connectivity_from_rows
 from ._format import Claim, Format, reader
+from ._table_file import TableOptions, peek_columns
 from ._table_matrix import as_matrix, named_axes
 
 
@@ -24,11 +25,7 @@ def read(
     *,
     square: bool = False,
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    **options: Unpack[TableOptions],
 ) -> xr.Dataset:
     """Read `weight` (post, pre) from the columns `pre`, `post` and `weight`, or from a matrix.
 
@@ -44,15 +41,7 @@ def read(
     columns, sheet, header_row, delimiter, decimal, encoding
         As in `olfdata.loaders.table.read`.
     """
-    rows = table.read(
-        path,
-        columns=columns,
-        sheet=sheet,
-        header_row=header_row,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    rows = table.read(path, columns=columns, **options)
     names = list(rows.data_vars)
     if square or columns or columns_for("pre", names[1:]) or columns_for("post", names[1:]):
         return connectivity_from_rows(as_frame(rows, "connections"), path, square=square)
@@ -75,7 +64,7 @@ def read(
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     if options.get("kind") not in (None, "connectivity"):
         return Claim.NONE
-    names = [name for name in table.peek_columns(path, options) if not is_index_name(name)]
+    names = [name for name in peek_columns(path, options) if not is_index_name(name)]
     if names and options.get("kind") == "connectivity":
         return Claim.SPECIFIC
     pre, post, weight = (columns_for(role, names) for role in ("pre", "post", "weight"))

@@ -8,8 +8,8 @@ from olfdata.core.errors import listing, warn
 
 from ._array_reader import array_reader
 from ._array_selection import Arrays
-from ._format import Claim, Format, first_bytes
-from ._hdf5_arrays import HDF5_MARK, open_hdf5, stored_dataset, survey
+from ._format import Claim, Format
+from ._hdf5_arrays import is_hdf5, open_hdf5, stored_dataset, survey
 
 
 def _arrays(path: Path, wanted: list[str]) -> Arrays:
@@ -23,7 +23,7 @@ def _arrays(path: Path, wanted: list[str]) -> Arrays:
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     named = path.is_file() and path.suffix.lower() in (".h5", ".hdf5", ".hdf")
-    return Claim.CONTAINER if named or first_bytes(path) == HDF5_MARK else Claim.NONE
+    return Claim.CONTAINER if named or is_hdf5(path) else Claim.NONE
 
 
 read = array_reader(_arrays)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from olfdata.core.tables import as_frame, column_values, place
 from . import imagej_rois, table
 from ._cells import make_traces
 from ._format import Claim, Format, reader
+from ._table_file import TableOptions, peek_columns
+from ._table_matrix import measurements
 
 _INTENSITIES = ("Mean", "Median", "Mode", "Min", "Max", "StdDev", "IntDen", "RawIntDen")
 # A measurement, then the ROI's number, or its name in brackets if it was renamed.
@@ -33,8 +35,7 @@ def read(
     rois: PathLike | None = None,
     rate_hz: float | None = None,
     pixel_size_um: float | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
+    **options: Unpack[TableOptions],
 ) -> xr.Dataset:
     """Read a Multi Measure table as `traces`, with a cell for each ROI.
 
@@ -48,17 +49,17 @@ def read(
         The ROI set that was measured. Matched by order, it gives `roi_name` and positions.
     rate_hz, pixel_size_um
         Frames per second and the side of a pixel, which the table does not record.
-    sheet, decimal
+    sheet, header_row, delimiter, decimal, encoding
         As in `olfdata.loaders.table.read`.
     """
-    frame = as_frame(table.read(path, sheet=sheet, decimal=decimal), "Multi Measure")
+    frame = as_frame(table.read(path, **options), "Multi Measure")
     measured = _by_measurement(frame.columns)
     if not measured:
         raise FormatError(f"{path} has no columns like Mean1. Measure with one row per slice.")
     check_choice("measurement", measurement.capitalize(), measured)
     columns = measured[measurement.capitalize()]
     _check_rows(frame, measured)
-    values = np.array([column_values(frame, name, "measurement") for name in columns.values()])
+    values = np.ascontiguousarray(measurements(frame, list(columns.values())).T)
     cells = {} if rois is None else _locate(path, rois, len(columns))
     return make_traces(
         {"trace": (values, {"measurement": measurement})},
@@ -116,7 +117,7 @@ def _locate(path: Path, rois: PathLike, count: int) -> dict[str, np.ndarray]:
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     if options.get("kind") not in (None, "traces") or options.get("cells_in_rows"):
         return Claim.NONE
-    names = [n for n in table.peek_columns(path, options) if n.casefold() not in _OTHER_COLUMNS]
+    names = [n for n in peek_columns(path, options) if n.casefold() not in _OTHER_COLUMNS]
     measured = _by_measurement(names)
     has_intensity = any(name.capitalize() in measured for name in _INTENSITIES)
     return Claim.SPECIFIC if has_intensity and all(map(_COLUMN.fullmatch, names)) else Claim.NONE

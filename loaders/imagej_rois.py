@@ -1,7 +1,6 @@
 """ImageJ ROIs: one .roi file, a folder of them, or the ROI Manager's zip archive."""
 
 import zipfile
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,10 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from olfdata.core.errors import FormatError, listing, warn
+from olfdata.core.errors import FormatError, counted, listing, warn
 
 from ._cells import make_rois
-from ._format import Claim, Format, check_size, first_bytes, reader, visible_entries
+from ._format import (
+    Claim,
+    Format,
+    check_size,
+    first_bytes,
+    numbering_repeats,
+    reader,
+    visible_entries,
+)
 from ._roi_masks import AREA_TYPES, MOST_PIXELS, roi_pixels
 
 if TYPE_CHECKING:
@@ -55,7 +62,7 @@ def read(path: Path, *, ignore_planes: bool = False) -> xr.Dataset:
             "Outline the cells with one of ImageJ's area tools."
         )
     if empty:
-        warn(f"{path}: left out {len(empty)} ROI(s) that enclose no pixels: {listing(empty)}.")
+        warn(f"{path}: left out {counted(len(empty), 'ROI')} without pixels: {listing(empty)}.")
     if clipped:
         warn(f"{path}: {listing(clipped)} reach past the top or left edge, and were cut there.")
     slices = np.array([rois[name].z_position for name in footprints])
@@ -77,18 +84,16 @@ def read(path: Path, *, ignore_planes: bool = False) -> xr.Dataset:
 def _read_rois(path: Path) -> dict[str, "ImagejRoi"]:
     from roifile import ImagejRoi
 
-    rois, seen = {}, Counter[str]()
+    names, rois = [], []
     for entry, content in _contents(path):
         try:
-            roi = ImagejRoi.frombytes(content)
+            rois.append(ImagejRoi.frombytes(content))
         except Exception as error:  # a damaged file can raise anything
             raise FormatError(
                 f"{path}: '{entry}' is not an intact ImageJ ROI. {_REMEDY}"
             ) from error
-        name = Path(entry).stem  # what the ROI Manager shows
-        seen[name] += 1
-        rois[name if seen[name] == 1 else f"{name} [{seen[name]}]"] = roi
-    return rois
+        names.append(Path(entry).stem)  # what the ROI Manager shows
+    return dict(zip(numbering_repeats(names), rois, strict=True))
 
 
 def _contents(path: Path) -> list[tuple[str, bytes]]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,26 @@ from olfdata.core.columns import as_labels, column_key, matching_columns
 from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.files import PathLike
 from olfdata.core.kinds import make_spikes
-from olfdata.core.tables import Schema, as_frame, as_table, column_values, make_table, place
+from olfdata.core.tables import Schema, as_frame, as_table, column_values, place
 
 from . import table
-from ._cells import make_traces
-from ._format import Claim, Format, check_size, first_bytes, reader
+from ._cells import cell_coords, make_traces
+from ._format import Claim, Format, check_size, reader
+from ._table_file import (
+    TableOptions,
+    first_lines,
+    is_workbook,
+    may_be_table,
+    peek_columns,
+    read_grid,
+)
 from ._table_layout import find_layout
-from ._table_values import typed_columns
-from ._text_grid import decode_start
+from ._table_matrix import measurements
+from ._table_values import typed_table
 
 _LIMIT_MB = 4000
-_EDITED_LIMIT_MB = 500
 _STATUS_MARK = "cell status"
+_STATUS_ROW = re.compile(rf"\W*time\W*s\W*{_STATUS_MARK}", re.IGNORECASE)
 _EVENT_COLUMNS = ["time_s", "cell_name", "value"]
 _EVENTS = Schema("events", {"time_s": "number", "cell_name": "label", "value": "measurement"})
 _PROPERTIES = {
@@ -43,7 +51,7 @@ def read(
     properties: PathLike | None = None,
     rate_hz: float | None = None,
     pixel_size_um: float | None = None,
-    decimal: str | None = None,
+    **options: Unpack[TableOptions],
 ) -> xr.Dataset:
     """Read cell traces as `traces`, or an event list as `spikes` with `event_value`.
 
@@ -59,23 +67,30 @@ def read(
         Replaces the times of the traces.
     pixel_size_um
         The side of a pixel, to give the centroids in micrometres.
-    decimal
-        The decimal mark, where a file saved again by a spreadsheet leaves it ambiguous.
+    sheet, header_row, delimiter, decimal, encoding
+        As in `olfdata.loaders.table.read`, for a file that a spreadsheet saved again.
     """
     beside = path.with_name(f"{path.stem}-props.csv")
     properties = properties or (beside if beside.is_file() else None)
-    described = None if properties is None else _read_properties(properties)
-    if _is_events(table.peek_columns(path, {})):
+    described = None if properties is None else _read_properties(properties, options)
+    if _is_events(peek_columns(path, options)):
         if rate_hz is not None:
             raise InputError(f"{path} lists events by their times. Leave out `rate_hz=`.")
-        return _read_events(path, described, decimal)
+        return _read_events(path, described, pixel_size_um, options)
     check_size(path, path.stat().st_size, _LIMIT_MB, "Export fewer cells at a time.")
-    names, status, values = _read_as_exported(path) or _read_as_table(path, decimal)
+    given = any(value is not None for name, value in options.items() if name != "decimal")
+    names, status, values = (not given and _read_as_exported(path)) or _read_as_table(path, options)
     times_s = values[:, 0] * matching_columns("time_s", names[:1]).get(names[0], 1)
     if rate_hz is None and not np.all(rising := np.diff(times_s) > 0):
         raise FormatError(
             f"{path}: time does not advance after {times_s[np.argmin(rising)]:g} s. Correct the "
             "first column, or replace it by giving `rate_hz=`."
+        )
+    has_unit = status is not None or matching_columns("time_s", names[:1])
+    if rate_hz is None and not has_unit and np.all(np.diff(times_s) >= 1):
+        warn(
+            f"{path}: '{names[0]}' names no unit and was read as seconds, as Inscopix writes it. "
+            "If it counts frames or milliseconds, give `rate_hz=`."
         )
     return make_traces(
         {"trace": (np.ascontiguousarray(values[:, 1:].T), {})},
@@ -104,25 +119,23 @@ def _read_as_exported(path: Path) -> tuple[list[str], list[str] | None, np.ndarr
 
 
 def _read_as_table(
-    path: Path, decimal: str | None
+    path: Path, options: TableOptions
 ) -> tuple[list[str], list[str] | None, np.ndarray]:
-    check_size(path, path.stat().st_size, _EDITED_LIMIT_MB, "Use the file as it was exported.")
-    grid = table.read_grid(path)
+    grid = read_grid(path, options)
     line = next((n for n, row in grid.items() if _STATUS_MARK in row[0].casefold()), None)
     status = None if line is None else [cell for cell in grid.pop(line)[1:] if cell]
     header = max((n for n in grid if n < line), default=None) if line else None
-    layout = find_layout(grid, path, header)
-    columns = make_table(typed_columns(layout, path, decimal=decimal))
-    columns.encoding.update(source=str(path), lines=layout.lines)
+    layout = find_layout(grid, path, options.get("header_row") or header)
+    columns = typed_table(layout, path, decimal=options.get("decimal"), workbook=is_workbook(path))
     frame, names = as_frame(columns, "traces"), list(layout.columns)
-    values = [
-        column_values(frame, n, "measurement" if k else "number") for k, n in enumerate(names)
-    ]
-    return names, status, np.column_stack(values)
+    times = column_values(frame, names[0], "number")
+    return names, status, np.column_stack([times, measurements(frame, names[1:])])
 
 
-def _read_events(path: Path, described: pd.DataFrame | None, decimal: str | None) -> xr.Dataset:
-    rows = as_table(table.read(path, decimal=decimal), _EVENTS).sort_values("time_s", kind="stable")
+def _read_events(
+    path: Path, described: pd.DataFrame | None, pixel_size_um: float | None, options: TableOptions
+) -> xr.Dataset:
+    rows = as_table(table.read(path, **options), _EVENTS).sort_values("time_s", kind="stable")
     active = as_labels(rows["cell_name"])
     names = np.unique(active if described is None else [*active, *described.index])
     cells = _describe_cells(path, names, None, described)
@@ -130,15 +143,17 @@ def _read_events(path: Path, described: pd.DataFrame | None, decimal: str | None
         rows["time_s"],
         active,
         all_cells=names,
-        coords={name: ("cell", values) for name, values in cells.items() if name != "cell"},
+        coords=cell_coords(cells, pixel_size_um),
+        pixel_size_um=pixel_size_um,
         software="Inscopix",
         events="calcium events, not action potentials",
     )
     return events.assign(event_value=("spike", rows["value"].to_numpy()))
 
 
-def _read_properties(path: PathLike) -> pd.DataFrame:
-    frame = as_frame(table.read(path), "properties")
+def _read_properties(path: PathLike, options: TableOptions) -> pd.DataFrame:
+    rows = table.read(path, decimal=options.get("decimal"), encoding=options.get("encoding"))
+    frame = as_frame(rows, "properties")
     keys = {column_key(name): name for name in frame.columns}
     if "name" not in keys:
         raise InputError(f"{path} has no column 'Name'. Give `properties=` as Inscopix exports it.")
@@ -180,12 +195,11 @@ def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     other_use = options.get("dims") or options.get("cells_in_rows") or options.get("columns")
     if other_use or options.get("kind") not in (None, "traces", "spikes"):
         return Claim.NONE
-    if table.FORMAT.claims(path, options) == Claim.NONE:
+    if not may_be_table(path):
         return Claim.NONE
-    lines = decode_start(first_bytes(path, 1 << 16)).splitlines()
-    if any(re.match(r"\W*time\W*s\W*cell status", line.casefold()) for line in lines[:5]):
+    if any(_STATUS_ROW.match(line) for line in first_lines(path)[:5]):
         return Claim.EXACT
-    names = table.peek_columns(path, options)
+    names = peek_columns(path, options)
     timed = len(names) > 1 and column_key(names[0]) in ("time", "time_s")
     is_traces = timed and all(re.fullmatch(r"C\d{2,}", name, re.IGNORECASE) for name in names[1:])
     return Claim.EXACT if is_traces or _is_events(names) else Claim.NONE

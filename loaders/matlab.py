@@ -14,7 +14,7 @@ from olfdata.core.errors import FormatError, listing, warn
 from ._array_reader import array_reader
 from ._array_selection import Arrays, slashed
 from ._format import Claim, Format, check_size, first_bytes
-from ._hdf5_arrays import HDF5_MARK, open_hdf5, stored_dataset, survey
+from ._hdf5_arrays import is_hdf5, open_hdf5, stored_dataset, survey
 from ._stored_array import ARRAY_LIMIT_MB, StoredArray, in_memory, stacked
 
 _LEFT_ON_DISK_BYTES = 1 << 20
@@ -23,9 +23,8 @@ _TOO_LARGE = "Name one with `variable=`, or save it on its own with save -v7.3."
 
 
 def _arrays(path: Path, wanted: list[str]) -> Arrays:
-    is_hdf5 = first_bytes(path, 520)[512:] == HDF5_MARK
     roots = {slashed(name).strip("/").partition("/")[0] for name in wanted}
-    return _from_hdf5(path, roots) if is_hdf5 else _from_classic(path, roots)
+    return _from_hdf5(path, roots) if is_hdf5(path, 512) else _from_classic(path, roots)
 
 
 def _from_classic(path: Path, roots: set[str]) -> Arrays:
@@ -142,7 +141,7 @@ def _gather(name: str, value: Any, arrays: dict[str, StoredArray]) -> None:
 
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
-    if first_bytes(path) == HDF5_MARK:
+    if is_hdf5(path):
         return Claim.NONE  # Octave's -hdf5
     named = path.is_file() and path.suffix.lower() == ".mat"
     return (

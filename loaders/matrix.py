@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 
 from olfdata.core.errors import InputError
 
 from . import table
-from ._array_kinds import DIMS_HELP, Scales, as_meant, axis_names
+from ._array_kinds import DIMS_HELP, Scales, as_meant, axis_names, meaning_of
 from ._format import Claim, Format, reader
+from ._table_file import TableOptions, may_be_table
 from ._table_matrix import as_matrix, named_axes
 
 
@@ -24,11 +25,7 @@ def read(
     sample_rate_hz: float | None = None,
     start_s: float | None = None,
     stop_s: float | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    **options: Unpack[TableOptions],
 ) -> xr.Dataset:
     """Read a matrix as the kind that the names of its rows and columns mean.
 
@@ -49,21 +46,16 @@ def read(
     """
     if dims is None:
         raise InputError(f"Name the rows and columns of {path} with `dims=`: {DIMS_HELP}.")
-    cells = table.read(
-        path,
-        sheet=sheet,
-        header_row=header_row,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    array = named_axes(as_matrix(cells), axis_names(dims), path, time_unit)
+    axes = axis_names(dims)
+    measured = meaning_of(axes) in ("traces", "responses")
+    matrix = as_matrix(table.read(path, **options), only_measurements=measured)
+    array = named_axes(matrix, axes, path, time_unit)
     scales = Scales(rate_hz, None, time_unit, sample_rate_hz, start_s, stop_s)
     return as_meant(array.to_dataset(name="values"), path, scales)
 
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
-    is_matrix = options.get("dims") and table.FORMAT.claims(path, options) != Claim.NONE
+    is_matrix = options.get("dims") and may_be_table(path)
     return Claim.EXACT if is_matrix else Claim.NONE
 
 

@@ -22,7 +22,7 @@ from olfdata.core.errors import (
 )
 
 from ._format import Claim, Format, check_size, first_bytes, reader, visible_entries
-from ._hdf5_arrays import HDF5_MARK, open_hdf5, survey
+from ._hdf5_arrays import is_hdf5, open_hdf5, survey
 from ._neo_recording import from_blocks, from_raw, neo_messages
 from ._recording import Recording, as_wanted
 
@@ -139,7 +139,7 @@ def _open(path: Path, system: str) -> Recording:
 def _check_self_contained(path: Path, system: str) -> None:
     """Refuse a recording whose header would lead neo to files elsewhere."""
     outside: list[str] = []
-    if first_bytes(path) == HDF5_MARK:
+    if is_hdf5(path):
         with open_hdf5(path) as file:
             outside = survey(file)[1]
     elif system in ("BrainVision", "OpenEphysBinary"):
@@ -176,7 +176,7 @@ def _system(path: Path) -> str | None:
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     if options.get("system"):
         return Claim.EXACT
-    if first_bytes(path) == HDF5_MARK and options.get("dims"):
+    if is_hdf5(path) and options.get("dims"):
         return Claim.NONE
     if path.is_file() and path.suffix.lower() in _REFUSED:
         return Claim.FALLBACK

@@ -10,7 +10,8 @@ from olfdata.core.errors import FormatError, listing
 from olfdata.core.kinds import KINDS, as_kind
 from olfdata.core.storage import FORMAT_ATTRIBUTE, open_saved
 
-from ._format import Claim, Format, first_bytes, reader
+from ._format import Claim, Format, reader
+from ._hdf5_arrays import is_hdf5_with
 
 
 @reader
@@ -33,18 +34,10 @@ def read(path: Path) -> xr.Dataset:
 
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
-    if first_bytes(path) == b"\x89HDF\r\n\x1a\n":
-        import h5py
-
-        try:
-            with h5py.File(path, "r") as file:
-                if FORMAT_ATTRIBUTE in file.attrs:
-                    return Claim.EXACT
-        except OSError:
-            pass  # damaged: whichever reader its name suggests will say so
-    return (
-        Claim.SPECIFIC if path.suffix.lower() == ".nc" and "variable" not in options else Claim.NONE
-    )
+    if is_hdf5_with(path, lambda file: FORMAT_ATTRIBUTE in file.attrs):
+        return Claim.EXACT
+    named = path.suffix.lower() == ".nc" and "variable" not in options
+    return Claim.SPECIFIC if named else Claim.NONE
 
 
 FORMAT = Format("olfdata netCDF", _claims, read)

@@ -14,8 +14,8 @@ from olfdata.core.errors import FormatError, InputError, listing, optional_impor
 from . import _nwb_ephys as ephys
 from . import _nwb_ophys as ophys
 from ._array_kinds import axis_names
-from ._format import Claim, Format, first_bytes, reader
-from ._hdf5_arrays import HDF5_MARK, open_hdf5, survey
+from ._format import Claim, Format, reader
+from ._hdf5_arrays import is_hdf5_with, open_hdf5, survey
 from ._nwb_series import Session, is_a
 from ._unsettled import choose, matching_names, unknown_column
 
@@ -84,9 +84,13 @@ def read(
     return data.assign_attrs(series=name)
 
 
+def _is_version_2(file: Any) -> bool:
+    return "nwb_version" in file.attrs
+
+
 def _check_readable(path: Path, follow_links: bool) -> None:
     with open_hdf5(path) as file:
-        if "nwb_version" not in file.attrs:
+        if not _is_version_2(file):
             raise FormatError(
                 f"{path} is not NWB 2, though it may be NWB 1. Read its arrays with `format=` "
                 "hdf5, `variable=` and `dims=`."
@@ -168,15 +172,8 @@ def _part(item: Any, session: Session, columns: Mapping[str, str]) -> _Part | No
 
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
-    if path.is_file() and path.suffix.lower() == ".nwb":
-        return Claim.EXACT
-    if first_bytes(path) != HDF5_MARK:
-        return Claim.NONE
-    try:
-        with open_hdf5(path) as file:
-            return Claim.EXACT if "nwb_version" in file.attrs else Claim.NONE
-    except OSError:
-        return Claim.NONE
+    named = path.is_file() and path.suffix.lower() == ".nwb"
+    return Claim.EXACT if named or is_hdf5_with(path, _is_version_2) else Claim.NONE
 
 
 FORMAT = Format("NWB", _claims, read)

@@ -19,7 +19,8 @@ from ._npy_arrays import npy_array
 from ._spike_times import checked_spikes
 from ._unsettled import UnsettledError
 
-_TEXT_LIMIT_MB = 10
+_PARAMS_LIMIT_MB = 1
+_LABELS_LIMIT_MB = 10
 _OWN_FILES = ("params.py", "spike_times.npy", "spike_clusters.npy")
 # In rising order of authority: Phy's cluster_group.tsv holds the curator's last word.
 _CURATED_LABELS = ("cluster_info.tsv", "cluster_groups.csv", "cluster_group.tsv")
@@ -75,9 +76,7 @@ def _column(file: Path) -> np.ndarray:
     if not file.is_file():
         raise FormatError(f"{file} is missing. Copy the sorter's whole output folder.")
     values = npy_array(file).read(file)
-    if values.dtype.kind not in "iuf" or values.size != max(values.shape, default=1) * bool(
-        values.size
-    ):
+    if values.dtype.kind not in "iuf" or sum(size > 1 for size in values.shape) > 1:
         raise FormatError(f"{file} has shape {values.shape}, not one number for each spike.")
     return values.ravel()
 
@@ -100,7 +99,7 @@ def _read_params(file: Path) -> dict[str, Any]:
     """Take the assignments of plain values, line by line: Windows paths often do not parse."""
     if not file.is_file():
         return {}
-    check_size(file, file.stat().st_size, 1, "It is not Phy's params.py.")
+    check_size(file, file.stat().st_size, _PARAMS_LIMIT_MB, "It is not Phy's params.py.")
     params = {}
     for line in file.read_text(encoding="utf-8-sig", errors="replace").splitlines():
         name, _, value = line.replace("\\", "/").partition("=")
@@ -148,7 +147,7 @@ def _cluster_labels(folder: Path, clusters: np.ndarray) -> pd.DataFrame:
 def _read_labels(file: Path, names: tuple[str, ...]) -> dict[int, str]:
     if not file.is_file() or file.stat().st_size == 0:
         return {}
-    check_size(file, file.stat().st_size, _TEXT_LIMIT_MB, "It is not a list of clusters.")
+    check_size(file, file.stat().st_size, _LABELS_LIMIT_MB, "It is not a list of clusters.")
     rows = pd.read_csv(
         file, sep=None, engine="python", dtype=str, keep_default_na=False, encoding="utf-8-sig"
     )

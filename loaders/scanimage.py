@@ -10,15 +10,16 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_count
-from olfdata.core.errors import FormatError, InputError, warn
+from olfdata.core.errors import FormatError, InputError, counted, warn
 
 from ._format import Claim, Format, reader
 from ._listed_frames import warn_of_spare
-from ._movie import Sampling, make_movie, rate_of
+from ._movie import Sampling, make_movie
+from ._scales import rate_of
 from ._scanimage_files import Scan, next_file, scan_files
 from ._scanimage_header import Cycle, depths_um, find_cycle, pixel_um, read_settings
 from ._tiff_decoder import open_tiff
-from ._tiff_pages import is_tiff, tiff_files
+from ._tiff_pages import is_tiff, movie_files, tiff_files
 
 # Timestamps overrule a header whose rate is further off than this fraction.
 _RATE_TOLERANCE = 0.02
@@ -59,7 +60,9 @@ def read(
     for name, count in (counts | {"flyback_frames": flyback_frames}).items():
         if count is not None:
             check_count(name, count, int(name in counts))
-    files = _files(path, pattern)
+    files = movie_files(path, pattern)
+    if path.is_file() and (following := next_file(path)) and following.is_file():
+        warn(f"{path} is read alone, but goes on in {following.name}. For all, load the folder.")
     with open_tiff(files[0]) as tiff:
         settings = read_settings(files[0], tiff.pages.first)
     cycle = find_cycle(files[0], settings, planes, frames_per_plane, flyback_frames)
@@ -75,13 +78,14 @@ def read(
     if settings.number("hRoiManager.mroiEnable"):
         warn(f"{path}: each frame holds several scan fields, one below another, and is not split.")
     depths = depths_um(settings, cycle.planes)
+    if depths is not None:
+        depths = np.append(depths, [np.nan] * cycle.flyback)[: numbers.shape[1]]
     sampling = replace(
         _timing(path, scan, kept, numbers),
         pixel_um=pixel_um(settings, scan.frames.shape),
-        z_um=None
-        if depths is None
-        else np.append(depths, [np.nan] * cycle.flyback)[: numbers.shape[1]],
+        z_um=depths,
         channels=cycle.channels,
+        ticks=_ticks(scan, kept, numbers[:, 0, 0]),
     )
     coords: dict[str, Any] = {}
     if kept is not cycle:
@@ -103,19 +107,6 @@ def read(
     )
 
 
-def _files(path: Path, pattern: str | None) -> list[Path]:
-    if path.is_file():
-        following = next_file(path)
-        if following is not None and following.is_file():
-            warn(
-                f"{path} is read alone, but goes on in {following.name}. For all, load the folder."
-            )
-        return [path]
-    if files := tiff_files(path, pattern):
-        return files
-    raise FormatError(f"{path} holds no TIFF files named '{pattern or '*'}'. Check `pattern=`.")
-
-
 def _arrange(path: Path, scan: Scan, cycle: Cycle) -> tuple[Ints, int]:
     """Return the page numbers as (time, plane, channel), and how many pages were flyback."""
     frame, channel = np.divmod(scan.position, len(cycle.channels))
@@ -135,13 +126,21 @@ def _arrange(path: Path, scan: Scan, cycle: Cycle) -> tuple[Ints, int]:
         numbers, whole = numbers[:, :-1], whole[:, :-1]  # a stack stopped within its last plane
     if not whole.all(axis=1).any():
         raise FormatError(
-            f"{path} holds {len(scan.frames)} pages, with no complete volume of {cycle.planes} "
-            f"plane(s) and {len(cycle.channels)} channel(s). Load the whole folder, or correct "
-            "`planes=` and `frames_per_plane=`."
+            f"{path} holds {len(scan.frames)} pages, with no complete volume of "
+            f"{counted(cycle.planes, 'plane')} and {counted(len(cycle.channels), 'channel')}. Load "
+            "the whole folder, or correct `planes=` and `frames_per_plane=`."
         )
     if numbers.shape[1] < cycle.planes:
         warn(f"{path}: expected {cycle.planes} planes and found {numbers.shape[1]} complete.")
     return numbers[whole.all(axis=1)], len(scan.frames) - len(pages)
+
+
+def _ticks(scan: Scan, cycle: Cycle, first_pages: Ints) -> Ints:
+    """Number the time points, skipping those that are missing within an acquisition."""
+    volume, repeat = np.divmod(scan.position[first_pages] // len(cycle.channels), cycle.length)
+    steps = np.diff(volume * cycle.frames_per_plane + repeat)
+    steps[np.diff(scan.acquisition[first_pages]) > 0] = 1
+    return np.append(0, np.cumsum(steps))
 
 
 def _timing(path: Path, scan: Scan, cycle: Cycle, numbers: Ints) -> Sampling:
@@ -182,9 +181,8 @@ def _counted_frames(path: Path, scan: Scan, cycle: Cycle) -> Ints:
             "with `pattern=`."
         )
     for start in starts:
-        frames[start:] += -(-(frames[start - 1] + 1) // cycle.length) * cycle.length - (
-            frames[start] // cycle.length * cycle.length
-        )
+        last_volume, first_volume = frames[[start - 1, start]] // cycle.length
+        frames[start:] += (last_volume + 1 - first_volume) * cycle.length
     return np.asarray(frames - frames[0])
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 
@@ -13,6 +13,7 @@ from . import table
 from ._column_roles import columns_for
 from ._format import Claim, Format, reader
 from ._spike_rows import spikes_from_rows
+from ._table_file import TableOptions, peek_columns
 
 # With one of these, the rows are samples of a signal.
 _SIGNAL_COLUMNS = {"response", "value", "trace", "signal", "f", "dff", "df_f", "fluorescence"}
@@ -27,11 +28,7 @@ def read(
     start_s: float | None = None,
     stop_s: float | None = None,
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    **options: Unpack[TableOptions],
 ) -> xr.Dataset:
     """Read the columns `cell`, `time_s` and optionally `trial` as spikes.
 
@@ -51,15 +48,7 @@ def read(
     columns, sheet, header_row, delimiter, decimal, encoding
         As in `olfdata.loaders.table.read`.
     """
-    rows = table.read(
-        path,
-        columns=columns,
-        sheet=sheet,
-        header_row=header_row,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    rows = table.read(path, columns=columns, **options)
     return spikes_from_rows(
         as_frame(rows, "spikes"),
         path,
@@ -73,7 +62,7 @@ def read(
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
     if options.get("kind") not in (None, "spikes") or options.get("cells_in_rows"):
         return Claim.NONE
-    names = table.peek_columns(path, options)
+    names = peek_columns(path, options)
     if names and options.get("kind") == "spikes":
         return Claim.SPECIFIC
     is_spikes = columns_for("cell", names) and columns_for("time", names)

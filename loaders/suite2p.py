@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.checks import check_choice, check_positive
-from olfdata.core.errors import FormatError, listing, warn
+from olfdata.core.errors import FormatError, counted, listing, warn
 
 from ._cells import make_rois, make_traces, typed_rate
 from ._format import Claim, Format, reader
-from ._movie import measured
+from ._scales import measured
 from ._suite2p_plane import Plane, has_traces, is_matlab_export, plane_number, read_plane
 
 _DEFAULT_RATE_HZ = 10
@@ -210,9 +210,9 @@ def _note_empty_rois(path: Path, traces: xr.Dataset) -> None:
     if empty.any():
         traces.attrs["empty_rois"] = int(empty.sum())
         warn(
-            f"{path}: {empty.sum()} ROI(s) are zero throughout, as Suite2p leaves those with no "
-            f"pixels of their own: {listing(traces['cell'].values[empty], 5)}. Do not take them "
-            "for silent cells."
+            f"{path}: the trace is zero throughout in {counted(empty.sum(), 'ROI')}, as Suite2p "
+            "leaves those with no pixels of their own: "
+            f"{listing(traces['cell'].values[empty], 5)}. Do not take them for silent cells."
         )
 
 

@@ -191,11 +191,11 @@ def _sampling(found: _Found, experiment: Experiment) -> Sampling:
     stacked = experiment.planes > 1
     return Sampling(
         rate_hz,
-        found.times / rate_hz if rate_hz else None,
-        experiment.pixel_um,
-        found.planes * experiment.z_step_um if stacked and experiment.z_step_um else None,
-        found.planes / frame_rate_hz if stacked and frame_rate_hz else None,
-        found.channels,
+        pixel_um=experiment.pixel_um,
+        z_um=found.planes * experiment.z_step_um if stacked and experiment.z_step_um else None,
+        plane_offset_s=found.planes / frame_rate_hz if stacked and frame_rate_hz else None,
+        channels=found.channels,
+        ticks=found.times,
     )
 
 

@@ -19,7 +19,7 @@ from ._movie import Sampling, make_movie
 from ._ome import find_ome, linked_files, read_ome
 from ._tiff_axes import arrange_stacks, deal_frames
 from ._tiff_decoder import open_tiff
-from ._tiff_pages import is_tiff, tiff_files
+from ._tiff_pages import is_tiff, movie_files, tiff_files
 from ._tiff_stack import Stack, read_stack
 
 _MOST_NOTES = 5
@@ -60,21 +60,19 @@ def read(
     pattern
         Chooses among the files of a folder, as in ``"*_green_*.tif"``.
     """
-    files = tiff_files(path, pattern) if path.is_dir() else [path]
-    if not files:
-        raise FormatError(f"{path} holds no TIFF files named '{pattern or '*'}'. Check `pattern=`.")
+    files = movie_files(path, pattern)
     stacks = _read_stacks(files, series, chosen=pattern is not None)
     first, frames = stacks[0], join_frames([stack.frames for stack in stacks])
     dealt = planes is not None or channels is not None
-    if len(stacks) > 1 and not dealt and dims is None:
-        _check_names(files)
+    if len(stacks) > 1:
+        _check_names(files, arranged=dealt or dims is not None)
     if dealt:
         numbers = deal_frames(len(frames), path, dims, planes, channels)
     else:
         numbers = arrange_stacks(stacks, dims)
     sampling = first.sampling
     if len(stacks) > 1 or not np.array_equal(numbers, first.numbers):
-        sampling = replace(sampling, times_s=None)
+        sampling = replace(sampling, times_s=None, ticks=None)
     if numbers.shape[1:] != first.numbers.shape[1:]:
         # The file's interval is then that of its pages, or of an axis that is no longer time.
         sampling = Sampling(pixel_um=sampling.pixel_um)
@@ -148,11 +146,16 @@ def _check_alike(stacks: list[Stack]) -> None:
         )
 
 
-def _check_names(files: list[Path]) -> None:
-    """Look for signs that the files are not one unbroken sequence in time."""
+def _check_names(files: list[Path], *, arranged: bool) -> None:
+    """Look for signs that the files are not one unbroken sequence.
+
+    Where the user has `arranged` the axes, files may well differ in channel or plane.
+    """
     folder, names = files[0].parent, [file.name for file in files]
     marks = [tuple(_AXIS_IN_NAME.findall(name)) for name in names]
     if len(set(marks)) > 1:
+        if arranged:
+            return
         other = next(name for name, mark in zip(names, marks, strict=True) if mark != marks[0])
         raise FormatError(
             f"{folder}: '{names[0]}' and '{other}' seem to be different channels or planes, which "

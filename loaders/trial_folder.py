@@ -4,27 +4,28 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key
+from olfdata.core.columns import as_labels, column_key, integers_if_exact
 from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.kinds import make, time_axis
 from olfdata.core.progress import track
 from olfdata.core.tables import Schema, as_frame, as_table, find_column
 
 from . import table
-from ._array_kinds import axis_names, with_timestamps
+from ._array_kinds import axis_names
 from ._format import Claim, Format, check_size, reader, visible_entries
 from ._npy_arrays import npy_array
+from ._scales import with_timestamps
 from ._stored_array import ARRAY_LIMIT_MB
+from ._table_file import TextOptions, is_named_table, peek_columns
 from ._table_matrix import Matrix, as_matrix, named_axes
 from ._unsettled import UnsettledError, choose
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)")
 _TRIALS = Schema(
     "trials",
@@ -50,6 +51,8 @@ def read(
     dims: str | Sequence[str] | None = None,
     variable: str | None = None,
     rate_hz: float | None = None,
+    time_unit: str | None = None,
+    **options: Unpack[TextOptions],
 ) -> xr.Dataset:
     """Read responses (trial, cell, time) from files such as trial1.csv, trial2.csv and so on.
 
@@ -67,6 +70,10 @@ def read(
         One series of files, such as "dff_*.csv", where there are several.
     rate_hz
         The frame rate. It overrides the table's.
+    time_unit
+        "s", "ms", "us" or "min", where the matrices have a column of times that names no unit.
+    header_row, delimiter, decimal, encoding
+        As in `olfdata.loaders.table.read`. `header_row` is that of the matrices alone.
     """
     series = _series(path)
     if not series:
@@ -80,19 +87,18 @@ def read(
     if absent := sorted(set(range(min(files), min(files) + len(files))) - files.keys()):
         warn(f"{path}: the numbering of the trials has gaps, the first at {absent[0]}.")
     numbered = {file for group in series.values() for file in group.values()}
-    others = [
-        file for file in _files(path) if file not in numbered and file.suffix.lower() in _TABLES
-    ]
-    matrices = [_read_matrix(file) for file in track(files.values(), "Reading trials")]
-    p_values = _p_values(others, len(files))
+    others = [f for f in visible_entries(path) if f not in numbered and is_named_table(f)]
+    matrices = [_read_matrix(file, options) for file in track(files.values(), "Reading trials")]
+    options.pop("header_row", None)
+    p_values = _p_values(others, len(files), options)
     axes = _axes(path, dims, matrices[0], p_values)
-    response = _stack(path, matrices, list(files.values()), axes)
+    response = _stack(path, matrices, list(files.values()), axes, time_unit)
     if p_values is not None and p_values.shape[1] != response.sizes["cell"]:
         raise FormatError(
             f"{path} has p-values for {p_values.shape[1]} cells but traces for "
             f"{response.sizes['cell']}. Check `dims=`."
         )
-    trials = _trial_table(others, list(files))
+    trials = _trial_table(others, list(files), options)
     variables = {
         "response": response,
         "p_value": None if p_values is None else (("trial", "cell"), p_values),
@@ -101,15 +107,12 @@ def read(
     return _with_time(data, path, trials, rate_hz)
 
 
-def _files(folder: Path) -> list[Path]:
-    return [entry for entry in visible_entries(folder) if entry.is_file()]
-
-
 def _series(folder: Path) -> dict[str, dict[int, Path]]:
     """Group the files that differ only in their last number, in the order of that number."""
     groups: dict[str, list[tuple[int, Path]]] = defaultdict(list)
-    for file in _files(folder):
-        if file.suffix.lower() in (*_TABLES, ".npy") and (parts := _NUMBERED.fullmatch(file.name)):
+    for file in visible_entries(folder):
+        is_matrix = file.suffix.lower() == ".npy" or is_named_table(file)
+        if is_matrix and (parts := _NUMBERED.fullmatch(file.name)):
             groups[f"{parts[1]}*{parts[3]}"].append((int(parts[2]), file))
     return {
         name: dict(sorted(group))
@@ -118,10 +121,10 @@ def _series(folder: Path) -> dict[str, dict[int, Path]]:
     }
 
 
-def _read_matrix(file: Path) -> Matrix:
+def _read_matrix(file: Path, options: TextOptions) -> Matrix:
     if file.suffix.lower() == ".npy":
         return Matrix(npy_array(file).read(file))
-    return as_matrix(table.read(file))
+    return as_matrix(table.read(file, **options), only_measurements=True)
 
 
 def _axes(
@@ -146,10 +149,14 @@ def _axes(
 
 
 def _stack(
-    path: Path, matrices: list[Matrix], files: list[Path], axes: tuple[str, ...]
+    path: Path,
+    matrices: list[Matrix],
+    files: list[Path],
+    axes: tuple[str, ...],
+    time_unit: str | None,
 ) -> xr.DataArray:
     trials = [
-        named_axes(matrix, axes, file).transpose("cell", "time")
+        named_axes(matrix, axes, file, time_unit).transpose("cell", "time")
         for matrix, file in zip(matrices, files, strict=True)
     ]
     longest = max(trials, key=lambda trial: trial.sizes["time"])
@@ -175,11 +182,11 @@ def _only(files: list[Path], what: str) -> Path | None:
     return files[0] if files else None
 
 
-def _p_values(others: list[Path], trials: int) -> np.ndarray | None:
+def _p_values(others: list[Path], trials: int, options: TextOptions) -> np.ndarray | None:
     named = [file for file in others if re.search(r"p[-_ ]?val", file.stem, re.IGNORECASE)]
     if (file := _only(named, "the p-values")) is None:
         return None
-    values = as_matrix(table.read(file)).values
+    values = as_matrix(table.read(file, **options), only_measurements=True).values
     if trials not in values.shape or (values < 0).any() or (values > 1).any():
         raise FormatError(
             f"{file} is {values.shape}, where p-values from 0 to 1 for each of {trials} trials are "
@@ -190,13 +197,13 @@ def _p_values(others: list[Path], trials: int) -> np.ndarray | None:
     return values if len(values) == trials else values.T
 
 
-def _trial_table(others: list[Path], numbers: list[int]) -> pd.DataFrame:
+def _trial_table(others: list[Path], numbers: list[int], options: TextOptions) -> pd.DataFrame:
     named = [
-        f for f in others if {"stimulus", "ratio"} & set(map(column_key, table.peek_columns(f, {})))
+        f for f in others if {"stimulus", "ratio"} & set(map(column_key, peek_columns(f, options)))
     ]
     if (file := _only(named, "the trials' labels")) is None:
         return pd.DataFrame()
-    frame = as_frame(table.read(file), "trials")
+    frame = as_frame(table.read(file, **options), "trials")
     renamed = {c: _OTHER_NAMES[column_key(c)] for c in frame if column_key(c) in _OTHER_NAMES}
     frame = frame.rename(
         columns={c: n for c, n in renamed.items() if find_column(frame, n) is None}
@@ -209,6 +216,13 @@ def _trial_table(others: list[Path], numbers: list[int]) -> pd.DataFrame:
             f"{file} describes {len(trials)} trials, but there are {len(numbers)} files. Restore "
             "what is missing, or add a column 'trial' with the files' numbers."
         )
+    if "trial" in trials and trials["trial"].is_unique:
+        listed = integers_if_exact(as_labels(trials["trial"]))
+        if listed.dtype.kind == "i" and (np.diff(listed) < 0).any():
+            raise FormatError(
+                f"{file} lists its trials out of order, under numbers that are not those of the "
+                f"files ({numbers[0]} to {numbers[-1]}). Number them like the files."
+            )
     return trials
 
 

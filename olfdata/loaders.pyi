@@ -1,1 +1,5 @@
-from loaders import UnsettledError as UnsettledError, choose_format as choose_format, formats as formats, load as load, readable_within as readable_within  # noqa: E501, I001 # fmt: skip
+from loaders import UnsettledError as UnsettledError
+from loaders import choose_format as choose_format
+from loaders import formats as formats
+from loaders import load as load
+from loaders import readable_within as readable_within

@@ -37,12 +37,20 @@ def test_json(cli, path):
 
 
 @pytest.mark.parametrize(
-    "dims", ["stimulus,cell", "sweep,time", "post,pre", "row,column", "cell,spike"]
+    ("dims", "kind"),
+    [
+        ("stimulus,cell", "responses"),
+        ("sweep,time", "sweeps"),
+        ("post,pre", "connectivity"),
+        ("row,column", "table"),
+        ("cell,spike", "spikes"),
+    ],
 )
-def test_every_kind_is_described(cli, path, dims):
+def test_every_kind_is_described(cli, path, dims, kind):
     unit = ("--option", "time_unit=s") if "spike" in dims else ()
-    arguments = ("info", path, "--variable", "dff", "--dims", dims, *unit)
-    assert cli(*arguments, "--json").json["summary"] in cli(*arguments).out
+    record = cli("info", path, "--variable", "dff", "--dims", dims, *unit, "--json").json
+    assert record["kind"] == kind
+    assert record["summary"].lower().startswith(kind)
 
 
 def test_a_result_with_awkward_attributes_is_described(cli, tmp_path):

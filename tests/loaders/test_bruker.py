@@ -91,6 +91,8 @@ def test_cycles_keep_the_pauses_between_them(tmp_path):
     data = od.load(write(tmp_path, [series(3), series(2, start=10)]))
     assert_allclose(data["time"], [0, 0.25, 0.5, 10, 10.25])
     assert list(data["cycle"]) == [1, 1, 1, 2, 2] and data.attrs["rate_hz"] == 4
+    with pytest.warns(OlfdataWarning, match="pause for up to 9.5 s"):
+        assert od.load(tmp_path, rate_hz=4)["time"][-1] == 1
 
 
 def test_volumes_over_time(tmp_path):
@@ -126,6 +128,8 @@ def test_missing_and_cut_frames_never_become_zeros(tmp_path):
     with pytest.warns(OlfdataWarning):
         data = od.load(tmp_path, partial=True)
     assert list(values(data)[:, 0, 0]) == [2, 22, 42] and list(data["time"]) == [0, 0.5, 1]
+    with pytest.warns(OlfdataWarning, match="keep their own times|incomplete volume"):
+        assert list(od.load(tmp_path, partial=True, rate_hz=2)["time"]) == [0, 1, 2]
 
 
 def test_xml_that_breaks_off_is_too_large_or_declares_entities(tmp_path, monkeypatch):

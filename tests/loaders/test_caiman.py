@@ -33,7 +33,9 @@ def test_components_in_a_field_that_is_not_square(tmp_path, load):
     assert_array_equal(data["trace"], C)
     assert list(data["y_px"]) == [1, 3] and list(data["x_px"]) == [5.75, 0]
     assert list(data["is_cell"]) == [False, True] and data.attrs["rate_hz"] == 20
-    assert_array_equal(od.load(tmp_path / "a.hdf5", signal="noisy")["trace"], C + 1)
+    noisy = od.load(tmp_path / "a.hdf5", signal="noisy")["trace"]
+    assert_array_equal(noisy, C + 1)
+    assert noisy.signal == "noisy"
 
 
 def test_the_denoised_trace_is_never_passed_off_as_dff(tmp_path):

@@ -21,6 +21,11 @@ def test_one_measurement_among_several_with_renamed_rois(tmp_path, load):
         od.load(path, measurement="Max")
 
 
+def test_the_encoding_can_be_given(tmp_path):
+    (tmp_path / "a.csv").write_text(" ,Mean(сома)\n1,5\n2,6\n", encoding="cp1251")
+    assert od.load(tmp_path / "a.csv", encoding="cp1251")["cell"].item() == "сома"
+
+
 @pytest.mark.parametrize(
     ("text", "fault"),
     [

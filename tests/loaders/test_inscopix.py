@@ -56,6 +56,24 @@ def test_events_are_sorted_with_their_values(tmp_path, load):
     assert list(data["spike_cell"]) == ["C02", "C01"] and list(data["event_value"]) == [10, 30]
 
 
+def test_events_get_positions_in_micrometres(tmp_path):
+    (tmp_path / "a.csv").write_text("Time (s), Cell Name, Value\n3, C01, 30\n")
+    (tmp_path / "a-props.csv").write_text("Name,CentroidX,CentroidY\nC01,5,6\n")
+    assert od.load(tmp_path / "a.csv", pixel_size_um=2)["y_um"].item() == 12
+
+
+def test_the_encoding_can_be_given(tmp_path):
+    (tmp_path / "a.csv").write_text(EXPORT.replace("soma", "сома"), encoding="cp1251")
+    assert od.load(tmp_path / "a.csv", encoding="cp1251")["cell"][-1] == "сома"
+
+
+def test_times_too_far_apart_for_seconds_are_doubted(tmp_path):
+    (tmp_path / "a.csv").write_text("time,C01,C02\n0,1,2\n100,2,3\n200,3,4\n")
+    with pytest.warns(od.OlfdataWarning, match="names no unit.*`rate_hz=`"):
+        od.load(tmp_path / "a.csv")
+    assert od.load(tmp_path / "a.csv", rate_hz=10)["time"][-1] == 0.2
+
+
 def test_a_table_of_responses_with_such_cell_names_is_left_alone(tmp_path):
     (tmp_path / "a.csv").write_text(",C01,C02\nhexanol,1,2\nwater,3,4\n")
     assert od.load(tmp_path / "a.csv").attrs["kind"] == "table"

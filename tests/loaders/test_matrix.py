@@ -46,3 +46,35 @@ def test_times_and_frame_numbers_are_never_cells(tmp_path, order):
     traces = od.load(tmp_path / "t.csv", dims="time,cell")
     assert traces.trace.values.tolist() == [[1.5] * 3, [0, 1, 2]]
     assert traces.time.values.tolist() == [0, 0.5, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "dims", "left_out"),
+    [
+        ("cell,x_um,y_um,f1,f2\n1,10,20,0.5,1\n2,30,40,1.5,2\n", "cell,time", "'x_um', 'y_um'"),
+        ("ROI1,ROI2,Average\n0.5,1.5,1\n1,2,1.5\n", "time,cell", "'Average'"),
+    ],
+)
+def test_positions_and_averages_are_neither_frames_nor_cells(tmp_path, text, dims, left_out):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.warns(od.OlfdataWarning, match=left_out):
+        traces = od.load(tmp_path / "t.csv", dims=dims)
+    assert traces.trace.values.tolist() == [[0.5, 1], [1.5, 2]]
+
+
+def test_a_lone_trace_and_a_neuron_of_a_connectome_may_have_any_name(tmp_path):
+    (tmp_path / "t.csv").write_text("frame,Mean\n1,0.5\n2,0.7\n")
+    assert od.load(tmp_path / "t.csv", dims="time,cell").trace.values.tolist() == [[0.5, 0.7]]
+    (tmp_path / "t.csv").write_text(",AVG,RID\nAVG,0,2\nRID,1,0\n")
+    assert od.load(tmp_path / "t.csv", dims="pre,post").weight.shape == (2, 2)
+
+
+@pytest.mark.parametrize(
+    "text", ["1\n2,3,5\n4,6\n", "u1,1\nu2,2,3,5\nu3,4,6\n", "u1,1\nu2,2,3,5\nu3,4,6,\n"]
+)
+def test_a_row_for_each_unit_gives_spikes_however_short_the_first(tmp_path, text):
+    (tmp_path / "units.csv").write_text(text)
+    with pytest.warns(od.OlfdataWarning):
+        spikes = od.load(tmp_path / "units.csv", dims="cell,spike", time_unit="s")
+    assert spikes.spike_time.values.tolist() == [1, 2, 3, 4, 5, 6]
+    assert np.searchsorted(spikes.cell, spikes.spike_cell).tolist() == [0, 1, 1, 2, 1, 2]

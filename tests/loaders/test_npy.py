@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import olfdata as od
 
@@ -39,7 +40,7 @@ def test_the_axes_decide_the_kind(path, load, dims, name, order):
 
 
 def test_repeats_of_stimuli_become_trials(path, load):
-    data = load(path, dims="repeat,stimulus,cell")
+    data = load(path, dims="repeats,odours,cells")
     assert data.stimulus.values.tolist() == ["0", "0", "1", "1", "2", "2"]
     np.testing.assert_array_equal(data.response[3], VALUES[1, 1])
 
@@ -67,6 +68,8 @@ def test_masks_become_an_roi_table(path, load):
         ({"dims": "trial,cell,time", "times_s": [0, 1, 1, 2]}, "do not rise"),
         ({"dims": "trial,cell,time", "times_s": [0, 1]}, "2 values"),
         ({"dims": "trial,cell,time", "times_s": [0, 1, 2, 3], "rate_hz": 5}, "does not apply"),
+        ({"dims": "trial,cell,time", "rate_hz": 5, "time_unit": "ms"}, "does not apply"),
+        ({"dims": "trial,cell,time", "rate_hz": "5"}, "`rate_hz=` must be a number, not '5'"),
     ],
 )
 def test_what_is_unclear_is_refused(path, options, message):
@@ -127,3 +130,24 @@ def test_a_mapped_array_keeps_the_unit_in_its_name(tmp_path):
     )
     spikes = od.load(tmp_path / "a.npz", columns={"time_s": "t_ms", "cell": "unit"})
     assert traces.time.values.tolist() == spikes.spike_time.values.tolist() == [0, 0.5]
+
+
+def test_a_file_of_times_keeps_the_unit_in_its_header(path, tmp_path):
+    (tmp_path / "t.csv").write_text("Time (ms)\n0\n250\n500\n750\n")
+    data = od.load(path, dims="trial,cell,time", times_s=tmp_path / "t.csv")
+    assert (data.time[-1], data.rate_hz) == (0.75, 4)
+
+
+def test_a_number_that_numpy_or_xarray_holds_is_a_number(path):
+    for rate_hz in (np.float32(4), np.array(4), xr.DataArray(4.0)):
+        assert od.load(path, dims="trial,cell,time", rate_hz=rate_hz).time[1] == 0.25
+
+
+def test_zeros_that_pad_spike_times_are_no_spikes(tmp_path):
+    np.save(tmp_path / "padded.npy", [[0, 2, 3], [1, 0, 0], [0, 0, 0]])
+    with pytest.warns(od.OlfdataWarning, match="padding"):
+        spikes = od.load(tmp_path / "padded.npy", dims="cell,spike", time_unit="s")
+    assert (spikes.spike_time.values.tolist(), spikes.cell.size) == ([0, 1, 2, 3], 3)
+    np.save(tmp_path / "full.npy", [[-1, 0], [0, 1]])
+    full = od.load(tmp_path / "full.npy", dims="cell,spike", time_unit="s", start_s=-1)
+    assert full.spike_time.values.tolist() == [-1, 0, 0, 1]

@@ -172,16 +172,16 @@ def test_suite2ps_neuropil_joins_its_traces_and_its_fixed_scale_is_not_believed(
 
 
 @pytest.mark.parametrize("pixel_masks", [False, True])
-@pytest.mark.parametrize("dims", ["x,y", "y,x"])
-def test_movie_masks_and_positions_share_one_convention(file, write, load, dims, pixel_masks):
+def test_movie_masks_and_positions_share_one_convention(file, write, load, pixel_masks):
     add_traces(file, add_imaging(file, pixel_masks=pixel_masks))
     path = write()
-    movie, rois, traces = (load(path, kind=k, dims=dims) for k in ("movie", "table", "traces"))
-    assert (movie.movie.chunks is not None, movie.movie.dtype) == (True, np.int16)
-    assert (movie.sizes["x"], movie.x_um[1]) == (4 if dims == "x,y" else 6, 0.5)
-    at_rois = movie.movie.values[-1, 0, 0][rois.y_px, rois.x_px]
-    assert at_rois.tolist() == [FRAMES[-1, k, 5 - k] for k in range(3)]
-    assert traces.x_um.values.tolist() == (rois.x_px.values[[2, 0]] * 0.5).tolist()
+    for dims, width in (("x,y", 4), ("y,x", 6)):
+        movie, rois, traces = (load(path, kind=k, dims=dims) for k in ("movie", "table", "traces"))
+        assert (movie.movie.chunks is not None, movie.movie.dtype) == (True, np.int16)
+        assert (movie.sizes["x"], movie.x_um[1]) == (width, 0.5)
+        at_rois = movie.movie.values[-1, 0, 0][rois.y_px, rois.x_px]
+        assert at_rois.tolist() == [FRAMES[-1, k, 5 - k] for k in range(3)]
+        assert traces.x_um.values.tolist() == (rois.x_px.values[[2, 0]] * 0.5).tolist()
 
 
 @pytest.mark.filterwarnings("ignore:.*(dimension of data|Length of data)")

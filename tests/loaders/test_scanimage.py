@@ -114,10 +114,12 @@ def test_a_later_file_alone_or_a_missing_one_keeps_planes_and_times(tmp_path):
     (tmp_path / "a_00001_00002.tif").unlink()
     with pytest.warns(OlfdataWarning) as caught:
         data = od.load(tmp_path)
-    assert "9 frame(s) are missing" in str(caught[0].message)
+    assert "skip 9 frames" in str(caught[0].message)
     assert_array_equal(values(data), expected([0, 4, 5]))
     assert_allclose(data["time"], np.array([0, 4, 5]) / 6, atol=1e-9)
     assert data.attrs["rate_hz"] == 6
+    with pytest.warns(OlfdataWarning, match="skip 9 frames|incomplete volume"):
+        assert list(od.load(tmp_path, rate_hz=2)["time"]) == [0, 2, 2.5]
 
 
 def test_an_incomplete_last_volume_is_dropped_with_a_warning(tmp_path):

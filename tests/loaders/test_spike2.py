@@ -102,7 +102,10 @@ def test_real_events_without_signals(shared, load):
 
 def test_real_motor_units(shared, load):
     path = shared("formats/spike2-spike2py/motor_units.smr")
-    muscle, breath = load(path, variable="DIA SMU"), load(path, variable=["flow", "volume", "CO2"])
+    muscle, breath = (
+        od.load(path, variable="DIA SMU"),
+        load(path, variable=["flow", "volume", "CO2"]),
+    )
     assert (muscle.time.size, muscle.rate_hz, muscle.units.item()) == (327858, 25000, "uV")
     assert muscle.signal.mean() == pytest.approx(-55.192461, rel=1e-6)
     assert (breath.time.size, breath.units.values.tolist()) == (13114, ["L/s", "L", "%"])

@@ -40,6 +40,7 @@ def test_every_spelling_gives_the_same_sorted_spikes(write, load, text, options)
         ("cell,time_s\n1,5\n", {"sample_rate_hz": 10}, "Leave out"),
         ("cell,time_s\n1,5\n2,soon\n", {}, "line 3"),
         ("cell,time_s,animal\n1,5,a\n1,6,b\n", {}, "several values of 'animal'"),
+        ("cell,time_s,Mouse ID\n1,5,a\n1,6,b\n", {}, "several values of 'Mouse ID'"),
         ("who,time_s\n1,5\n", {"kind": "spikes"}, "lacks a column 'cell'"),
     ],
 )
@@ -65,6 +66,13 @@ def test_trials_numbered_for_each_stimulus_are_not_merged(write):
     assert spikes.stimulus.values.tolist() == ["a", "b"]
 
 
+def test_units_numbered_on_each_channel_are_not_merged(write):
+    with pytest.warns(od.OlfdataWarning, match="recur for each channel"):
+        spikes = od.load(write("Channel,Unit,Time (s)\n1,1,0.1\n2,1,0.2\n1,1,0.3\n"))
+    assert spikes.spike_cell.values.tolist() == ["1/1", "2/1", "1/1"]
+    assert od.load(write("channel,unit,time_s\n4,1,0.1\n9,2,0.2\n")).cell.values.tolist() == [1, 2]
+
+
 def test_spikes_outside_the_recording_are_reported(write):
     path = write("cell,time_s\n1,-1\n1,5\n")
     with pytest.warns(od.OlfdataWarning, match=r"1 spike.*before"):
@@ -76,5 +84,5 @@ def test_spikes_outside_the_recording_are_reported(write):
 def test_samples_of_a_signal_are_not_taken_for_spikes(write):
     assert od.load(write("cell,time_s,dF/F\n1,0,0.5\n1,1,0.7\n")).kind == "table"
     assert od.load(write("cell,time_s\n1,0\n"), kind="table").kind == "table"
-    with pytest.warns(od.OlfdataWarning, match=r"without the column.*'calcium'"):
+    with pytest.warns(od.OlfdataWarning, match="leaving out 'calcium'"):
         od.load(write("cell,time_s,calcium\n1,0,0.5\n1,1,0.7\n"))

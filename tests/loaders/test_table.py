@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 import olfdata as od
 from olfdata.core.csv_text import write_csv
 from olfdata.core.tables import Schema, as_table
+from olfdata.loaders import _table_file
 
 HEADER = ["cell", "x_um", "y_um"]
 ROWS = [["007", 1.5, -20.25], ["6510.10", 1234.5, 0.125], ["648518346349539887", -3.0, 7.0]]
@@ -62,10 +64,10 @@ SAVED_BY_PEOPLE = {
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["table.csv", "table.xls"])
 @pytest.mark.parametrize("form", SAVED_BY_PEOPLE)
-def test_a_table_as_people_save_it_reads_like_a_clean_one(read, form, name):
-    assert as_table(read(SAVED_BY_PEOPLE[form], name), CELLS).to_numpy().tolist() == ROWS
+def test_a_table_as_people_save_it_reads_like_a_clean_one(read, form):
+    for name in ("table.csv", "table.xls"):
+        assert as_table(read(SAVED_BY_PEOPLE[form], name), CELLS).to_numpy().tolist() == ROWS
 
 
 @given(
@@ -194,6 +196,22 @@ def test_an_oversized_table_is_refused_unread(tmp_path):
         stream.truncate(600_000_000)
     with pytest.raises(od.OlfdataError, match="over the limit of 500 MB"):
         od.load(tmp_path / "huge.csv")
+
+
+def test_a_table_packed_with_gzip(read, monkeypatch):
+    packed = gzip.compress(CLEAN.encode() + b"\n" * 2_000_000)
+    assert read(gzip.compress(b"cell,time_s\n1,0.5\n"), "spikes.csv.gz").kind == "spikes"
+    assert read(gzip.compress(CLEAN.encode()), "table.csv.gz").identical(read(CLEAN))
+    with pytest.raises(od.OlfdataError, match="cut or damaged"):
+        read(packed[:60], "table.csv.gz")
+    monkeypatch.setattr(_table_file, "_LIMIT_MB", 1)
+    with pytest.raises(od.OlfdataError, match="unpacks to more than the limit of 1 MB"):
+        read(packed, "table.csv.gz")
+
+
+def test_a_word_is_not_taken_for_true(read):
+    with pytest.raises(od.OlfdataError, match="`cells_in_rows=` must be true or false, not 'no'"):
+        read(CLEAN, cells_in_rows="no")
 
 
 def test_mistyped_paths_and_options_get_the_nearest_name(read, tmp_path):

@@ -52,7 +52,10 @@ def with_column(text, name, values, first=False):
         (with_column(WIDE, "", [0, 1, 2], first=True), ""),
         (with_column(with_column(WIDE, "Unnamed: 0", "012", True), "", "012", True), ""),
         ("ratio\tc1\tc2\tc3\n" + with_column(BODY, 1, "23", True).replace(",", "\t"), "row names"),
-        (with_column(WIDE, "Time (s)", [10, 20, 30]), "left out the column(s) 'Time (s)'"),
+        (
+            with_column(WIDE, "Time (s)", [10, 20, 30]),
+            "left out 1 column unlike responses: 'Time (s)'",
+        ),
         (with_column(WIDE, "conc_uM", [1, 1, 1]), "'conc_uM'"),
         (with_column(WIDE, "Mouse", [4, 4, 4]), "'Mouse'"),
         (with_column(WIDE, "mean", [0, 3.3, 5.3]), "'mean'"),
@@ -85,7 +88,7 @@ def test_any_titles_and_notes_leave_the_same_responses(
 
 
 def test_a_column_named_unlike_the_cells_is_pointed_out(read):
-    assert "'flow' counted as cell" in read(with_column(WIDE, "flow", "123"), kind="responses")[1]
+    assert "cells include 'flow'" in read(with_column(WIDE, "flow", "123"), kind="responses")[1]
 
 
 @pytest.mark.parametrize(
@@ -221,3 +224,41 @@ def test_the_index_that_pandas_writes_changes_nothing(read):
 )
 def test_ids_written_as_floats_match_whole_ones(read, ids, read_as):
     assert read("\n".join(["cell", *ids]))[0]["cell"].values.tolist() == read_as
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"a","b"\n"r1",1,2\n"r2",3,4\n',
+        "a,b\nr1,1.0,2.0\nr2,3.0,4.0\n",
+        '"10" "20"\n"1" 1 2\n"2" 3 4\n',
+        "7 9\n7 1 2\n9 3 4\n",
+    ],
+)
+def test_the_matrices_that_r_writes_have_row_names(read, text):
+    data, warnings = read(text, dims="post,pre")
+    assert data["weight"].values.tolist() == [[1, 2], [3, 4]]
+    assert "row names" in warnings
+
+
+def test_a_bare_decimal_comma_is_not_taken_for_row_names(read):
+    with pytest.raises(od.OlfdataError, match="3 cells under 2 columns"):
+        read("cell,x_um\na,1,5\nb,2,5\n")
+
+
+@pytest.mark.parametrize("delimiter", ", \t")
+@pytest.mark.parametrize(
+    ("text", "triangle"),
+    [("9\n1,8\n2,3,7\n", np.tril), ("9,1,2\n8,3\n7\n", np.triu)],
+    ids=["lower", "upper"],
+)
+def test_a_bare_triangle_keeps_its_diagonal(read, text, triangle, delimiter):
+    data, warnings = read(text.replace(",", delimiter), dims="post,pre")
+    whole = np.array([[9, 1, 2], [1, 8, 3], [2, 3, 7]])
+    np.testing.assert_array_equal(data["weight"], np.where(triangle(whole), whole, np.nan))
+    assert warnings
+
+
+def test_a_named_upper_triangle_ends_in_the_last_column(read):
+    weight = read(",a,b,c,d\na,1,2,3\nb,4,5\nc,6\n", dims="post,pre")[0]["weight"]
+    assert (weight.sel(post="a", pre="b"), weight.sel(post="c", pre="d")) == (1, 6)

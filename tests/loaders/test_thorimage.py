@@ -76,7 +76,9 @@ def test_a_missing_frame_is_refused_or_left_out(tmp_path):
     with pytest.raises(FormatError, match=r"ChanC, plane 3, time 2.*`partial=`"):
         od.load(tmp_path)
     with pytest.warns(OlfdataWarning):
-        assert_array_equal(od.load(tmp_path, partial=True)["movie"], pixels(4, 3, 2)[[0, 2, 3]])
+        data = od.load(tmp_path, partial=True, rate_hz=2)
+    assert_array_equal(data["movie"], pixels(4, 3, 2)[[0, 2, 3]])
+    assert list(data["time"]) == [0, 1, 1.5]
 
 
 def test_real_raw_stream(shared):
@@ -108,8 +110,8 @@ def test_real_stacks_over_time(shared):
 @pytest.mark.parametrize(
     ("name", "facts"),
     [
-        ("liveviewer", r"30000 time.* 1 plane.* 352 × 1024 .*, ChanC, 22.279 Hz, 0.138 µm"),
-        ("neuroart", r"8000 time.* 1 plane.* 512 × 512 .* ChanA and ChanB, 30.043 Hz, 0.523 µm"),
+        ("liveviewer", r"30,000 time.* 1 plane.* 352 × 1024 .*, ChanC, 22.279 Hz, 0.138 µm"),
+        ("neuroart", r"8,000 time.* 1 plane.* 512 × 512 .* ChanA and ChanB, 30.043 Hz, 0.523 µm"),
     ],
 )
 def test_real_xml_without_pixels(shared, name, facts):

@@ -260,8 +260,9 @@ def test_folder_of_channels_is_not_joined_in_time(tmp_path):
 def test_folder_with_a_gap_a_stranger_or_a_cut_file(tmp_path):
     for number in (1, 2, 4):
         write_pages(tmp_path / f"f{number}.tif", pixels(2))
-    with pytest.warns(OlfdataWarning, match=r"jumps from 'f2.tif' to 'f4.tif'"):
-        od.load(tmp_path)
+    for options in ({}, {"dims": "time,y,x"}, {"planes": 3}):
+        with pytest.warns(OlfdataWarning, match=r"jumps from 'f2.tif' to 'f4.tif'"):
+            od.load(tmp_path, **options)
     write_pages(tmp_path / "AVG.tif", pixels(1))
     with pytest.warns(OlfdataWarning, match="unlike names"):
         od.load(tmp_path)

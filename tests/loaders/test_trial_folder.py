@@ -59,6 +59,21 @@ def test_a_missing_trial_never_shifts_the_labels(folder):
         assert od.load(folder, dims="cell,time").stimulus.sel(trial=5) == "s5"
 
 
+def test_shuffled_labels_under_other_numbers_are_refused(folder):
+    rows = "".join(f"{k},s{k}\n" for k in range(10, -1, -1))
+    (folder / "labels.csv").write_text(f"trial,stimulus\n{rows}")
+    with pytest.raises(od.OlfdataError, match=r"out of order.*\(1 to 11\)"):
+        od.load(folder, dims="cell,time")
+
+
+def test_what_the_tables_leave_open_can_be_settled(tmp_path):
+    for trial in (1, 2):
+        (tmp_path / f"trial{trial}.csv").write_text(f"time;a\n0;{trial},250\n500;3,125\n")
+    data = od.load(tmp_path, decimal=",", time_unit="ms")
+    assert data.response[:, 0].values.tolist() == [[1.25, 3.125], [2.25, 3.125]]
+    assert data.time.values.tolist() == [0, 0.5]
+
+
 def test_short_trials_end_in_nan_and_missing_cells_are_refused(folder):
     np.savetxt(folder / "trial2.csv", np.full((3, 2), 0.5), delimiter=",")
     with pytest.warns(od.OlfdataWarning, match="NaN"):
