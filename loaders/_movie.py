@@ -27,6 +27,7 @@ class _Frames:
     shape: tuple[int, ...]
     dtype: np.dtype
     ndim = 5
+    direct_reads = True  # signals.streaming may read any few frames, from any thread, without dask
 
     def __getitem__(self, key: tuple[Any, ...]) -> Any:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))

@@ -284,18 +284,8 @@ def test_real_current_clamp(shared, load):
     )
     assert data.command.sel(sweep=1).mean().item() * 1e11 == pytest.approx(1.788256)
     above = data.signal.values[:, 0] >= 0
-    assert (above[:, 1:] & ~above[:, :-1]).sum(axis=1).tolist() == [
-        0,
-        0,
-        0,
-        9,
-        21,
-        27,
-        33,
-        37,
-        42,
-        46,
-    ]
+    crossings = (above[:, 1:] & ~above[:, :-1]).sum(axis=1)
+    assert crossings.tolist() == [0, 0, 0, 9, 21, 27, 33, 37, 42, 46]
 
 
 def test_real_traces_stored_transposed_without_a_rate(shared, load):

@@ -14,7 +14,10 @@ from olfdata.core.errors import collect_warnings
 Source = Annotated[Path, Argument(help="A file or folder in any supported format.")]
 Kind = Annotated[
     str | None,
-    Option(help="The kind wanted, where a file holds several: sweeps, spikes, table and so on."),
+    Option(
+        help="What to read, where a file holds several things: movie, traces, spikes, sweeps, "
+        "responses, connectivity or table. By default, what the format is mainly for."
+    ),
 ]
 
 
