@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, listing, suggestion, warn
 from olfdata.core.kinds import as_kind, coords_along, make_spikes, source_of, times_of
@@ -37,6 +37,7 @@ def detect_action_potentials(
     -------
     xarray.Dataset
         Spikes, with a trial for each sweep and times interpolated on that sweep's clock.
+        `trial_stop_s` says where each sweep ends.
     """
     sweeps = as_kind(sweeps, "sweeps")
     check_range("threshold_mv", threshold_mv)
@@ -54,9 +55,9 @@ def detect_action_potentials(
     counts = [len(spikes) for spikes in found]
     labels = {n: ("trial", c.values, c.attrs) for n, c in coords_along(sweeps, "sweep").items()}
     labels.pop("sweep", None)
-    # Sweeps of unequal length are padded with NaN, which must not count as silence.
-    last = len(times) - 1 - np.isfinite(values[:, next(iter(scales)), ::-1]).argmax(axis=1)
-    labels["trial_stop_s"] = ("trial", times[last] + interval, {"units": "s"})
+    measured = _measured_samples(sweeps, values[:, list(scales)])
+    stops = np.append(times[0], times + interval)[measured]
+    labels["trial_stop_s"] = ("trial", stops, {"units": "s"})
     spikes = make_spikes(
         np.concatenate(found),
         np.repeat(np.repeat(cells, len(trials)), counts),
@@ -76,6 +77,19 @@ def voltage_channels(sweeps: xr.Dataset) -> dict[int, float]:
     units = sweeps["units"].values if "units" in sweeps.coords else ()
     names = [str(unit).strip().casefold() for unit in units]
     return {index: _MILLIVOLTS[name] for index, name in enumerate(names) if name in _MILLIVOLTS}
+
+
+def _measured_samples(sweeps: xr.Dataset, values: np.ndarray) -> Ints:
+    """Return each sweep's length without the NaN that pads it, which must not count as silence."""
+    measured = np.isfinite(values)
+    lengths = (values.shape[2] - measured[:, :, ::-1].argmax(axis=2)) * measured.any(axis=2)
+    if (uneven := np.ptp(lengths, axis=1) > 0).any():
+        warn(
+            f"In the sweeps {listing(sweeps['sweep'].values[uneven])} of {source_of(sweeps)}, some "
+            "channels end early or are missing, and the others then count as not recorded too. "
+            "To use all of each channel, take one at a time with `channel=`."
+        )
+    return np.asarray(lengths.min(axis=1))
 
 
 def _membrane_channels(

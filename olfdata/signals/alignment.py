@@ -11,7 +11,7 @@ from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import KINDS, as_kind, coords_along, make, source_of, times_of
 from olfdata.core.tables import TableLike
 from olfdata.signals.binning import Bins, sample_means, spike_rates
-from olfdata.signals.presentations import Presentations, cut_dimension, presentations
+from olfdata.signals.presentations import Presentations, cut_dimension, is_continuous, presentations
 from olfdata.signals.steps import with_step
 from olfdata.signals.windows import Window, as_window, describe, sampling_interval, whole_steps
 
@@ -57,7 +57,7 @@ def align(
     recording = as_recording(recording)
     trials = presentations(recording, stimuli)
     aligned = cut_trials(recording, trials, window_s, bin_s, "stimulus onset")
-    if cut_dimension(recording) is None:
+    if is_continuous(recording):
         aligned.attrs["clock"] = "continuous"
     return aligned
 

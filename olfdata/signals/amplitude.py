@@ -12,7 +12,7 @@ from olfdata.core.kinds import as_kind, coords_along, make, source_of
 from olfdata.core.tables import TableLike
 from olfdata.signals.alignment import RATE_ATTRS, as_recording, report_outside, unrecorded
 from olfdata.signals.binning import Bins, spike_rates
-from olfdata.signals.presentations import cut_dimension, presentations
+from olfdata.signals.presentations import is_continuous, presentations
 from olfdata.signals.steps import with_step
 from olfdata.signals.windows import Window, as_window, describe, edge_tolerance, samples_within
 
@@ -21,6 +21,7 @@ Coords: TypeAlias = dict[str, xr.Variable]
 
 # A mean over less of a window than this would no longer compare with other trials' means.
 _LEAST_MEASURED_SHARE = 0.8
+_RATE_PRECISION = 1e-5  # rates are held in single precision
 _DIMS = ("trial", "cell")
 _COUNT_NAMES = {"window_s": "count", "baseline_s": "baseline_count"}
 
@@ -41,22 +42,21 @@ def amplitudes(aligned: xr.Dataset, *, baseline_s: Window | None, window_s: Wind
     xarray.Dataset
         Responses (trial, cell) with `response` and `baseline`, and the attributes
         `window_duration_s` and `baseline_duration_s`. Spikes also give `count` and
-        `baseline_count`. A response is NaN where over a fifth of either span was not measured
-        (for spikes, any of it).
+        `baseline_count`, unless their rates were smoothed or rescaled. A response is NaN where
+        over a fifth of either span was not measured (for counts, any of it).
     """
     aligned, spans = as_time_courses(aligned), _spans(baseline_s, window_s)
     samples = {name: samples_within(aligned, name, span) for name, span in spans.items()}
     coords = coords_along(aligned, "trial") | coords_along(aligned, "cell")
     coords.pop("complete", None)
-    described = aligned["response"].attrs
     if aligned.attrs.get("clock") == "continuous" and "onset_s" in coords:
         _report_overlaps(coords["onset_s"].values, spans)
-    if described.get("signal") == "spike rate" and "bin_s" in aligned.attrs:
+    if all(_holds_counts(aligned, within) for within in samples.values()):
         counts = {n: _spike_count(aligned, n, span, samples[n]) for n, span in spans.items()}
         return _from_counts(counts, spans, coords, aligned)
     means = {name: window_mean(aligned, samples[name]) for name in spans}
     _report_gaps(aligned, np.isnan(sum(means.values())))
-    return _from_means(means, spans, coords, described, aligned)
+    return _from_means(means, spans, coords, aligned["response"].attrs, aligned)
 
 
 def spike_amplitudes(
@@ -72,7 +72,7 @@ def spike_amplitudes(
         count = np.rint(spike_rates(spikes, bins)[..., 0].astype(float) * (stop - start))
         counts[name] = np.where(outside[-1], np.nan, count)
     report_outside(spikes, np.any(outside, axis=0))
-    if cut_dimension(spikes) is None:
+    if is_continuous(spikes):
         _report_overlaps(trials.onset_s, spans)
     origin = with_step(spikes, spikes, "Spikes were aligned to stimulus onset.")
     return _from_counts(counts, spans, trials.labels | coords_along(spikes, "cell"), origin)
@@ -136,6 +136,14 @@ def window_mean(aligned: xr.Dataset, samples: slice) -> Floats:
     measured = np.isfinite(values).sum(axis=2)
     enough = measured >= _LEAST_MEASURED_SHARE * values.shape[2]
     return np.asarray(np.nansum(values, axis=2, dtype=float) / np.where(enough, measured, np.nan))
+
+
+def _holds_counts(aligned: xr.Dataset, samples: slice) -> bool:
+    """Tell rates of whole spikes from smoothed or true rates, which are labelled alike."""
+    if aligned["response"].attrs.get("signal") != "spike rate" or "bin_s" not in aligned.attrs:
+        return False
+    counts = aligned["response"].values[:, :, samples] * aligned.attrs["bin_s"]
+    return not np.any(np.abs(counts - np.rint(counts)) > _RATE_PRECISION * counts)
 
 
 def _spike_count(aligned: xr.Dataset, name: str, span: Window, samples: slice) -> Floats:

@@ -9,7 +9,7 @@ from olfdata.core.errors import counted
 from olfdata.core.kinds import as_kind
 from olfdata.core.progress import track
 from olfdata.signals.steps import with_step
-from olfdata.signals.windows import sampling_interval
+from olfdata.signals.windows import frames_in, sampling_interval
 
 _FRAMES_WITHOUT_RATE = 2
 _SD_PER_MAD = 1.4826
@@ -35,7 +35,8 @@ def detect_events(
     threshold_sd
         The smallest rise, in robust standard deviations of that cell's rises.
     rise_s
-        The time over which each mean is taken. Where the rate is unknown, it is two frames.
+        The time over which each mean is taken, rounded to whole frames. Where the rate is unknown,
+        it is two frames.
     rise_frames
         That time in frames instead.
 
@@ -49,7 +50,7 @@ def detect_events(
     if rise_frames is not None:
         check_count("rise_frames", rise_frames)
     elif "time" in traces.coords:
-        rise_frames = max(round(rise_s / sampling_interval(traces, "Detecting events")), 1)
+        rise_frames = max(frames_in(rise_s, sampling_interval(traces, "Detecting events")), 1)
     else:
         rise_frames = _FRAMES_WITHOUT_RATE
     values = traces["trace"].values

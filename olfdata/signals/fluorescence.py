@@ -10,13 +10,14 @@ from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.progress import track
 from olfdata.signals.amplitude import as_time_courses, window_mean
 from olfdata.signals.steps import with_step
-from olfdata.signals.windows import Window, describe, samples_within, sampling_interval
+from olfdata.signals.windows import Window, describe, frames_in, samples_within, sampling_interval
 
 _DFF_ATTRS = {"signal": "dff", "units": "ΔF/F"}
-_FAINT_ERRORS = 3
+_FAINT_ERRORS = 3  # a baseline within this many standard errors of zero is reported
 _NOT_FLUORESCENCE = {
     "dff": "ΔF/F already",
     "denoised": "denoised traces, which have lost their baseline",
+    "noisy": "CaImAn traces, which have lost their baseline",
     "spike rate": "firing rates",
 }
 
@@ -71,7 +72,8 @@ def dff(
     baseline_s
         For aligned responses: the span, in seconds from onset, whose mean is each trial's F₀.
     window_s
-        For traces: the length of the centred running window. Gaps are skipped.
+        For traces: the length of the centred running window, which is made an odd
+        number of frames and mirrored at the ends. Gaps are skipped.
     window_frames
         That length in frames instead, for traces whose rate is unknown.
     percentile
@@ -90,7 +92,7 @@ def dff(
     if window_frames is None:
         check_positive(window_s=window_s)
         interval = sampling_interval(traces, "A window in seconds (and not `window_frames=`)")
-        frames, length = max(round(window_s / interval), 3), f"{window_s:g} s"
+        frames, length = max(frames_in(window_s, interval), 3), f"{window_s:g} s"
     else:
         check_count("window_frames", window_frames, 3)
         frames, length = window_frames, f"{window_frames} frames"

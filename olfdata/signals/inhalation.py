@@ -47,7 +47,7 @@ def detect_inhalations(
     check_positive(cutoff_hz=cutoff_hz)
     flow = _single_trace(breathing)
     times = times_of(flow, "Finding inhalations")
-    rate_hz = 1 / sampling_interval(flow.to_dataset(name="flow"), "Finding inhalations")
+    rate_hz = 1 / sampling_interval(flow, "Finding inhalations")
     sweeps = np.atleast_2d(flow.values).astype(float) * (1 if inhalation == "positive" else -1)
     found = [_onset_samples(sweep, rate_hz, cutoff_hz) for sweep in sweeps]
     columns = {"onset_s": np.interp(np.concatenate(found), np.arange(len(times)), times)}
@@ -78,7 +78,8 @@ def align_to_inhalation(
         `detect_inhalations` makes one from a breathing trace.
     stimuli
         With a stimulus table, each presentation's first inhalation is a trial, and keeps its
-        labels. Without one, every breath is a trial.
+        labels; it must begin before the presentation ends and before the next one begins.
+        Without a table, every breath is a trial.
     window_s, bin_s
         For alignment by latency, as in `align`.
     phase_bins
@@ -117,15 +118,15 @@ def align_to_inhalation(
 
 
 def _single_trace(breathing: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    flow: object = breathing
     if isinstance(breathing, xr.Dataset):
-        breathing = breathing[next((n for n in ("signal", "trace") if n in breathing), "time")]
-    flow = breathing.squeeze()
-    if breathing.name == "time" or set(flow.dims) not in ({"time"}, {"sweep", "time"}):
-        raise InputError(
-            "Finding inhalations needs a single trace over time. Select the breathing channel "
-            "first, as in sweeps.sel(channel=NAME)."
-        )
-    return flow.transpose(..., "time")
+        flow = breathing.get("signal", breathing.get("trace"))
+    if isinstance(flow, xr.DataArray) and set(flow.squeeze().dims) - {"sweep"} == {"time"}:
+        return flow.squeeze().transpose(..., "time")
+    raise InputError(
+        "Finding inhalations needs a single trace over time, as a Dataset or DataArray. Select the "
+        "breathing channel first, as in sweeps.sel(channel=NAME)."
+    )
 
 
 def _onset_samples(flow: Floats, rate_hz: float, cutoff_hz: float) -> Floats:

@@ -36,6 +36,12 @@ def cut_dimension(recording: xr.Dataset) -> str | None:
     return "trial" if kind == "responses" or "spike_trial" in recording else None
 
 
+def is_continuous(recording: xr.Dataset) -> bool:
+    """Tell whether all onsets share one clock, as they also do in a single long sweep."""
+    dim = cut_dimension(recording)
+    return dim is None or recording.sizes[dim] == 1
+
+
 def presentations(recording: xr.Dataset, stimuli: "TableLike | None") -> Presentations:
     """Read a stimulus table. A recording that is already cut needs no onsets, nor any table."""
     dim = cut_dimension(recording)
@@ -71,7 +77,7 @@ def from_table(recording: xr.Dataset, table: pd.DataFrame) -> Presentations:
     """Take one trial from each row of a checked table of onsets."""
     if not len(table):
         raise InputError(f"{table.attrs['source']} lists no onsets. Give it one row for each.")
-    cut = match_cuts(recording, table)
+    cut = _match_cuts(recording, table)
     labels = _inherited_labels(recording, cut)
     for name in table.columns.drop("trial", errors="ignore"):
         if name in _UNITS:
@@ -82,11 +88,11 @@ def from_table(recording: xr.Dataset, table: pd.DataFrame) -> Presentations:
     return Presentations(onsets, cut, labels)
 
 
-def match_cuts(recording: xr.Dataset, table: pd.DataFrame) -> Ints:
+def _match_cuts(recording: xr.Dataset, table: pd.DataFrame) -> Ints:
     """Return the sweep or trial of each row: by the column `trial`, or else in order."""
-    dim = cut_dimension(recording)
-    if dim is None or recording.sizes[dim] == 1:
+    if is_continuous(recording):
         return np.zeros(len(table), dtype=np.int64)
+    dim = cut_dimension(recording)
     names = as_labels(recording[dim].values)
     if "trial" not in table:
         if len(table) != len(names):

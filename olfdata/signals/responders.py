@@ -50,7 +50,7 @@ def responsiveness(
     xarray.Dataset
         Along (stimulus, cell): `mean_response` with its interval, `trials`, `p_value`, `q_value`
         and `responding`, which is 1, 0, or NaN where the trials are too few for any discovery.
-        The scalars `discoveries` and `tests` count them.
+        The scalar `discoveries` counts the pairs that respond, and `tests` those that were tested.
     """
     check_range("fdr", fdr, 0, 1, closed=False)
     responses = as_responses(responses)
@@ -59,12 +59,12 @@ def responsiveness(
     _report_skew(responses, method)
     repeats = _by_repeat(responses)
     trials = np.isfinite(repeats).sum(axis=0)
-    needed = _trials_needed(method, direction, fdr)
+    one_tail = fdr / (2 if direction == "both" else 1)
+    needed = int(np.ceil(-np.log2(one_tail))) if method == "sign" else _LEAST_TRIALS
     testable = trials >= needed
     q_value = adjust_fdr(np.where(testable, p_value, np.nan))
     found = q_value <= fdr
     _report_few_trials(stimuli, trials, needed)
-    one_tail = fdr / (2 if direction == "both" else 1)
     if testable.any() and not found.any() and _lacks_power(trials[testable], one_tail, method):
         testable = np.zeros_like(testable)
     mean = np.nansum(repeats, axis=0) / np.where(trials, trials, np.nan)
@@ -126,13 +126,6 @@ def _method_for(responses: xr.Dataset, method: str | None) -> str:
             "spikes. For other responses, use `method=` t or sign."
         )
     return method
-
-
-def _trials_needed(method: str, direction: str, fdr: float) -> int:
-    """Return the fewest trials with which a discovery can be made."""
-    if method != "sign":
-        return _LEAST_TRIALS
-    return int(np.ceil(-np.log2(fdr / (2 if direction == "both" else 1))))
 
 
 def _report_skew(responses: xr.Dataset, method: str) -> None:

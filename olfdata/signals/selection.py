@@ -20,6 +20,11 @@ def select_cells(recording: xr.Dataset, keep: ArrayLike) -> xr.Dataset:
         Traces, spikes or responses.
     keep
         True or false for each cell, such as ``spikes.quality == "good"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Data of the same kind, with those cells in their order and under their ids.
     """
     keep, cells = np.asarray(keep), recording.sizes.get("cell", 0)
     if keep.dtype != bool or keep.shape != (cells,):

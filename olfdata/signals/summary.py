@@ -1,4 +1,4 @@
-"""Responsiveness in words."""
+"""Responsiveness and extraction in words."""
 
 import math
 

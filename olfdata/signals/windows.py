@@ -38,7 +38,7 @@ def describe(window: Window) -> str:
     return f"{window[0]:g} to {window[1]:g} s"
 
 
-def sampling_interval(data: xr.Dataset, purpose: str) -> float:
+def sampling_interval(data: xr.Dataset | xr.DataArray, purpose: str) -> float:
     """Return the usual time from one sample to the next, whatever gaps there are."""
     if "bin_s" in data.attrs:
         return float(data.attrs["bin_s"])
@@ -68,6 +68,11 @@ def samples_within(data: xr.Dataset, name: str, window: Window) -> slice:
             "Widen it."
         )
     return slice(int(first), int(last))
+
+
+def frames_in(seconds: float, interval_s: float) -> int:
+    """Return the nearest number of frames. The interval's last digits cannot decide a tie."""
+    return round(round(seconds / interval_s, 6))
 
 
 def whole_steps(length: float, step: float) -> int:

@@ -32,6 +32,18 @@ def test_the_padding_of_a_short_sweep_is_not_silence():
     np.testing.assert_array_equal(aligned.response[:, 0], [[4, 0], [0, np.nan]])
 
 
+def test_a_sweep_that_lacks_a_cell_is_not_its_silence():
+    values = np.full((3, 2, 1000), -60.0)
+    values[:, :, 300], values[1], values[2, 1] = 60, np.nan, np.nan
+    coords = {"units": ("channel", ["mV", "mV"]), "time": time_axis(1000, 1000)}
+    pair = make("sweeps", {"signal": (("sweep", "channel", "time"), values)}, coords)
+    with pytest.warns(od.OlfdataWarning, match="sweeps '2' .* channels end early or are missing"):
+        spikes = detect_action_potentials(pair)
+    with pytest.warns(od.OlfdataWarning, match="2 of 3 trials run past"):
+        aligned = align(spikes, window_s=(0, 1), bin_s=1)
+    np.testing.assert_array_equal(aligned.response[:, 1, 0], [1, np.nan, np.nan])
+
+
 def test_currents_are_refused():
     with pytest.raises(od.OlfdataError, match=r"V or mV.*'pA'"):
         detect_action_potentials(sweeps(potentials(), "pA"))

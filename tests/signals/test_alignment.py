@@ -147,6 +147,18 @@ def test_spike_amplitudes_keep_exact_counts(tmp_path):
         amplitudes(aligned, baseline_s=(-2, 0), window_s=(0, 0.25))
 
 
+def test_rates_that_are_no_longer_counts_are_averaged_and_not_rounded():
+    spikes = make_spikes([5.25, 5.55], [0, 0], start_s=0, stop_s=9)
+    aligned = align(spikes, onsets(5), window_s=(-2, 2), bin_s=0.1)
+    smooth = aligned.response.rolling(time=3, center=True, min_periods=1).mean(keep_attrs=True)
+    responses = amplitudes(aligned.assign(response=smooth), baseline_s=(-1, 0), window_s=(0, 1))
+    assert responses.response.item() == pytest.approx(2)
+    assert "count" not in responses
+    rates, stimuli = od.synthetic.simulate_session(np.array([[3.0]]), seed=0).data.values()
+    aligned = align(rates, stimuli, window_s=(-1, 1))
+    assert amplitudes(aligned, baseline_s=(-1, 0), window_s=(0, 1)).response.item() == 3
+
+
 @pytest.mark.parametrize(
     ("baseline", "window", "message"),
     [
@@ -193,7 +205,7 @@ def test_a_trial_in_a_pause_of_acquisition_is_reported():
     np.testing.assert_array_equal(responses.response[:, 0], [0, np.nan, 0])
 
 
-@pytest.mark.parametrize("kind", ["traces", "spikes"])
+@pytest.mark.parametrize("kind", ["traces", "spikes", "spikes of one sweep"])
 @pytest.mark.parametrize(
     ("times", "expected"),
     [
@@ -204,8 +216,9 @@ def test_a_trial_in_a_pause_of_acquisition_is_reported():
 )
 def test_spans_that_reach_into_another_trials_response_are_reported(kind, times, expected):
     with collect_warnings(mute=True) as messages:
-        if kind == "spikes":
-            spikes = make_spikes([1.0], [0], start_s=0, stop_s=10)
+        if kind != "traces":
+            trials = None if kind == "spikes" else [0]
+            spikes = make_spikes([1.0], [0], trials=trials, start_s=0, stop_s=10)
             spike_amplitudes(spikes, onsets(*times), (-1, 0), (0, 1))
         else:
             aligned = align(ramp(), onsets(*times), window_s=(-2, 3))

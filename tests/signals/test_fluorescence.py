@@ -66,7 +66,7 @@ def test_a_baseline_lost_in_its_noise_is_reported():
         dff(aligned, baseline_s=(-2, 0))
 
 
-@pytest.mark.parametrize("signal", ["dff", "denoised"])
+@pytest.mark.parametrize("signal", ["dff", "denoised", "noisy"])
 def test_only_fluorescence_is_converted(signal):
     with pytest.raises(od.OlfdataError, match="needs raw fluorescence"):
         dff(traces(np.ones(10), signal=signal))
@@ -81,6 +81,11 @@ def test_events_are_found_at_the_spikes_despite_drift():
     assert np.mean(errors.min(axis=0) < 0.2) >= 0.95
     assert np.mean(errors.min(axis=1) < 0.2) >= 0.95
     assert found.event[1].sum() <= 6
+
+
+@pytest.mark.parametrize("frames", [500, 1000, 3000])
+def test_the_rise_does_not_depend_on_the_length_of_the_recording(frames):
+    assert "over 2 frames" in detect_events(traces(np.ones(frames), 5), rise_s=0.3).preparation
 
 
 def test_events_in_deconvolved_traces_without_a_rate_and_with_gaps():

@@ -24,6 +24,14 @@ def test_onsets_are_found_in_a_noisy_offset_trace():
     np.testing.assert_allclose(found, ONSETS[:-1], atol=0.015)
 
 
+@pytest.mark.parametrize(
+    "breathing", [np.ones(9), locked(ONSETS), xr.DataArray(np.ones((2, 9)), dims=("cell", "time"))]
+)
+def test_anything_but_one_breathing_trace_is_refused(breathing):
+    with pytest.raises(od.OlfdataError, match="needs a single trace"):
+        detect_inhalations(breathing, inhalation="positive")
+
+
 def test_latency_and_phase_each_sharpen_what_is_locked_to_them():
     by_latency, by_phase = locked(ONSETS + 0.055), locked(ONSETS[:-1] + 0.65 * np.diff(ONSETS))
     aligned = align_to_inhalation(by_latency, BREATHS, window_s=(0, 0.1), bin_s=0.01)
