@@ -50,21 +50,22 @@ def spike_rates(spikes: xr.Dataset, bins: Bins) -> NDArray[np.float32]:
     ids, row_of_id = _cell_lookup(spikes)
     times, ids, cut_edges = _in_order(spikes, times, ids)
     starts = bins.start_s - edge_tolerance(bins.edges_s[:, [0, -1]])
-    rates = np.zeros((len(starts), spikes.sizes["cell"], bins.number), dtype=np.float32)
+    firsts, lasts = cut_edges[bins.cut], cut_edges[bins.cut + 1]
+    # Searched here, since numba takes longer to compile searchsorted than all the rest.
+    for trial, start in enumerate(starts):
+        firsts[trial] += times[firsts[trial] : lasts[trial]].searchsorted(start)
+    rates = np.zeros((len(starts), spikes.sizes["cell"] * bins.number), dtype=np.float32)
 
     def fill(trials: slice) -> bool:
-        cut = bins.cut[trials]
-        spans = (cut_edges[cut], cut_edges[cut + 1])
-        return _fill_rates(
-            times, ids, row_of_id, *spans, starts[trials], bins.width_s[trials], rates[trials]
-        )
+        own = firsts[trials], lasts[trials], starts[trials], bins.width_s[trials]
+        return _fill_rates(times, ids, row_of_id, *own, bins.number, rates[trials])
 
     if not all(map_threads(fill, blocks(len(starts), _TRIALS_PER_TASK))):
         raise InputError(
             f"{source_of(spikes)} has spikes of cells that its `cell` coordinate does not list. "
             "Select the spikes along with the cells, as olfdata.signals.select_cells does."
         )
-    return rates
+    return rates.reshape(len(starts), spikes.sizes["cell"], bins.number)
 
 
 def sample_means(values: np.ndarray, times_s: Floats, bins: Bins) -> Floats:
@@ -136,15 +137,14 @@ def _fill_rates(
     lasts: Ints,
     starts: Floats,
     widths: Floats,
+    number: int,
     rates: NDArray[np.float32],
 ) -> bool:
-    """Fill zeroed (trial, cell, bin) rates. Return False on meeting an unlisted cell."""
-    number = rates.shape[2]
+    """Fill zeroed (trial, cell × bin) rates. Return False on meeting an unlisted cell."""
     for trial in range(len(starts)):
         start, per_second = starts[trial], 1 / widths[trial]
-        counts = rates[trial].reshape(-1)
-        first = firsts[trial] + np.searchsorted(times[firsts[trial] : lasts[trial]], start)
-        for spike in range(first, lasts[trial]):
+        counts = rates[trial]
+        for spike in range(firsts[trial], lasts[trial]):
             position = (times[spike] - start) * per_second
             if not position < number:
                 break

@@ -50,22 +50,25 @@ def extract(
         ROI was not measured, as when it moved out of view.
     """
     movie = as_kind(movie, "movie")
-    frames = movie["movie"].data[:, :, position_of(movie, "channel", channel)]
+    position = position_of(movie, "channel", channel)
+    volume = tuple(movie.sizes[dim] for dim in ("plane", "y", "x"))
     pixels = place_rois(rois, movie, plane)
-    masks = {"trace": cell_masks(pixels, frames.shape[1:])}
+    masks = {"trace": cell_masks(pixels, volume)}
     if neuropil:
-        masks["neuropil"] = neuropil_masks(pixels, frames.shape[1:])
+        masks["neuropil"] = neuropil_masks(pixels, volume)
     cells = _cell_coords(pixels, movie)
-    means = {name: np.empty((len(frames), len(cells["cell"]))) for name in masks}
+    means = {name: np.empty((movie.sizes["time"], len(cells["cell"]))) for name in masks}
 
     def average(times: slice, block: np.ndarray) -> None:
         flat = block.reshape(len(block), -1)
         # Adding integers as integers is exact, and faster than converting each pixel.
         zero = 0 if block.dtype.kind in "iu" and block.dtype.itemsize <= 4 else 0.0
         for name, mask in masks.items():
-            _weighted_means(flat, *mask, zero, _LEAST_IN_VIEW[name], means[name][times])
+            _weighted_means(flat, *mask, zero, means[name][times])
+            if np.isnan(means[name][times]).any():
+                _mend_gaps(flat, *mask, _LEAST_IN_VIEW[name], means[name][times])
 
-    for_each_block(frames, average, "Extracting traces")
+    for_each_block(movie["movie"].data, position, average, "Extracting traces")
     for name, values in means.items():
         values[:, ~np.isin(np.arange(values.shape[1]), masks[name].runs[:, 2])] = np.nan
         if len(gaps := cells["cell"].values[np.isnan(values).any(axis=0)]):
@@ -111,9 +114,9 @@ def _cell_coords(pixels: pd.DataFrame, movie: xr.Dataset) -> dict[str, xr.Variab
 
 @kernel
 def _weighted_means(
-    frames: np.ndarray, runs: np.ndarray, weights: Floats, zero: float, least: float, out: Floats
+    frames: np.ndarray, runs: np.ndarray, weights: Floats, zero: float, out: Floats
 ) -> None:
-    """Fill (time, cell) with weighted means over the measured pixels of (time, pixel) frames."""
+    """Fill (time, cell) with the weighted means of (time, pixel) frames."""
     last, cells = len(frames) - 1, out.shape[1]
     # Four frames at once share each look-up, and keep four sums in flight.
     for time in range(0, len(frames), 4):
@@ -133,27 +136,25 @@ def _weighted_means(
             totals[cell, 2] += weight * sum_c
             totals[cell, 3] += weight * sum_d
         for step in range(min(4, len(frames) - time)):
-            means = out[time + step]
             for cell in range(cells):
-                means[cell] = totals[cell, step]
-            _mend_gaps(frames[time + step], runs, weights, least, means)
+                out[time + step, cell] = totals[cell, step]
 
 
 @kernel
 def _mend_gaps(
-    frame: np.ndarray, runs: np.ndarray, weights: Floats, least: float, means: Floats
+    frames: np.ndarray, runs: np.ndarray, weights: Floats, least: float, out: Floats
 ) -> None:
     """Replace each NaN mean with that of the measured pixels, if they carry enough weight."""
-    if not np.isnan(means.sum()):
-        return
-    total, seen = np.zeros(len(means)), np.zeros(len(means))
-    for run in range(len(runs)):
-        cell = runs[run, 2]
-        if np.isnan(means[cell]):
-            for pixel in range(runs[run, 0], runs[run, 1]):
-                if not np.isnan(frame[pixel]):
-                    total[cell] += weights[run] * frame[pixel]
-                    seen[cell] += weights[run]
-    for cell in range(len(means)):
-        if seen[cell] >= least - 1e-9:
-            means[cell] = total[cell] / seen[cell]
+    for time in range(len(frames)):
+        frame, means = frames[time], out[time]
+        total, seen = np.zeros(len(means)), np.zeros(len(means))
+        for run in range(len(runs)):
+            cell = runs[run, 2]
+            if np.isnan(means[cell]):
+                for pixel in range(runs[run, 0], runs[run, 1]):
+                    if not np.isnan(frame[pixel]):
+                        total[cell] += weights[run] * frame[pixel]
+                        seen[cell] += weights[run]
+        for cell in range(len(means)):
+            if seen[cell] >= least - 1e-9:
+                means[cell] = total[cell] / seen[cell]

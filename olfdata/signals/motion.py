@@ -65,10 +65,10 @@ def correct_motion(
         )
     reach = max(_DEFAULT_REACH * min(height, width), 3) if max_shift_px is None else max_shift_px
     check_positive(max_shift_px=reach)
-    measured = movie["movie"].data[:, :, position_of(movie, "channel", channel)]
+    pixels, position = movie["movie"].data, position_of(movie, "channel", channel)
     if reference is None:
         images = [
-            build_reference(sampled_frames(measured[:, plane], _REFERENCE_FRAMES), reach)
+            build_reference(sampled_frames(pixels[:, plane, position], _REFERENCE_FRAMES), reach)
             for plane in track(range(planes), "Building the reference")
         ]
     else:
@@ -79,9 +79,9 @@ def correct_motion(
     def measure(times: slice, frames: np.ndarray) -> None:
         shifts[times] = [[*map(Matcher.shift, matchers, volume)] for volume in frames]
 
-    for_each_block(measured, measure, "Measuring motion")
+    for_each_block(pixels, position, measure, "Measuring motion")
     _report(movie, shifts, reach)
-    corrected = movie.assign(movie=movie["movie"].copy(data=_moved(movie["movie"].data, shifts)))
+    corrected = movie.assign(movie=movie["movie"].copy(data=_moved(pixels, shifts)))
     corrected["movie"].encoding = {}
     for axis, values in zip("yx", np.moveaxis(shifts, -1, 0), strict=True):
         described = {"long_name": f"displacement in {axis}", "units": "px"}

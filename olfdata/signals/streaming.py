@@ -14,6 +14,8 @@ from olfdata.core.progress import progress
 
 _BLOCK_BYTES = 16 << 20
 _LARGEST_BLOCK_BYTES = 64 << 20
+# Still in the processor's cache when it is used. Dask costs too much for each of so many blocks.
+_DIRECT_BLOCK_BYTES = 8 << 20
 # Reading is limited by the disk long before this, and each thread holds a block in memory.
 _MOST_THREADS = 8
 _SAMPLED_RUNS = 10
@@ -54,31 +56,47 @@ def in_blocks(pixels: Any) -> Any:
 
 
 def for_each_block(
-    pixels: Any, work: Callable[[slice, np.ndarray], None], description: str
+    pixels: Any, channel: int, work: Callable[[slice, np.ndarray], None], description: str
 ) -> None:
-    """Call `work` with each block of frames and its place in time, on several threads."""
+    """Call `work` with each block of one channel's frames and its place in time, in threads."""
     with progress(description, len(pixels)) as advance:
 
         def visit(times: slice, frames: np.ndarray) -> None:
             work(times, for_kernels(frames))
             advance(len(frames))
 
-        if isinstance(pixels, np.ndarray):
-            length = max(_BLOCK_BYTES // max(pixels[:1].nbytes, 1), 1)
-            map_threads(lambda times: visit(times, pixels[times]), blocks(len(pixels), length))
+        source = _direct_source(pixels)
+        if source is None:
+            _visit_chunks(in_blocks(pixels[:, :, channel]), visit)
             return
-        chunked = in_blocks(pixels)
-        edges = np.cumsum([0, *chunked.chunks[0]])
-
-        def visit_chunk(frames: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
-            visit(slice(*edges[block_id[0] : block_id[0] + 2]), frames)
-            return np.zeros((1,) * frames.ndim)
-
-        nothing = np.empty((0,) * chunked.ndim)
-        visits = chunked.map_blocks(
-            visit_chunk, chunks=(1,) * chunked.ndim, meta=nothing, name="visit-frames"
+        point_bytes = pixels.nbytes // max(len(pixels) * pixels.shape[2], 1)
+        length = max(_DIRECT_BLOCK_BYTES // max(point_bytes, 1), 1)
+        map_threads(
+            lambda times: visit(times, source[times, :, channel]), blocks(len(pixels), length)
         )
-        visits.compute(scheduler="threads", num_workers=min(thread_count(), _MOST_THREADS))
+
+
+def _direct_source(pixels: Any) -> Any:
+    """Return what gives frames without dask: an array, or the reader of a movie just as loaded."""
+    if isinstance(pixels, np.ndarray):
+        return pixels
+    # Dask keeps a wrapped object under this key, and any operation gives the array another name.
+    source = pixels.dask.get(f"original-{pixels.name}")
+    return source if getattr(source, "direct_reads", False) else None
+
+
+def _visit_chunks(chunked: Any, visit: Callable[[slice, np.ndarray], None]) -> None:
+    edges = np.cumsum([0, *chunked.chunks[0]])
+
+    def visit_chunk(frames: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
+        visit(slice(*edges[block_id[0] : block_id[0] + 2]), frames)
+        return np.zeros((1,) * frames.ndim)
+
+    nothing = np.empty((0,) * chunked.ndim)
+    visits = chunked.map_blocks(
+        visit_chunk, chunks=(1,) * chunked.ndim, meta=nothing, name="visit-frames"
+    )
+    visits.compute(scheduler="threads", num_workers=min(thread_count(), _MOST_THREADS))
 
 
 def sampled_frames(pixels: Any, count: int) -> np.ndarray:

@@ -11,9 +11,9 @@ from scipy import ndimage
 
 import olfdata as od
 from olfdata.core.kinds import make
-from olfdata.signals import correct_motion, extract
+from olfdata.signals import correct_motion, extract, streaming
 from olfdata.signals.registration import move_back
-from olfdata.synthetic import simulate_movie
+from olfdata.synthetic import simulate_movie, write_tiff
 
 
 def movie_of(pixels, **coords):
@@ -125,6 +125,21 @@ def test_rois_that_do_not_fit_the_movie_are_reported():
         extract(movie, other, plane=0)
     with pytest.raises(od.OlfdataError, match="No ROI"):
         extract(movie, box(1, 50, 50, 2), plane=0)
+
+
+def test_a_file_is_read_without_dask_only_while_it_is_as_loaded(tmp_path, monkeypatch):
+    pixels = np.random.default_rng(0).integers(1000, size=(7, 2, 2, 8, 8), dtype=np.uint16)
+    write_tiff(movie_of(pixels), tmp_path / "movie.tif")
+    movie, roi = od.load(tmp_path / "movie.tif"), box(0, 2, 3, 4, plane=1)
+    expected = pixels[:, 1, 1, 2:6, 3:7].mean(axis=(1, 2))
+    for changed, means in (
+        (movie.isel(time=slice(None, None, -1)), expected[::-1]),
+        (movie.assign(movie=movie.movie + 1), expected + 1),
+    ):
+        np.testing.assert_array_equal(extract(changed, roi, channel=1).trace[0], means)
+    monkeypatch.setattr(streaming, "_DIRECT_BLOCK_BYTES", 3 * pixels[0, :, 0].nbytes)
+    monkeypatch.delattr(streaming, "_visit_chunks")
+    np.testing.assert_array_equal(extract(movie, roi, channel=1).trace[0], expected)
 
 
 def test_memory_does_not_grow_with_the_movie():
