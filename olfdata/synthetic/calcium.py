@@ -1,7 +1,6 @@
 """Fluorescence traces, as a calcium indicator and a microscope make them from spikes."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Floats
@@ -10,7 +9,7 @@ from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import as_kind, make, time_axis
 from olfdata.core.results import Simulation, recorded
-from olfdata.synthetic.labels import cell_labels
+from olfdata.synthetic.labels import cell_labels, spike_rows
 from olfdata.synthetic.noise import drifting, wandering
 
 _RESTING_BRIGHTNESS = 500.0
@@ -70,7 +69,8 @@ def simulate_calcium(
     spikes = as_kind(spikes, "spikes")
     check_positive(rate_hz=rate_hz, rise_s=rise_s, drift_s=drift_s, dff_per_spike=dff_per_spike)
     check_range("decay_s", decay_s, rise_s, closed=False)
-    check_positive(bleach_s=1 if bleach_s is None else bleach_s)
+    if bleach_s is not None:
+        check_positive(bleach_s=bleach_s)
     for name, value in {"noise": noise, "noise_s": noise_s, "drift": drift}.items():
         check_range(name, value, 0)
     check_range("neuropil", neuropil, 0, 2)
@@ -111,8 +111,7 @@ def _transients(
     elapsed = spikes["spike_time"].values - spikes.attrs["start_s"]
     frame = np.ceil(elapsed / step_s).astype(int)
     seen = (frame >= 0) & (frame < frames)
-    rows = pd.Index(spikes["cell"].values).get_indexer(spikes["spike_cell"].values[seen])
-    place, age = rows * frames + frame[seen], (frame * step_s - elapsed)[seen]
+    place, age = (spike_rows(spikes) * frames + frame)[seen], (frame * step_s - elapsed)[seen]
 
     def summed(weights: Floats) -> Floats:
         totals = np.bincount(place, weights, spikes.sizes["cell"] * frames)

@@ -38,8 +38,8 @@ def simulate_movie(
     Parameters
     ----------
     dff
-        Noise-free ΔF/F (cell, time), such as the truth of `simulate_calcium`. Cells lie at their
-        coordinates `y_px` and `x_px`, or else at random without touching.
+        Noise-free ΔF/F (cell, time), such as ``truth["dff"]`` of `simulate_calcium`. Cells lie at
+        their coordinates `y_px` and `x_px`, or else at random without touching.
     height_px, width_px, radius_px
         The size of the field and of a soma.
     photons

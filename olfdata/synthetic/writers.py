@@ -13,6 +13,7 @@ from olfdata.core.errors import InputError
 from olfdata.core.files import PathLike, atomic_file, staged_folder
 from olfdata.core.kinds import as_kind, times_of
 from olfdata.core.tables import TableLike, as_frame
+from olfdata.synthetic.labels import spike_rows
 from olfdata.synthetic.somata import given_centres, soma_pixels
 
 _SOMA_RADIUS_PX, _GRID_PX = 3.0, 10
@@ -68,7 +69,8 @@ def write_suite2p(traces: xr.Dataset, folder: PathLike, *, rois: "TableLike | No
     folder
         The folder that is to hold `plane0`, by convention named ``suite2p``.
     rois
-        Each cell's pixels. By default, discs at the cells' positions, or else on a grid.
+        A table with a row for each pixel: `cell`, `y_px`, `x_px` and optionally `weight`. By
+        default, discs at the cells' positions, or else on a grid.
     """
     traces = as_kind(traces, "traces")
     times, cells = times_of(traces, "A Suite2p folder"), traces.sizes["cell"]
@@ -119,8 +121,7 @@ def write_phy(spikes: xr.Dataset, folder: PathLike, *, sample_rate_hz: float = 3
     check_positive(sample_rate_hz=sample_rate_hz)
     if "spike_trial" in spikes or (spikes["spike_time"] < 0).any():
         raise InputError("Phy holds one continuous recording, with times from 0 on.")
-    ids = spikes["cell"].values
-    rows = pd.Index(ids).get_indexer(spikes["spike_cell"].values)
+    ids, rows = spikes["cell"].values, spike_rows(spikes)
     if ids.dtype.kind not in "iu" or np.any(ids < 0) or np.any(ids >= 2**31):
         ids = np.arange(len(ids))
     quality = spikes["quality"].values if "quality" in spikes else np.full(len(ids), "good")
@@ -153,24 +154,23 @@ def _suite2p_pixels(
 ) -> tuple[pd.DataFrame, tuple[int, int]]:
     """Return the pixels of each `row` of the traces, and the size of the field."""
     cells = traces.sizes["cell"]
+
+    def field(reach: np.ndarray) -> tuple[int, int]:
+        height, width = (traces.attrs.get(f"{side}_px") for side in ("height", "width"))
+        return int(height or reach[0]), int(width or reach[1])
+
     if rois is None:
         centres = given_centres(traces)
         if centres is None:
             grid = np.divmod(np.arange(cells), int(np.ceil(np.sqrt(cells))))
             centres = (np.column_stack(grid) + 0.5) * _GRID_PX
-        reach = centres.max(axis=0) + _GRID_PX / 2
+        shape = field(centres.max(axis=0) + _GRID_PX / 2)
+        pixels = soma_pixels(centres, shape, _SOMA_RADIUS_PX).rename(columns={"cover": "weight"})
     else:
         pixels = as_frame(rois, "ROI")
         names = pd.Index(as_labels(traces["cell"].values))
         pixels = pixels.assign(row=names.get_indexer(as_labels(pixels["cell"]))).query("row >= 0")
-        reach = pixels[["y_px", "x_px"]].max().to_numpy() + 1
-    shape = (
-        int(traces.attrs.get("height_px", reach[0])),
-        int(traces.attrs.get("width_px", reach[1])),
-    )
-    if rois is None:
-        assert centres is not None
-        pixels = soma_pixels(centres, shape, _SOMA_RADIUS_PX).rename(columns={"cover": "weight"})
+        shape = field(pixels[["y_px", "x_px"]].max().to_numpy() + 1)
     if pixels["row"].nunique() < cells:
         raise InputError("Suite2p needs pixels for every cell, and some have none in the field.")
     return pixels, shape
@@ -181,7 +181,7 @@ def _roi_statistics(roi: pd.DataFrame) -> dict[str, Any]:
     return {
         "ypix": y,
         "xpix": x,
-        "lam": roi["weight"].to_numpy(np.float32),
+        "lam": np.asarray(roi.get("weight", np.ones(len(y))), np.float32),
         "med": [int(np.median(y)), int(np.median(x))],
         "npix": len(y),
         "radius": float(np.sqrt(len(y) / np.pi)),

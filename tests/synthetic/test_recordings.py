@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -106,3 +107,18 @@ def test_written_files_load_back(tmp_path):
         loaded = od.load(tmp_path / "movie.tif")
         for name in ("movie", "time", "x_um"):
             np.testing.assert_allclose(loaded[name], movie[name])
+
+
+def test_spikes_of_unlisted_cells_are_not_given_to_another(tmp_path):
+    spikes = make_spikes([1, 2, 3], [0, 1, 2], start_s=0, stop_s=5).sel(cell=[0, 1])
+    with pytest.raises(od.OlfdataError, match="select_cells"):
+        synthetic.write_phy(spikes, tmp_path)
+    with pytest.raises(od.OlfdataError, match="select_cells"):
+        synthetic.simulate_calcium(spikes)
+
+
+def test_rois_need_no_weights_to_be_written(tmp_path):
+    rois = pd.DataFrame({"cell": 0, "y_px": [3, 4, 5], "x_px": 7})
+    synthetic.write_suite2p(series(np.ones((1, 5))), tmp_path, rois=rois)
+    loaded = od.load(tmp_path / "plane0")
+    assert (loaded.y_px.item(), loaded.x_px.item()) == (4, 7)
