@@ -11,8 +11,7 @@ import numba
 from olfdata.core.kernels import F, kernel
 
 # The engine allocates nothing, and counting references to its arrays would dominate its time.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_WITHOUT_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def entry_kernel(*used: ModuleType) -> Callable[[F], F]:
@@ -32,9 +31,9 @@ def entry_kernel(*used: ModuleType) -> Callable[[F], F]:
 
 def inner_kernel(function: F) -> F:
     """Compile a kernel that only other kernels call. It has no cache that could go stale."""
-    return cast(F, numba.njit(**_OPTIONS, **_WITHOUT_WRAPPERS)(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined_kernel(function: F) -> F:
     """Like `inner_kernel`, for one that is copied into each caller."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS, **_WITHOUT_WRAPPERS)(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

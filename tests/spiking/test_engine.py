@@ -194,20 +194,20 @@ class SlowCell:
         return state[0] - REST
 
     def slopes(self, t, y, frozen, middle):
-        slopes, released = np.zeros_like(y), dict.fromkeys(self.types, 0.0)
+        voltage, *filters = y.tolist()
+        pairs = list(zip(filters[::2], filters[1::2], strict=True))
+        of_release, released = [], [0.0] * len(self.types)
         for number, (synapse, release, weight, delay, donor) in enumerate(self.graded):
-            k = 1 + 2 * (len(self.types) + number)
+            first, second = pairs[len(self.types) + number]
             source = donor.signal(release, t - delay, middle - delay)
-            slopes[k : k + 2] = filter_slopes(release, y[k], y[k + 1], source)
-            released[synapse] += weight * y[k + 1]
-        total = REST - y[0] + self.drive
-        for number, synapse in enumerate(self.types):
-            k = 1 + 2 * number
-            slopes[k : k + 2] = filter_slopes(synapse, y[k], y[k + 1], released[synapse])
+            of_release += filter_slopes(release, first, second, source)
+            released[self.types.index(synapse)] += weight * second
+        total, of_synapses = REST - voltage + self.drive, []
+        for synapse, (first, second), source in zip(self.types, pairs, released, strict=False):
+            of_synapses += filter_slopes(synapse, first, second, source)
             reversal = getattr(synapse, "reversal_mv", REST)
-            total += y[k + 1] * (1 if isinstance(synapse, Current) else reversal - y[0])
-        slopes[0] = 0 if frozen else total / TAU
-        return slopes
+            total += second * (1 if isinstance(synapse, Current) else reversal - voltage)
+        return [0.0 if frozen else total / TAU, *of_synapses, *of_release]
 
 
 KINETICS = {
@@ -260,31 +260,42 @@ TARGETS = {
     "conductance": (Conductance(rise_s=0.001, decay_s=0.004, reversal_mv=-75), 0.015),
     "shunt": (Shunt(decay_s=TAU), 0.03),
 }
+DONOR_PULSES = dict(
+    zip((FAST, SLOW), np.random.default_rng(2).uniform(0, 0.04, (2, 3)), strict=True)
+)
+DONOR_DRIVES, DONOR_REFRACTORIES = [20.0, 12.0], [0.004, 0.0]
+
+
+@pytest.fixture(scope="module")
+def donors():
+    pulses = {source: [(t, 25.0) for t in times] for source, times in DONOR_PULSES.items()}
+    return [
+        SlowCell(0.05, pulses, drive=drive, refractory=refractory, reset=-63, v0=-58)
+        for drive, refractory in zip(DONOR_DRIVES, DONOR_REFRACTORIES, strict=True)
+    ]
 
 
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("release", RELEASES)
-def test_graded_and_local_synapses_match_solve_ivp(release, target):
-    release, (synapse, weight) = RELEASES[release], TARGETS[target]
-    rng = np.random.default_rng(2)
-    pulses = {s: [(t, 25.0) for t in rng.uniform(0, 0.04, 3)] for s in (FAST, SLOW)}
-    drives, refractories, delays = [20.0, 12.0], [0.004, 0.0], [0.0013, 0.0]
+def test_graded_and_local_synapses_match_solve_ivp(release, target, donors):
+    release, (synapse, weight), delays = RELEASES[release], TARGETS[target], [0.0013, 0.0]
     network = Network()
     network.add_cells("cell", 1, drive_mv=35)
     network.add_cells(
-        "donor", 2, drive_mv=drives, refractory_s=refractories, reset_mv=-63, initial_mv=-58
+        "donor",
+        2,
+        drive_mv=DONOR_DRIVES,
+        refractory_s=DONOR_REFRACTORIES,
+        reset_mv=-63,
+        initial_mv=-58,
     )
-    for source, listed in pulses.items():
-        network.add_replay(str(source), make_spikes([t for t, _ in listed], [0, 0, 0]))
+    for source, times in DONOR_PULSES.items():
+        network.add_replay(str(source), make_spikes(times, [0, 0, 0]))
         network.connect(str(source), "donor", source, weight=25.0)
     feed(network, "cell", synapse, 0.02, 10 * weight)
     weights = [weight, weight / 2]
     network.connect("donor", "cell", synapse, weight=[weights], delay_s=[delays], release=release)
     run = network.run(0.05)
-    donors = [
-        SlowCell(0.05, pulses, drive=drive, refractory=refractory, reset=-63, v0=-58)
-        for drive, refractory in zip(drives, refractories, strict=True)
-    ]
     graded = [(synapse, release, *rest) for rest in zip(weights, delays, donors, strict=True)]
     slow = SlowCell(0.05, {synapse: [(0.02, 10 * weight)]}, graded, drive=35)
     for cell, reference in enumerate([slow, *donors]):
@@ -317,6 +328,20 @@ def test_each_cell_of_a_recurrent_network_answers_the_spikes_that_reach_it(inhib
         expected = SlowCell(0.1, pulses, drive=drive).spikes
         np.testing.assert_allclose(spikes_of(run, cell), expected, rtol=0, atol=1e-7)
     assert run.spikes.sizes["spike"] > 15
+
+
+@pytest.mark.parametrize("refractory_s", [0.0, 0.002])
+@pytest.mark.parametrize("synapse", [FAST, Current(rise_s=0.001, decay_s=0.003)])
+def test_twins_that_inhibit_each_other_at_once_fire_together(synapse, refractory_s):
+    network = Network()
+    network.add_cells("twins", 2, drive_mv=30, refractory_s=refractory_s)
+    network.connect("twins", "twins", synapse, weight=-20)
+    run = network.run(0.1)
+    np.testing.assert_array_equal(spikes_of(run, 0), spikes_of(run, 1))
+    # Each hears itself too. The reference hears both a moment late, so as to cross first.
+    pulses = {synapse: [(time + 1e-10, -40) for time in spikes_of(run)]}
+    slow = SlowCell(0.1, pulses, drive=30, refractory=refractory_s)
+    same_times(spikes_of(run), slow.spikes, 1e-7)
 
 
 def test_a_dendrodendritic_loop_matches_solve_ivp():

@@ -17,10 +17,12 @@ def extract(
     output: Output,
     motion: Annotated[bool, Option("--motion", help="Correct rigid motion first.")] = False,
     max_shift_px: Annotated[
-        float | None, Option(help="Largest motion to look for; by default a tenth of the frame.")
+        float | None,
+        Option(help="Largest motion to look for, in pixels; by default a tenth of the frame."),
     ] = None,
     motion_channel: Annotated[
-        str | None, Option(metavar="NAME", help="Measure motion in this channel instead.")
+        str | None,
+        Option(metavar="NAME", help="Channel in which to measure motion; by default --channel."),
     ] = None,
     neuropil: Annotated[
         bool, Option("--neuropil", help="Also measure the neuropil around each ROI.")

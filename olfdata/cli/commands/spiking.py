@@ -9,15 +9,19 @@ from olfdata.cli.options import Output
 
 def mushroom_body(
     output: Output,
-    n_inputs: Annotated[int, Option(help="Projection neurons.")] = 50,
-    n_cells: Annotated[int, Option(help="Kenyon cells.")] = 200,
+    n_inputs: Annotated[int, Option(help="Number of projection neurons.")] = 50,
+    n_cells: Annotated[int, Option(help="Number of Kenyon cells.")] = 200,
     connectivity: Annotated[float, Option(help="Chance that an input contacts a cell.")] = 0.15,
     activity: Annotated[float, Option(help="Chance that an odour activates an input.")] = 0.2,
     threshold: Annotated[int, Option(help="Simultaneous input spikes that fire a cell.")] = 4,
-    n_stimuli: Annotated[int, Option(help="Odours.")] = 8,
+    n_stimuli: Annotated[int, Option(help="Number of odours.")] = 8,
     repeats: Annotated[int, Option(help="Presentations of each odour.")] = 6,
-    jitter_s: Annotated[float, Option(help="SD of input spikes around their phase.")] = 0.0015,
-    baseline_hz: Annotated[float, Option(help="Spontaneous rate of the Kenyon cells.")] = 0.5,
+    jitter_s: Annotated[
+        float, Option(help="SD of input spikes around their phase, in seconds.")
+    ] = 0.0015,
+    baseline_hz: Annotated[
+        float, Option(help="Spontaneous rate of the Kenyon cells, in Hz.")
+    ] = 0.5,
 ) -> None:
     """Spiking Kenyon cells, driven by projection neurons locked to 20 Hz."""
     from olfdata.spiking.mushroom_body import BASELINE_S, WINDOW_S, simulate_mushroom_body
@@ -40,14 +44,16 @@ def mushroom_body(
 
 def bulb(
     output: Output,
-    n_mitral: Annotated[int, Option(help="Mitral cells, each with three granule cells.")] = 40,
+    n_mitral: Annotated[
+        int, Option(help="Number of mitral cells, each with three granule cells.")
+    ] = 40,
     input_fraction: Annotated[float, Option(help="Chance that the odour reaches a cell.")] = 0.5,
     awake: Annotated[
         bool, Option("--awake/--anaesthetised", help="Whether the granule cells can fire.")
     ] = True,
     n_trials: Annotated[int, Option(help="Presentations of the odour.")] = 40,
     reference_trials: Annotated[
-        int, Option(help="Further presentations, from which the true rates are measured.")
+        int, Option(help="Further presentations, to measure the true rates; 0 for none.")
     ] = 200,
 ) -> None:
     """Spiking mitral and granule cells, driven by sniffs of an odour."""
