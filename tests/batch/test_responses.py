@@ -133,40 +133,18 @@ def test_a_recording_without_its_options_names_the_flags(cli, tmp_path, stimuli)
     assert "continuous recording" in cli("sparseness", phy, "--all-cells", *FLAGS).err
 
 
-def record(responses_hz, folder):
-    session = synthetic.simulate_session(
-        responses_hz, interval_s=8, drift=0.3, step_s=1, seed=1
-    ).data
+def test_drift_and_bleaching_do_not_pass_for_responses(cli, tmp_path):
+    labels = {"stimulus": ("trial", np.repeat(list("abcdefgh"), 8))}
+    silent = xr.DataArray(np.zeros((64, 100)), labels, ("trial", "cell"))
+    session = synthetic.simulate_session(silent, interval_s=8, drift=0.3, step_s=1, seed=1).data
     spikes = synthetic.simulate_spikes(session["rates"], seed=2).data["spikes"]
     options = {"rate_hz": 5, "noise_s": 0.5, "drift": 0.05, "bleach_s": 3000, "seed": 3}
-    synthetic.write_suite2p(
-        synthetic.simulate_calcium(spikes, **options).data["traces"], folder / "suite2p"
-    )
-    synthetic.write_phy(spikes, folder / "phy")
-    as_frame(session["stimuli"], "stimuli").to_csv(folder / "stimuli.csv", index=False)
-    return [
-        (folder / name, "--stimuli", folder / "stimuli.csv", *FLAGS, "--seed", 0, "--json")
-        for name in ("suite2p", "phy")
-    ]
-
-
-def test_a_planted_step_is_recovered_from_files(cli, tmp_path):
-    ratios = np.repeat(np.linspace(0, 100, 9), 5)
-    ends = np.random.default_rng(0).uniform(0, 20, (2, 100))
-    labels = {"ratio": ("trial", ratios)}
-    rates = xr.DataArray(ends[(ratios > 55).astype(int)], dims=("trial", "cell"), coords=labels)
-    for arguments in record(rates, tmp_path):
-        result = cli("blockiness", *arguments, "--draws", 199).json
-        assert result["p_value"] < 0.05
-        assert np.diagonal(result["distance"], 1).argmax() == 4
-
-
-@pytest.mark.parametrize("fraction", [0, 0.1])
-def test_a_planted_fraction_is_recovered_from_files(cli, tmp_path, fraction):
-    responds = np.random.default_rng(0).permutation(800).reshape(8, 100) < 800 * fraction
-    labels = {"stimulus": ("trial", np.repeat(list("abcdefgh"), 8))}
-    rates = xr.DataArray(15 * responds.repeat(8, axis=0), dims=("trial", "cell"), coords=labels)
-    for arguments in record(rates, tmp_path):
-        result = cli("sparseness", *arguments).json
-        assert result["fraction_responding"] == pytest.approx(fraction, abs=0.015)
+    traces = synthetic.simulate_calcium(spikes, **options).data["traces"]
+    synthetic.write_suite2p(traces, tmp_path / "suite2p")
+    synthetic.write_phy(spikes, tmp_path / "phy")
+    as_frame(session["stimuli"], "stimuli").to_csv(tmp_path / "stimuli.csv", index=False)
+    for name in ("suite2p", "phy"):
+        files = (tmp_path / name, "--stimuli", tmp_path / "stimuli.csv")
+        result = cli("sparseness", *files, *FLAGS, "--seed", 0, "--json").json
+        assert result["fraction_responding"] == pytest.approx(0, abs=0.015)
         assert "aligned to stimulus onset" in result["attrs"]["preparation"]

@@ -5,10 +5,10 @@ import pytest
 import olfdata as od
 
 
-def simulate_and_analyse(cli, folder, *options, then=()):
+def simulate_and_analyse(cli, folder, *options):
     written = cli("simulate", "blockiness", "--out", folder, "--seed", 0, *options)
     assert written.status == 0, written.err
-    return cli(*shlex.split(written.out.splitlines()[-1])[1:], "--json", "--seed", 0, *then).json
+    return cli(*shlex.split(written.out.splitlines()[-1])[1:], "--json", "--seed", 0).json
 
 
 @pytest.mark.parametrize("raw", [(), ("--raw", "traces"), ("--raw", "spikes")])
@@ -25,12 +25,6 @@ def test_recordings_of_several_animals_with_nothing_planted(cli, tmp_path):
     assert result["animal"] == ["animal1", "animal2", "animal3"]
     assert result["p_value"] > 0.05
     assert result["excess_blockiness_ci"][0] < 0 < result["excess_blockiness_ci"][1]
-
-
-def test_out_holds_the_result_its_boundaries_and_figures(cli, tmp_path):
-    simulate_and_analyse(cli, tmp_path, then=("--out", tmp_path / "result"))
-    written = {path.name for path in (tmp_path / "result").iterdir()}
-    assert {"result.nc", "table.csv", "distances.svg", "null.svg", "report.html"} <= written
 
 
 def test_bad_input_writes_nothing(cli, tmp_path):

@@ -8,13 +8,12 @@ def test_simulated_network_is_measured_and_tested(cli, tmp_path):
     assert cli("simulate", "kenyon", *network, "--out", tmp_path, "--seed", 1).status == 0
     truth = od.load(tmp_path / "truth.nc")
     data = [tmp_path / "responses.csv", "--wiring", tmp_path / "wiring.nc", "--preset", "fly"]
-    options = ["--shuffles", 199, "--level", 0.99, "--seed", 1, "--json", "--out", tmp_path / "out"]
+    options = ["--shuffles", 199, "--level", 0.99, "--seed", 1, "--json"]
     found = cli("predict", "kenyon", *data, *options).json
     verdicts = dict(zip(found["quantity"], found["verdict"], strict=True))
     assert verdicts["fraction_responding"] == verdicts["shared_input_variance"] == "consistent"
     assert found["measured"][0] == pytest.approx(float(truth["fraction_responding"]))
     assert found["connectivity"] == pytest.approx(float(truth["connectivity"]))
-    assert (tmp_path / "out/noise_tolerance.svg").exists()
 
     measured = ["--wiring", tmp_path / "wiring.nc", "--patterns", tmp_path / "patterns.csv"]
     again = cli(

@@ -12,16 +12,13 @@ def suggested(run):
     return shlex.split(run.out.splitlines()[-1])[1:]
 
 
-def test_simulated_table_to_report(cli, tmp_path):
+def test_a_simulated_table_is_analysed_as_suggested(cli, tmp_path):
     run = cli("simulate", "sparseness", "--blank", "--out", tmp_path / "data", "--seed", 1)
-    found = cli(*suggested(run), "--level", 0.99, "--json", "--out", tmp_path / "out").json
+    found = cli(*suggested(run), "--level", 0.99, "--json").json
     lower, upper = found["fraction_responding_ci"]
     assert lower <= od.load(tmp_path / "data/truth.nc")["fraction_responding"] <= upper
     assert len(found["population"]) == 20
     assert found["threshold_ci"][0] <= found["threshold"]
-    table = pd.read_csv(tmp_path / "out/table.csv")
-    np.testing.assert_allclose(table.query("quantity == 'lifetime'")["estimate"], found["lifetime"])
-    assert "Vinje" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("raw", ["traces", "spikes"])

@@ -7,6 +7,7 @@ import xarray as xr
 import olfdata as od
 from olfdata.morphing import blockiness, simulate_series
 from olfdata.report.text import as_text
+from olfdata.report.topics import summarise
 
 pytestmark = pytest.mark.filterwarnings("ignore:There is no p-value")
 CLUSTERS = np.array([[0, 1, 2, 3, 20, 21, 22, 23, 24.0]]).T
@@ -34,6 +35,9 @@ def test_a_switch_is_found_where_it_was_planted():
     assert "between 37.5 and 50%" in text
     assert "Noise inflates the index" in text
     assert "not for the index of the noise-free patterns" in text
+    boundaries = summarise(result).table.set_index("from_ratio")
+    assert boundaries["distance"].idxmax() == 37.5
+    assert boundaries["boundary_score"].sum() == pytest.approx(result["blockiness"].item())
 
 
 def test_linear_mixing_is_not_called_blocky():

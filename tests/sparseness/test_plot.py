@@ -18,6 +18,15 @@ def test_the_threshold_figure_puts_the_measurement_on_the_exact_curve():
     assert np.interp(threshold, *exact.get_data()) == pytest.approx(percent, rel=0.01)
 
 
+def test_the_summary_lists_every_cell_and_credits_the_index():
+    result = sparseness.estimate(np.random.default_rng(0).gamma(1, size=(4, 9)))
+    summary = summarise(result)
+    cells = summary.table.query("quantity == 'lifetime'")
+    np.testing.assert_array_equal(cells["estimate"], result["lifetime"])
+    np.testing.assert_array_equal(cells[["lower", "upper"]], result["lifetime_ci"])
+    assert "Vinje" in summary.methods and "Vinje" in summary.references[0]
+
+
 @pytest.mark.parametrize("responses", [np.zeros((3, 4)), -np.ones((1, 1))])
 def test_results_without_any_response_can_still_be_shown(responses):
     result = sparseness.estimate(responses, preset="locust")

@@ -73,6 +73,7 @@ def test_measured_wiring_takes_the_place_of_random_wiring():
     predicted = result["predicted"].to_series()
     assert predicted["fraction_responding"] == pytest.approx(0.4**3, rel=0.03)
     assert predicted["fraction_random"] > 0.1
+    assert {"noise_tolerance", "structure"} <= set(od.plot(result))
 
 
 def test_pairs_supply_or_test_the_connectivity():
