@@ -22,6 +22,7 @@ from olfdata.core.studies import (
 from olfdata.morphing.boundaries import Rule
 from olfdata.morphing.nulls import compare, outcome
 from olfdata.morphing.series import as_series
+from olfdata.morphing.simulate import as_rates_hz
 from olfdata.signals.reduction import Reduction, reduce_recording
 from olfdata.signals.responders import p_values
 from olfdata.signals.trial_tests import adjust_fdr
@@ -29,8 +30,6 @@ from olfdata.signals.trial_tests import adjust_fdr
 _ALPHA, _DRAWS = 0.05, 199
 _SPANS = Reduction(baseline_s=(-2.0, 0.0), window_s=(0.0, 1.0))
 _RESPONSE_HZ, _REPEATS = 15.0, 8
-# A mixture's unit normal responses become 24 ± 6 Hz, since clipping at zero would bend a line.
-_MIXTURE_MEAN_HZ, _MIXTURE_SD_HZ = 24.0, 6.0
 _KINDS = ("traces", "spikes")
 
 
@@ -138,13 +137,12 @@ def too_few_trials(seed: int) -> Outcomes:
 def mixture_series(seed: int, *, model: str, n_cells: int) -> Outcomes:
     """Test a series of nine ratios, with five repeats of each, for a step."""
     series = morphing.simulate_series(model=model, n_cells=n_cells, noise_sd=0.3, seed=seed)
-    rates = _MIXTURE_MEAN_HZ + _MIXTURE_SD_HZ * series.data["responses"]["response"]
-    recordings, stimuli = _record(rates, seed)
+    recordings, stimuli = _record(as_rates_hz(series.data["responses"]), seed)
     outcomes = {}
     for kind in _KINDS:
         responses = reduce_recording(recordings[kind], stimuli, _SPANS)
         # The test of `blockiness`, without the interval and the labels that it has no use for.
-        animals, rng = as_series(responses, None, None, None), np.random.default_rng(seed)
+        animals, rng = as_series(responses), np.random.default_rng(seed)
         p_value = outcome(compare(animals, Rule(), "linear", None, _DRAWS, rng)).p_value
         outcomes[f"{kind}: step found"] = float(p_value <= _ALPHA)
     return outcomes
