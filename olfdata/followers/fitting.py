@@ -9,7 +9,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_choice, check_count
 from olfdata.core.errors import InputError, warn
-from olfdata.core.intervals import BOUNDS, quantity, with_interval
+from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.core.kinds import source_of
 from olfdata.core.results import recorded
 from olfdata.core.tables import TableLike
@@ -161,9 +161,7 @@ def fit(
     }
     if np.isfinite(sample.dff).any():
         variables |= amplitude_trend(sample.distances, sample.dff, groups.of(sample.owners), level)
-    # Bare variables spare xarray from aligning each one with all the others.
-    bare = {name: array.variable for name, array in variables.items()}
-    return xr.Dataset(bare | keep_fields(layout), _labels(layout, sample))
+    return assemble({**variables, **keep_fields(layout)}, _labels(layout, sample))
 
 
 def _check_cell_counts(n_targets: int | None, n_sources: int | None) -> None:
@@ -179,10 +177,17 @@ def _collect(followers: TableLike, layout: Layout, tissue: Tissue) -> _Sample:
     owners, positions, dff = read_followers(followers, layout)
     distances, inside = locate(tissue, layout, owners, positions)
     if dropped := int(np.sum(~inside)):
-        where = "outside `bounds_um=`"
+        where, options = "outside the tissue's bounds", "`bounds_um=`"
         if tissue.geometry == "sphere":
-            where = "beyond the bulb's `radius_um=` or within its `core_um=`"
-        warn(f"Left out {dropped} of {len(owners)} followers, which lie {where}.")
+            where = (
+                f"less than {tissue.core_um:g} or more than {tissue.radius_um:g} µm from the "
+                "bulb's centre"
+            )
+            options = "`core_um=` or `radius_um=`"
+        warn(
+            f"Left out {dropped} of {len(owners)} followers for lying {where}. The volume imaged "
+            f"there is left out too, so this does not bias the fit. To use them, change {options}."
+        )
     if inside.sum() < MIN_FOLLOWERS:
         raise TooFewFollowersError(
             f"Too few followers: {source_of(followers, 'the followers table')} has {inside.sum()} "
@@ -301,7 +306,6 @@ def _check_profile(
 def _labels(layout: Layout, sample: _Sample) -> dict[str, tuple[str, np.ndarray]]:
     animals = {} if layout.animals is None else {"animal": ("trigger", layout.animals)}
     return {
-        "bound": ("bound", np.array(BOUNDS)),
         "profile": ("profile", np.array(PROFILES)),
         "trigger": ("trigger", layout.triggers),
         "follower_trigger": ("follower", layout.triggers[sample.owners]),

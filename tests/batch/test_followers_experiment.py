@@ -51,7 +51,9 @@ def test_movies_on_disk_give_their_followers_and_length_constant(cli, tmp_path):
         float(planted["length_constant_um"]), rel=0.15
     )
     assert "false discovery rate" in result["attrs"]["preparation"]
-    assert (tmp_path / "out" / "map.svg").exists()
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    figures = {f"{name}.svg" for name in ("map", "probability", "volume", "cumulative")}
+    assert {"result.nc", "table.csv", *figures} <= written
     assert list(od.plot(od.load(tmp_path / "out/detection.nc"))) == ["map", "planes", "amplitude"]
     again = cli(
         "followers",

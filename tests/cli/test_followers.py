@@ -22,13 +22,11 @@ def test_simulated_tables_are_read_as_they_are(cli, tmp_path, geometry):
     assert result["followers_per_trigger"] == pytest.approx(2000, rel=0.25)
 
 
-def test_summary_and_files(cli, tmp_path):
-    command = simulate(cli, tmp_path)
-    run = cli(*command, "--n-targets", 20000, "--n-sources", 1500, "--out", tmp_path / "out")
+def test_the_summary_names_its_estimates_and_what_was_left_out(cli, tmp_path):
+    run = cli(*simulate(cli, tmp_path), "--n-targets", 20000, "--n-sources", 1500)
     assert "length constant, uncorrected" in run.out
     assert "inputs per target" in run.out
-    written = {path.name for path in (tmp_path / "out").iterdir()}
-    assert {"result.nc", "table.csv", "probability.svg", "volume.svg", "cumulative.svg"} <= written
+    assert "less than 50 or more than 250 µm" in " ".join(run.err.split())
 
 
 def test_pairs(cli, tmp_path):
