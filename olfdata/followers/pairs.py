@@ -6,7 +6,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.errors import ConvergenceError, InputError, warn
-from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.core.results import recorded
 from olfdata.core.tables import Schema, TableLike, as_table, place
 from olfdata.followers.curves import pair_curves
@@ -81,7 +81,7 @@ def fit_pairs(pairs: TableLike, *, level: float = 0.95, seed: int | None = None)
         "n_pairs": quantity(len(table), "pairs tested"),
         "n_connected": quantity(connected.sum(), "pairs connected"),
     }
-    return xr.Dataset(variables, {"profile": list(PROFILES)})
+    return assemble(variables, {"profile": list(PROFILES)})
 
 
 def _usable(table: pd.DataFrame) -> pd.DataFrame:

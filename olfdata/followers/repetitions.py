@@ -95,7 +95,7 @@ def _report_lost(plane: Plane, usable: Bools) -> None:
             "onsets, which are in seconds, and the frame rate."
         )
     if not usable.all():
-        lost = counted(np.sum(~usable), "stimulation")
+        lost = counted(int(np.sum(~usable)), "stimulation")
         warn(f"Left out {lost} that {source} does not fully cover.")
 
 

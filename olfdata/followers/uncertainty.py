@@ -7,7 +7,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.errors import warn
-from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.intervals import quantity, with_interval, z_score
 from olfdata.core.summaries import format_number
 
 # Below this, sign flips cannot reach p = 0.05.
@@ -93,15 +93,15 @@ def confidence_ellipse(
     """
     from scipy import special
 
-    count, quantile = len(left_out), (1 + level) / 2
-    shape = independent * special.ndtri(quantile) ** 2
+    count, shape = len(left_out), independent * z_score(level) ** 2
     shapes = [shape]
     if count > 1:
         if not np.isfinite(left_out).all():
             return np.full((2, len(_ANGLES)), np.nan)
         freedom = max(weights.sum() ** 2 / np.sum(weights**2) - 1, 1)
         jackknife = np.cov(left_out.T, bias=True) * (count - 1)
-        shapes = [jackknife * special.stdtrit(freedom, quantile) ** 2, shape * LEAST_WIDTH**2]
+        student = special.stdtrit(freedom, (1 + level) / 2)
+        shapes = [jackknife * student**2, shape * LEAST_WIDTH**2]
     roots = np.linalg.cholesky(shapes + np.diag(np.diag(np.sum(shapes, axis=0))) * 1e-10)
     return np.asarray(estimate[:, np.newaxis] + np.hstack(list(roots @ _CIRCLE)))
 

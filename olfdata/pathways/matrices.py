@@ -15,7 +15,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.results import recorded
 from olfdata.core.tables import as_frame, column_values
 from olfdata.pathways.theory import check_firing
-from olfdata.pathways.verdicts import MEANS, PAIR, assemble, judge_pairs, known_mean
+from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, known_mean, pair_result
 
 MatrixLike: TypeAlias = "xr.Dataset | pd.DataFrame | ArrayLike"
 _NEIGHBOURHOOD_KEYS = ("n_n", "nn", "neighbourhood", "neighborhood")
@@ -69,7 +69,7 @@ def from_projected(
     averaged = (result["discriminant"].values, np.diag(matrix.values), matrix.neighbourhood)
     for (name, words), values in zip(MEANS.items(), averaged, strict=True):
         result[name] = quantity(known_mean(values), *words)
-    return assemble(matrix.names, result)
+    return pair_result(matrix.names, result)
 
 
 def _sample(observed: _Matrix, projected: _Matrix) -> tuple[Ints, Floats]:

@@ -20,7 +20,7 @@ from olfdata.pathways.coincidence import Train, compare_with_shifts
 from olfdata.pathways.population import Population, burst_onsets
 from olfdata.pathways.rasters import Raster, as_recording, make_raster, sort_cells
 from olfdata.signals.trial_tests import adjust_fdr
-from olfdata.signals.windows import sampling_interval
+from olfdata.signals.windows import frames_in, sampling_interval
 
 _DIMS = ("interneuron", "cell")
 _TILES_PER_SEGMENT = 40
@@ -147,8 +147,7 @@ def _window(recording: xr.Dataset, window_s: float, window_frames: int | None) -
     if window_frames is None:
         check_positive(window_s=window_s)
         interval = sampling_interval(recording, "A window in seconds (and not `window_frames=`)")
-        # At 5 Hz the default is 1.5 frames, and rounding error must not decide between 1 and 2.
-        window_frames = max(round(round(window_s / interval, 6)), 1)
+        window_frames = max(frames_in(window_s, interval), 1)
         words = f"{counted(window_frames, 'frame')}, or {window_frames * interval:.3g} s"
     else:
         check_count("window_frames", window_frames, 0)

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from olfdata.core.checks import check_choice, check_range
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import quantity, z_score
 from olfdata.core.kinds import source_of
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.results import options_of, recorded
@@ -262,7 +261,7 @@ def compare_with_independence(result: xr.Dataset) -> Prediction:
     common, first, second = np.maximum(near @ near.T, 1)[pairs], own[pairs], own.T[pairs]
     mean = first * second / common
     variance = mean * (common - first) * (common - second) / common / np.maximum(common - 1, 1)
-    margin = special.ndtri((1 + level) / 2) * np.sqrt(variance.sum()) + 0.5  # counts are whole
+    margin = z_score(level) * np.sqrt(variance.sum()) + 0.5  # counts are whole
     return Prediction(
         "shared_partners",
         "shared partners counted, all pairs",

@@ -17,7 +17,7 @@ from olfdata.pathways import sampling
 from olfdata.pathways.geometry import ball_size, distances, imaged_areas, shared_fraction
 from olfdata.pathways.inputs import Slab, as_field, as_slab
 from olfdata.pathways.theory import check_firing, discriminant
-from olfdata.pathways.verdicts import MEANS, PAIR, assemble, judge_pairs, known_mean
+from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, known_mean, pair_result
 
 _TREND_LEVEL = 0.01
 _FEWEST_DISTANT = 3
@@ -113,7 +113,7 @@ def overlap(
         "centre_x_um": ("pathway", slab.centres[:, 0]),
         "centre_y_um": ("pathway", slab.centres[:, 1]),
     }
-    return assemble(slab.interneurons, variables, **coords)
+    return pair_result(slab.interneurons, variables, **coords)
 
 
 def _scales(slab: Slab, sampled: Floats, apart: Floats, radius: float) -> Floats:

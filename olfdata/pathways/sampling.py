@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.intervals import percentile_interval
+from olfdata.core.intervals import percentile_interval, z_score
 from olfdata.pathways.theory import discriminant
 
 METHOD = "Jeffreys, for Poisson counts"
@@ -49,7 +49,7 @@ def sum_interval(estimate: float, contributions: Floats, level: float) -> tuple[
 
     The shift is the second-order correction for skewness, which matters where few cells count.
     """
-    z, variance = special.ndtri((1 + level) / 2), np.sum(contributions**2)
+    z, variance = z_score(level), np.sum(contributions**2)
     if not variance:  # counting nothing shows nothing about the error
         return np.nan, np.nan
     shift = (2 * z**2 + 1) * np.sum(contributions**3) / (6 * variance)

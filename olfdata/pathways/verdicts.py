@@ -8,7 +8,7 @@ import xarray as xr
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.columns import integers_if_exact
 from olfdata.core.errors import listing, warn
-from olfdata.core.intervals import BOUNDS, quantity, with_interval
+from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.pathways import sampling
 from olfdata.pathways.theory import CUTOFFS, best_threshold, discriminant
 
@@ -60,12 +60,12 @@ def judge_pairs(
     }
 
 
-def assemble(names: Strings, variables: dict[str, xr.DataArray], **coords: Any) -> xr.Dataset:
+def pair_result(names: Strings, variables: dict[str, xr.DataArray], **coords: Any) -> xr.Dataset:
     """Label the variables of a result on pairs of pathways."""
     labels = integers_if_exact(names)
-    coords |= {"pathway": labels, "other": labels, "bound": list(BOUNDS)}
+    coords |= {"pathway": labels, "other": labels}
     coords |= {"epsilon": list(CUTOFFS), "cutoff": ("epsilon", list(CUTOFFS.values()))}
-    return xr.Dataset({name: array.variable for name, array in variables.items()}, coords)
+    return assemble(variables, coords)
 
 
 def known_mean(values: Floats) -> float:
