@@ -3,11 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_range
 from olfdata.core.errors import warn
 from olfdata.core.intervals import quantity
-from olfdata.core.kernels import kernel
 from olfdata.core.kinds import make
 from olfdata.core.results import Simulation, recorded
 from olfdata.pathways.packing import check_model
@@ -81,6 +80,8 @@ def simulate_tissue(
         `connectivity`, from each cell to the pathways that hold it. The truth has their `overlap`
         (pathway, other).
     """
+    from scipy import sparse
+
     check_model(model, neighbourhood, dimensions)
     for name, value in {"pathways": pathways, "n": n, "cells": cells}.items():
         check_count(name, value)
@@ -96,12 +97,16 @@ def simulate_tissue(
     if model == "random":
         member = rng.permuted(np.tile(np.arange(cells) < n, (pathways, 1)), axis=1)
     else:
-        offset = np.abs(rng.random((dimensions, pathways, 1)) - rng.random((dimensions, 1, cells)))
-        squared = (np.minimum(offset, 1 - offset) ** 2).sum(axis=0)
+        centres, positions = (rng.random((dimensions, count)) for count in (pathways, cells))
+        squared = np.zeros((pathways, cells))
+        for along_axis in zip(centres, positions, strict=True):
+            offset = np.abs(np.subtract.outer(*along_axis))
+            squared += np.minimum(offset, 1 - offset) ** 2
         member = rng.random(squared.shape) < _chances(
             squared, n / cells, near / cells, dimensions, model == "graded"
         )
-    overlap = quantity(_count_shared(np.ascontiguousarray(member.T)), "overlap", "cells", PAIR)
+    held = sparse.csr_array(member, dtype=np.int64)
+    overlap = quantity((held @ held.T).toarray(), "overlap", "cells", PAIR)
     connectivity = make("connectivity", {"weight": (("post", "pre"), member.astype(float))})
     return Simulation({"connectivity": connectivity}, xr.Dataset({"overlap": overlap}))
 
@@ -112,19 +117,3 @@ def _chances(squared: Floats, size: float, near: float, dimensions: int, graded:
         return np.asarray(size / near * np.exp(-np.pi * squared / near ** (2 / dimensions)))
     enclosed = np.pi * squared if dimensions == 2 else 4 / 3 * np.pi * squared**1.5
     return np.asarray(size / near * (enclosed <= near))
-
-
-@kernel
-def _count_shared(member: Bools) -> Ints:
-    """Count the cells that each two pathways share. A cell is in few, so list them first."""
-    pathways = member.shape[1]
-    shared, holders = np.zeros((pathways, pathways), np.int64), np.zeros(pathways, np.int64)
-    for cell in range(len(member)):
-        count = 0
-        for pathway in range(pathways):
-            holders[count] = pathway
-            count += member[cell, pathway]
-        for i in holders[:count]:
-            for j in holders[:count]:
-                shared[i, j] += 1
-    return shared

@@ -16,7 +16,7 @@ def test_simulated_firing_errs_at_the_exact_rates():
 
 
 @pytest.mark.parametrize("model", ["dense", "random", "local", "graded"])
-def test_counting_kernel_matches_a_matrix_product_and_pathways_have_their_size(model):
+def test_the_truth_counts_shared_cells_and_pathways_have_their_size(model):
     near = 200 if model in ("local", "graded") else None
     data, truth = simulate_tissue(
         model=model, pathways=200, n=50, cells=4000, neighbourhood=near, seed=0
