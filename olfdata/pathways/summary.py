@@ -167,7 +167,7 @@ def _capacity(result: xr.Dataset) -> Summary:
     limit = "at most about" if phase == "ordered" else "about"
     outcome = f": {limit} 10^{value.loc['capacity_local']:.1f} fit into {options['cells']:,} cells"
     if not result["phase_settled"]:
-        outcome = ", though the interval allows the other. Their capacity is therefore not settled"
+        outcome = ", though the data are too uncertain to settle the phase or the capacity"
     return Summary(
         "Pathway capacity",
         f"Pathways of {size:,.0f} cells out of {nearby:,.0f} nearby may share "
