@@ -7,6 +7,7 @@ import xarray as xr
 
 import olfdata as od
 from olfdata.batch.pathways import write_recording
+from olfdata.core.tables import as_frame
 from olfdata.pathways.published import OBSERVED, PROJECTED
 
 KUAN_INTERNEURONS = [16, 27, 52, 53, 64, 72, 73, 84, 102, 121]  # counted from 1
@@ -28,17 +29,22 @@ def recording(tmp_path_factory):
     return folder / "suite2p", truth
 
 
+@pytest.fixture(scope="module")
+def tables_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    for name, table in od.pathways.simulate_cortex(seed=0).data.items():
+        as_frame(table, name).to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
 def test_simulated_tables_run_as_they_are(cli, tmp_path):
     command = simulate(
         cli, tmp_path / "data", "--seed", 0, "--field-um", 700, 600, "--radius-um", 200
     )
-    result = cli(*command, "--json", "--out", tmp_path / "out").json
+    result = cli(*command, "--json").json
     truth = od.load(tmp_path / "data" / "truth.nc")
     assert result["mean_discriminant"] == pytest.approx(truth["mean_discriminant"].item(), rel=0.15)
     assert result["discriminant"][0][0] is None
-    assert len(pd.read_csv(tmp_path / "out" / "table.csv")) == 20
-    assert (tmp_path / "out" / "field.svg").exists()
-    assert "phase" in cli("predict", "pathways", tmp_path / "out" / "result.nc").out
 
 
 def test_the_table_of_the_paper_from_files(cli, tmp_path):
@@ -67,6 +73,9 @@ def test_partners_are_recovered_from_suite2p_files(cli, tmp_path):
 
 def test_a_recording_leaves_tables_that_give_the_same_answer(cli, tmp_path, recording):
     assert cli("pathways", recording[0], "--pixel-size-um", 1.5, "--out", tmp_path).status == 0
+    assert len(pd.read_csv(tmp_path / "table.csv")) == 3 * 2
+    assert (tmp_path / "field.svg").exists()
+    assert "phase" in cli("predict", "pathways", tmp_path / "result.nc").out
     tables = [tmp_path / "cells.csv", "--partners", tmp_path / "partners.csv"]
     again = cli("pathways", *tables, "--field-um", 210, 210, "--json").json
     result = od.load(tmp_path / "result.nc")
@@ -127,10 +136,9 @@ def test_trials_with_gaps_from_another_laboratory(cli, shared):
         ("--projected partners.csv", "one row and one column"),
     ],
 )
-def test_bad_input_writes_nothing(cli, tmp_path, monkeypatch, arguments, message):
-    monkeypatch.chdir(tmp_path)
-    simulate(cli, ".", "--seed", 0)
-    run = cli("pathways", *arguments.split(), "--out", "out")
+def test_bad_input_writes_nothing(cli, tmp_path, tables_folder, monkeypatch, arguments, message):
+    monkeypatch.chdir(tables_folder)
+    run = cli("pathways", *arguments.split(), "--out", tmp_path / "out")
     assert run.status == 2
     assert message in run.err
     assert not (tmp_path / "out").exists()

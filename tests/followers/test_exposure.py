@@ -72,9 +72,11 @@ def test_random_fields_agree_with_counting_random_points(seed):
     volumes = imaged_volumes(Tissue("sphere", 150, 30), read_layout(pd.DataFrame(fields)))[0]
 
     points = rng.uniform(-150, 150, (300_000, 3))
-    radii = np.linalg.norm(points, axis=1)
-    seen = sum(((points > a) & (points < b)).all(axis=1) for a, b in zip(low, high, strict=True))
-    chords = np.linalg.norm(points / radii[:, None] - trigger / 140, axis=1)
-    weights = np.exp(-300 * np.arcsin(chords / 2) / 100) * (seen > 0) * (radii > 30) * (radii < 150)
+    boxes = zip(low, high, strict=True)
+    seen = np.any([((points > a) & (points < b)).all(axis=1) for a, b in boxes], axis=0)
+    radii = np.linalg.norm(points[seen], axis=1)
+    chords = np.linalg.norm(points[seen] / radii[:, None] - trigger / 140, axis=1)
+    weights = np.zeros(len(points))
+    weights[seen] = np.exp(-300 * np.arcsin(chords / 2) / 100) * (radii > 30) * (radii < 150)
     error = weights.std() / np.sqrt(len(weights)) * 300**3
     assert integral(volumes, 100) == pytest.approx(weights.mean() * 300**3, abs=4 * error)

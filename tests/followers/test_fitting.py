@@ -13,8 +13,8 @@ from olfdata.report.text import as_text
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
 
 
-def tables(fields=None, **options):
-    data = simulate_followers(fields, **({"seed": 1} | options)).data
+def tables(fields=None, seed=1, **options):
+    data = simulate_followers(fields, seed=seed, **options).data
     return as_frame(data["followers"], "followers"), as_frame(data["fields"], "fields")
 
 
@@ -93,8 +93,9 @@ def test_moving_each_trigger_with_its_fields_and_shuffling_rows_changes_nothing(
     for table in moved:
         lengths = [name for name in table if name.endswith("_um") and name != "thickness_um"]
         table[lengths] = table[lengths].add(table["trigger"].str[1:].astype(int) * 64.0, axis=0)
+    after, before = fit(*moved), fit(followers, fields)
     for name in ("length_constant_um_ci", "followers_per_trigger_ci"):
-        np.testing.assert_allclose(fit(*moved)[name], fit(followers, fields)[name], rtol=1e-6)
+        np.testing.assert_allclose(after[name], before[name], rtol=1e-6)
 
 
 def test_cell_counts_give_connection_probability_and_fan_in():

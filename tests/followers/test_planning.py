@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
 
 def test_the_planned_size_simulated_afresh_delivers():
     full = design()
-    coarse = dataclasses.replace(full, size=full.size._replace(values=(4, 16, 32, 48)))
+    coarse = dataclasses.replace(full, size=full.size._replace(values=(16, 32, 48)))
     needed = int(run_design(coarse, chance=0.8, experiments=30, workers=1, seed=1)["needed"][0])
     errors = [
         fit(**simulate_followers(regular_fields(needed), count_ratio=1.7, seed=seed).data)[
@@ -22,7 +22,7 @@ def test_the_planned_size_simulated_afresh_delivers():
         - 100
         for seed in range(30)
     ]
-    assert needed > 4
+    assert needed > 16
     assert np.mean(np.abs(errors) <= 20) >= 0.8
 
 
@@ -44,8 +44,8 @@ def test_a_pilot_supplies_the_truth_the_geometry_and_the_fields():
 
 def test_an_interval_within_the_precision_takes_more_triggers_than_an_estimate():
     chances = [
-        np.mean([design(criterion=name).succeeds(seed, n_triggers=16) for seed in range(12)])
-        for name in ("interval", "estimate")
+        np.mean([plan.succeeds(seed, n_triggers=16) for seed in range(12)])
+        for plan in (design(criterion="interval"), design(criterion="estimate"))
     ]
     assert chances[0] < 0.3 < 0.6 < chances[1]
 

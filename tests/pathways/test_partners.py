@@ -141,7 +141,7 @@ def test_thread_count_and_order_of_dimensions_change_nothing(planted, monkeypatc
         ("time", {}, "`window_frames=`.*`rate_hz=`"),
         ("redcell", {}, "no cell types.*`interneurons=`"),
         ([], {"interneurons": [999]}, "names '999'"),
-        ([], {"interneurons": []}, "0 interneuron"),
+        ([], {"interneurons": []}, "has 0 interneurons"),
         ([], {"window_s": 300}, "too few for a window"),
         ([], {"fdr": 5}, "`fdr=`"),
     ],

@@ -143,7 +143,11 @@ def test_a_bad_row_is_named(by_hand, table, column, value, message):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"p": 0.3}, "must exceed"), ({"field_um": 800}, "width and height"), ({"radius_um": 0}, "0")],
+    [
+        ({"p": 0.3}, "must exceed"),
+        ({"field_um": 800}, "width and height"),
+        ({"radius_um": 0}, "`radius_um=` must be above 0"),
+    ],
 )
 def test_bad_options_are_refused(by_hand, options, message):
     with pytest.raises(od.OlfdataError, match=message):
