@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -15,6 +16,7 @@ from olfdata.core.arrays import Floats
 from olfdata.core.kernels import kernel
 
 LANES = 8
+_AHEAD = np.uint64(32)  # synapses, by which the fetching of rates leads their use
 
 
 class Network(NamedTuple):
@@ -55,6 +57,24 @@ def _add_row(typing_context: Any, sums: Any, weight: Any, rates: Any, cell: Any)
     return sums(sums, weight, rates, cell), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch_row(typing_context: Any, rates: Any, cell: Any) -> Any:
+    """Start loading rates[cell], which in a large network has left the core's cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, row = values
+        word, index = ir.IntType(32), ir.IntType(64)
+        data = context.make_array(rates)(context, builder, array).data
+        first = builder.gep(data, [builder.mul(builder.zext(row, index), index(LANES))])
+        address = builder.bitcast(first, ir.IntType(8).as_pointer())
+        layout = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], layout)
+        builder.call(prefetch, [address, word(0), word(3), word(1)])  # to read, to keep, data
+        return context.get_dummy_value()
+
+    return types.void(rates, cell), generate
+
+
 @kernel
 def _add_feedback(
     network: Network, weights: NDArray[Any], rates: NDArray[Any], out: Floats
@@ -65,10 +85,11 @@ def _add_feedback(
         for cell in range(len(rates)):
             for lane in range(LANES):
                 shared[lane] += network.feedback * rates[cell, lane]
-    zero = rates.dtype.type(0)
+    zero, last = rates.dtype.type(0), np.uint64(len(sources) - 1)
     for cell in range(len(rates)):
         sums = (zero, zero, zero, zero, zero, zero, zero, zero)
         for synapse in range(starts[cell], starts[cell + 1]):
+            _prefetch_row(rates, sources[min(synapse + _AHEAD, last)])
             sums = _add_row(sums, weights[synapse], rates, sources[synapse])
         for lane in range(LANES):
             out[cell, lane] += sums[lane] + shared[lane]
@@ -85,6 +106,17 @@ def find_velocity(
     _add_feedback(network, network.weights, rates, out)
 
 
+@kernel(inline="always")
+def _implicit_inhibition(held: Floats, active: Floats, inhibition: float) -> None:
+    """Turn each lane's partial sums of the rise in rates into the inhibition that it calls up."""
+    for lane in range(LANES):  # slices would be shorter, but take seconds to compile
+        rise = n_active = 0.0
+        for k in range(lane, len(held), LANES):
+            rise, n_active = rise + held[k], n_active + active[k]
+        for k in range(lane, len(held), LANES):
+            held[k] = inhibition / (1 + inhibition * n_active) * rise
+
+
 @kernel(error_model="numpy")
 def long_steps(network: Network, state: Floats, velocity: Floats, goal: float, count: int) -> None:
     """Take Euler steps of one τ, implicit in mean inhibition, until |τẋ| seems below the goal.
@@ -92,10 +124,8 @@ def long_steps(network: Network, state: Floats, velocity: Floats, goal: float, c
     The velocity is kept up from the changes in the rates. For these, single precision is enough,
     and it keeps the block in cache.
     """
-    inhibition, changes = (
-        max(-network.total_weight, 0.0) / len(state),
-        np.empty(state.shape, np.float32),
-    )
+    inhibition = max(-network.total_weight, 0.0) / len(state)
+    changes = np.empty(state.shape, np.float32)
     # Rows of several cells are long enough for the compiler to use vector instructions.
     width = LANES * np.gcd(len(state), 16)
     x, v, dr = state.reshape(-1, width), velocity.reshape(-1, width), changes.reshape(-1, width)
@@ -107,11 +137,9 @@ def long_steps(network: Network, state: Floats, velocity: Floats, goal: float, c
                 held[k] += max(stepped, 0.0) - max(x[row, k], 0.0)
                 active[k] += 1.0 if stepped > 0 else 0.0
                 largest[k] = max(largest[k], abs(v[row, k]))
-        if largest.max() <= goal:
+        if max(largest) <= goal:
             return
-        for lane in range(LANES):
-            gain = inhibition / (1 + inhibition * active[lane::LANES].sum())
-            held[lane::LANES] = gain * held[lane::LANES].sum()
+        _implicit_inhibition(held, active, inhibition)
         for row in range(len(x)):
             for k in range(width):
                 stepped = x[row, k] + v[row, k] - held[k]
