@@ -1,5 +1,7 @@
 """From the files of two layers, or of one recording early and late, to their decorrelation."""
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,7 @@ from olfdata.batch.reader import Reader
 from olfdata.batch.responses import load_responses, take_loading_options
 from olfdata.batch.settings import keyword_annotations
 from olfdata.core.columns import as_labels
-from olfdata.core.errors import InputError, listing
-from olfdata.core.responses import as_responses
+from olfdata.core.errors import InputError, UnknownExclusionError, listing, suggestion
 from olfdata.core.tables import Schema, as_table
 
 _POSITIONS = Schema("positions", {"cell": "label", "x_um": "number", "y_um": "number"})
@@ -34,8 +35,8 @@ def analyse(
     """
     loading = take_loading_options(options)
     own = keyword_annotations(decorrelation.fit if fit else decorrelation.measure)
-    for name in options.keys() - own.keys():
-        raise InputError(f"`{name}=` does not apply {'with' if fit else 'without'} `fit=`.")
+    if foreign := [name for name in options if name not in own]:
+        raise InputError(f"`{foreign[0]}=` does not apply {'with' if fit else 'without'} `fit=`.")
     sides: list[xr.Dataset]
     if outputs is not None:
         sides = load_layers([path, outputs], reader, **loading)
@@ -62,22 +63,34 @@ def load_layers(paths: list[Path], reader: Reader, **loading: Any) -> list[xr.Da
     if isinstance(tables, list | tuple) and len(tables) == len(paths):
         for options, table in zip(given, tables, strict=True):
             options["stimulus_table"] = table
-    if loading.get("window_s") or loading.get("exclude"):
+    if loading.get("window_s"):
         layout = {"cells_in_rows": True} if loading.get("cells_in_rows") else {}
-        files = [reader.load(path, **layout) for path in paths]
-        ready = [_is_reduced(data) for data in files]
-        for options, data, reduced in zip(given, files, ready, strict=True):
-            if reduced and not all(ready):
+        ready = [_is_reduced(reader.load(path, **layout)) for path in paths]
+        if not all(ready):  # otherwise `load_responses` refuses the options that none can use
+            for options in itertools.compress(given, ready):
                 for name in _FOR_RECORDINGS:
                     options.pop(name, None)
-            if reduced:
-                options["exclude"] = [n for n in loading.get("exclude") or () if _holds(data, n)]
-        used = {name for options in given for name in options.get("exclude") or ()}
-        if unknown := [name for name in loading.get("exclude") or () if name not in used]:
-            raise InputError(
-                f"No file has a stimulus, cell or column {listing(unknown)} to exclude."
-            )
-    return [load_responses(p, reader, **options) for p, options in zip(paths, given, strict=True)]
+    loaded = [_load_layer(p, reader, **options) for p, options in zip(paths, given, strict=True)]
+    layers = [layer for layer, _ in loaded]
+    for name in itertools.chain(*(absent for _, absent in loaded)):
+        if all(name in absent for _, absent in loaded):
+            offer = suggestion(name, [s for layer in layers for s in layer["stimulus"].values])
+            raise InputError(f"No file has a stimulus, cell or column '{name}' to exclude. {offer}")
+    return layers
+
+
+def _load_layer(
+    path: Path, reader: Reader, *, exclude: Sequence[str] | None = None, **options: Any
+) -> tuple[xr.Dataset, list[str]]:
+    """Exclude the names that this file has, and return its responses and the other names."""
+    names = [exclude] if isinstance(exclude, str) else [str(name) for name in exclude or ()]
+    absent: list[str] = []
+    while True:
+        present = [name for name in names if name not in absent]
+        try:
+            return load_responses(path, reader, exclude=present, **options), absent
+        except UnknownExclusionError as error:
+            absent.append(error.name)
 
 
 def locate(responses: xr.Dataset, positions: Path | None, reader: Reader) -> xr.Dataset:
@@ -88,19 +101,10 @@ def locate(responses: xr.Dataset, positions: Path | None, reader: Reader) -> xr.
     cells = as_labels(responses["cell"].values)
     if wrong := [cell for cell in cells if (table.index == cell).sum() != 1]:
         raise InputError(
-            f"{positions} needs exactly one row for each glomerulus: {listing(wrong)}."
+            f"{positions} has no row, or several, for {listing(wrong)}. Give each glomerulus one."
         )
     return responses.assign_coords({n: ("cell", table.loc[cells, n].to_numpy()) for n in table})
 
 
 def _is_reduced(data: xr.Dataset) -> bool:
     return data.attrs["kind"] in ("table", "responses") and "time" not in data.dims
-
-
-def _holds(data: xr.Dataset, name: str) -> bool:
-    """Tell whether there is anything of this name, leaving other faults for the real load."""
-    try:
-        as_responses(data, exclude=[name])
-    except InputError as error:
-        return "to exclude" not in str(error)
-    return True

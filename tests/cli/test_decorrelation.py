@@ -12,6 +12,7 @@ import olfdata as od
 from olfdata.cli.commands.decorrelation import Bulb, Network
 from olfdata.core.kinds import make, time_axis
 from olfdata.decorrelation import measure, predict, predict_bulb, simulate_bulb, simulate_snore
+from olfdata.report.folder import write_data
 
 
 def suggested(run):
@@ -19,13 +20,23 @@ def suggested(run):
     return shlex.split(run.out.splitlines()[-1])[1:]
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("snore")
+    data = simulate_snore(n_cells=150, n_stimuli=6, repeats=2, noise_sd=0.2, seed=0).data
+    for name, responses in data.items():
+        write_data(responses, folder, name)
+    return folder
+
+
 @pytest.fixture
-def files(cli, tmp_path):
+def files(folder):
+    return folder / "inputs.csv", folder / "outputs.csv"
+
+
+def test_simulated_files_are_analysed_as_they_are(cli, tmp_path):
     options = ["--n-cells", 600, "--n-stimuli", 6, "--repeats", 2, "--seed", 0]
-    return suggested(cli("simulate", "snore", *options, "--out", tmp_path))[1:3]
-
-
-def test_simulated_files_are_analysed_as_they_are(cli, files, tmp_path):
+    files = suggested(cli("simulate", "snore", *options, "--out", tmp_path))[1:3]
     run = cli("decorrelation", *files, "--paired", "--level", 0.999, "--out", tmp_path / "out")
     assert "less correlated" in run.out
     result, truth = od.load(tmp_path / "out/result.nc"), od.load(tmp_path / "truth.nc")
@@ -35,21 +46,16 @@ def test_simulated_files_are_analysed_as_they_are(cli, files, tmp_path):
 
 def test_fit_says_what_is_undetermined(cli, files):
     assert "cannot determine" in cli("decorrelation", *files, "--paired", "--fit").out
-    assert (
-        cli("decorrelation", *files, "--paired", "--fit", "--fan-in", 20, "--json").json[
-            "total_weight"
-        ]
-        <= 0
-    )
-    assert (
-        "--fan-in does not apply without --fit" in cli("decorrelation", *files, "--fan-in", 20).err
-    )
+    fitted = cli("decorrelation", *files, "--paired", "--fit", "--fan-in", 20, "--json").json
+    assert fitted["total_weight"] == pytest.approx(-np.sqrt(20 * fitted["coupling_variance"]))
+    misplaced = cli("decorrelation", *files, "--fan-in", 20)
+    assert "--fan-in does not apply without --fit" in misplaced.err
 
 
-def test_predictions_with_and_without_data(cli, files, tmp_path):
+def test_predictions_with_and_without_data(cli, files, folder):
     assert "0.7 becomes 0.621" in cli("predict", "snore").out
     found = cli(
-        "predict", "snore", *files, "--potentials", tmp_path / "potentials.csv", "--json"
+        "predict", "snore", *files, "--potentials", folder / "potentials.csv", "--json"
     ).json
     assert sum(value is not None for value in found["measured"]) == 5
     unstable = cli("predict", "snore", "--threshold", -4.85, "--total-weight", -4.5, "--fan-in", 8)
@@ -66,7 +72,8 @@ def test_a_network_that_does_not_settle_writes_nothing(cli, tmp_path):
 
 def test_a_name_may_be_excluded_from_one_file_only(cli, files, tmp_path):
     table = pd.read_csv(files[1])
-    table[table["stimulus"] != "odour 1"].to_csv(files[1], index=False)
+    table[table["stimulus"] != "odour 1"].to_csv(tmp_path / "fewer.csv", index=False)
+    files = files[0], tmp_path / "fewer.csv"
     found = cli("decorrelation", *files, "--exclude", "odour 1", "--json").json
     assert (len(found["stimulus"]), found["attrs"]["warnings"]) == (5, [])
     assert "No file has" in cli("decorrelation", *files, "--exclude", "odour 9").err
@@ -89,6 +96,14 @@ def test_early_against_late_from_traces(cli, tmp_path):
     expected = measure(data["inputs"], data["outputs"], paired=True)["decorrelation_ci"]
     assert found["decorrelation_ci"] == pytest.approx(expected.values, abs=1e-5)
     assert "Outputs:" in found["attrs"]["preparation"]
+
+    # Beside a table, a name that only the table has need not be in the recording.
+    table = pd.DataFrame(late).assign(stimulus=onsets["stimulus"])
+    pd.concat([table, table[:1].assign(stimulus="air")]).to_csv(tmp_path / "r.csv", index=False)
+    files = [tmp_path / "t.nc", tmp_path / "r.csv", "--stimuli", tmp_path / "s.csv"]
+    options = ["--baseline", -1, 0, "--window", 0, 1, "--exclude", "air", "--json"]
+    mixed = cli("decorrelation", *files, *options).json
+    assert mixed["decorrelation"] == pytest.approx(found["decorrelation"], abs=1e-5)
 
 
 def test_bulb_time_courses_are_analysed_as_they_are(cli, tmp_path):
