@@ -70,7 +70,7 @@ def _measured(glomeruli: ResponsesLike) -> tuple[list[str], Floats, Floats | Non
             f"The bulb needs two stimuli measured in three glomeruli; {source} has fewer."
         )
     if not known.all():
-        lost = counted(np.sum(~known), "glomerulus", "glomeruli")
+        lost = counted(int(np.sum(~known)), "glomerulus", "glomeruli")
         warn(f"The bulb leaves out {lost} with a missing response or position.")
     maps = means.mean[:, known]
     if not maps.mean() > 0:

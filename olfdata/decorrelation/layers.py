@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.patterns.means import StimulusMeans, stimulus_means
+from olfdata.patterns.means import StimulusMeans, nan_mean, stimulus_means
 from olfdata.patterns.similarity import pattern_correlations
 
 FEWEST_CELLS = 5
@@ -86,7 +86,7 @@ def measure_layer(responses: Floats, codes: Ints, n_stimuli: int) -> Layer:
         reliability,
         *_active_fraction(responses, means, groups),
         _suppressed_fraction(means),
-        _mean(_mean(patterns[usable] ** 3, 1) / _mean(patterns[usable] ** 2, 1) ** 1.5).item(),
+        _skewness(patterns[usable]),
         shared_variance,
     )
 
@@ -116,14 +116,12 @@ def across_animals(layers: Sequence[Layer]) -> Layer:
     )
 
 
-def _mean(values: Floats, axis: int | None = None) -> Floats:
-    """Like nanmean, without a warning where there is nothing to average."""
-    count = np.isfinite(values).sum(axis=axis, keepdims=True)
-    return np.asarray(np.nansum(values, axis, keepdims=True) / np.where(count, count, np.nan))
-
-
 def _centred(values: Floats) -> Floats:
-    return values - _mean(values, axis=1)
+    return values - nan_mean(values, axis=1)[:, np.newaxis]
+
+
+def _skewness(centred: Floats) -> float:
+    return float(nan_mean(nan_mean(centred**3, axis=1) / nan_mean(centred**2, axis=1) ** 1.5))
 
 
 def _residuals(responses: Floats, means: StimulusMeans) -> Floats:
@@ -141,8 +139,8 @@ def _noise_of_means(means: StimulusMeans, residuals: Floats) -> Floats:
     """Return each mean's variance. A lone trial borrows its cell's, or failing that the average."""
     noise = (means.codes == np.arange(len(means.labels))[:, np.newaxis]) @ residuals**2
     of_trials = np.where(means.repeats > 1, noise * means.repeats, np.nan)
-    borrowed = _mean(of_trials, axis=0)
-    borrowed = np.where(np.isnan(borrowed), np.nan_to_num(_mean(of_trials)), borrowed)
+    borrowed = nan_mean(of_trials)
+    borrowed = np.where(np.isnan(borrowed), np.nan_to_num(nan_mean(of_trials, axis=None)), borrowed)
     return np.where(means.repeats == 1, borrowed, noise)
 
 
@@ -261,8 +259,8 @@ def _active_fraction(
 
 
 def _suppressed_fraction(means: StimulusMeans) -> float:
-    critical = stdtrit(np.arange(1, means.repeats.max() + 2), 0.99)[
-        np.maximum(means.repeats - 2, 0)
-    ]
+    """Return the share of means below zero at p < 0.01; without repeats, of all below zero."""
+    by_freedom = stdtrit(np.arange(1, means.repeats.max() + 2), 0.99)
+    critical = by_freedom[np.maximum(means.repeats - 2, 0)]
     margin = np.nan_to_num(critical * np.sqrt(means.variance / np.maximum(means.repeats, 1)))
     return float((means.mean < -margin).sum() / max(np.count_nonzero(means.repeats), 1))

@@ -5,7 +5,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
-from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.core.progress import track
 from olfdata.core.responses import ResponsesLike
 from olfdata.core.results import recorded
@@ -89,7 +89,7 @@ def measure(
         )
     variables |= _details(matched, similar) | _decoding(matched, decoding, level)
     labels = {"layer": ["input", "output"], "stimulus": matched.stimuli, "other": matched.stimuli}
-    result = xr.Dataset(variables, labels, matched.attrs)
+    result = assemble(variables, labels, matched.attrs)
     if matched.course is not None:
         result.update(_over_time(matched.course, comparison, (everything, similar), level))
     return result

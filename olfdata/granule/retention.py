@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from olfdata.core.arrays import Floats
 from olfdata.core.intervals import proportion_interval, quantity, with_interval
+from olfdata.patterns.means import nan_mean
 
 # Over a short span noise raises the peak, and over a long one a brief transient is diluted.
 _PEAK_SPANS_S = (0.01, 0.02, 0.04)
@@ -33,7 +34,7 @@ def fractions_by_criterion(result: xr.Dataset, criterion: float, level: float) -
     }
     n_cells, variables = result.sizes["cell"], dict[str, xr.DataArray]()
     for name, flags in counted.items():
-        shares = np.array([np.nanmean(f) if np.isfinite(f).any() else np.nan for f in flags])
+        shares = nan_mean(flags.reshape(len(_ALLOWANCES), -1), axis=1)
         lower, upper = proportion_interval(shares * n_cells, n_cells, level)
         variables |= with_interval(
             name,

@@ -10,13 +10,20 @@ import xarray as xr
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.errors import InputError, counted, listing, warn
-from olfdata.core.intervals import monte_carlo_p_value, proportion_interval, quantity, with_interval
+from olfdata.core.intervals import (
+    assemble,
+    monte_carlo_p_value,
+    proportion_interval,
+    quantity,
+    with_interval,
+)
 from olfdata.core.kernels import blocks
 from olfdata.core.kinds import as_kind
 from olfdata.core.progress import track
 from olfdata.core.results import recorded
 from olfdata.core.tables import TableLike
 from olfdata.granule.sniffs import Sniffs, first_sniffs, recorded_span, within_recording
+from olfdata.patterns.means import nan_mean
 from olfdata.signals.alignment import as_recording
 from olfdata.signals.binning import Bins, spike_rates
 from olfdata.signals.trial_tests import adjust_fdr, t_test
@@ -132,7 +139,7 @@ def transients(
     attrs = {name: value for name, value in spikes.attrs.items() if name == "preparation"}
     variables |= {"n_trials": trials, **_verdicts(found, fdr, level)}
     _report_few_draws(found, variables["transient"].values, fdr, draws)
-    result = xr.Dataset(variables, coords, attrs)
+    result = assemble(variables, coords, attrs)
     return result if len(groups) > 1 else result.squeeze("stimulus")
 
 
@@ -259,7 +266,7 @@ def _verdicts(result: dict[str, Floats], fdr: float, level: float) -> dict[str, 
     }
     n_cells = excited.shape[1]
     for name, (flags, words) in shares.items():
-        share = np.nanmean(flags) if np.isfinite(flags).any() else np.nan
+        share = nan_mean(flags, axis=None)
         variables |= with_interval(
             f"fraction_{name}",
             quantity(share, f"fraction with {words}"),

@@ -34,8 +34,12 @@ def chae(shared):
     return [side[side["stimulus"].isin(panels[3]["CID"].to_numpy())] for side in (inputs, outputs)]
 
 
-def test_decorrelation_agrees_with_pandas(chae):
-    result = measure(*chae, seed=0)
+@pytest.fixture(scope="module")
+def result(chae):
+    return measure(*chae, seed=0)
+
+
+def test_decorrelation_agrees_with_pandas(chae, result):
     before, after = (
         pd.DataFrame(side.values.T, columns=side.stimulus.values).corr() for side in chae
     )
@@ -48,13 +52,11 @@ def test_decorrelation_agrees_with_pandas(chae):
     assert result["reliability"].isnull().all()
 
 
-def test_the_models_run(chae):
+def test_the_models_run(chae, result):
     assert np.isfinite(fit(*chae)["output_threshold"])
-    result = predict_bulb(*chae, networks=2, seed=0)
-    assert np.isfinite(result["predicted"]).all()
-    assert result["measured"][0] == pytest.approx(
-        measure(*chae, seed=0)["output_correlation_similar"]
-    )
+    bulb = predict_bulb(*chae, n_cells=100, networks=2, seed=0)
+    assert np.isfinite(bulb["predicted"]).all()
+    assert bulb["measured"][0] == pytest.approx(result["output_correlation_similar"])
 
 
 def test_the_command_runs_on_the_saved_layers(chae, cli, tmp_path):

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.optimize import nnls
 from sklearn.linear_model import ElasticNet
 
@@ -130,8 +131,6 @@ def test_bad_input_is_explained(inputs, weights, options, message):
 
 
 def test_random_wiring_draws_every_set_of_mitral_cells_equally_often():
-    from scipy import stats
-
     weights = random_weights(6, 20_000, synapses=3, seed=0).toarray()
     assert set(weights.ravel()) == {0, 1}
     counts = np.unique(weights.T, axis=0, return_counts=True)[1]
