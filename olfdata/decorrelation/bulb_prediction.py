@@ -7,7 +7,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.checks import check_count
-from olfdata.core.errors import InputError
+from olfdata.core.errors import InputError, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.progress import track
@@ -19,9 +19,11 @@ from olfdata.decorrelation.comparison import Estimate, Pairs
 from olfdata.decorrelation.glomeruli import mitral_inputs
 from olfdata.decorrelation.matching import Matched, as_amplitudes, match
 from olfdata.decorrelation.recording import SIMILAR_PAIRS
+from olfdata.patterns.means import nan_mean
 from olfdata.patterns.similarity import pattern_correlations
 
 _LOW_BASELINE_HZ = 0.98
+_RELIABLE = 0.9
 _READOUTS = {
     "output_correlation_similar": ("output correlation, most similar pairs", ""),
     "output_correlation": ("output correlation, all pairs", ""),
@@ -146,6 +148,11 @@ def _range(values: Floats, level: float) -> tuple[float, float]:
 
 def _compared(rows: list[Prediction], matched: Matched, level: float) -> list[Prediction]:
     comparison, usable = matched.comparison, matched.comparison.usable
+    if (reliability := float(nan_mean(comparison.inputs.reliability))) < _RELIABLE:
+        warn(
+            f"Noise makes up {1 - reliability:.0%} of the variance of the mean glomerular maps. It "
+            "drives the model too, so the predicted correlations are too low. Record more repeats."
+        )
     sets = _most_similar(comparison.inputs.correlation, usable), usable
     estimates = [comparison.mean(Pairs(chosen), outputs=1) for chosen in sets]
     return [

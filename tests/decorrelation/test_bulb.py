@@ -88,3 +88,10 @@ def test_an_odour_without_input_leaves_the_truth_of_the_others(maps):
     for side in ("input", "output"):
         others = np.corrcoef(data[f"{side}s"]["response"][1:])[np.triu_indices(3, 1)]
         assert truth[f"{side}_correlation"] == pytest.approx(others.mean())
+
+
+def test_noise_in_the_maps_that_drive_the_model_is_pointed_out():
+    options = {"n_cells": 40, "total_weight": -1, "topographic": False, "seed": 0}
+    data = simulate_bulb(repeats=2, noise_sd=3, **options).data
+    with pytest.warns(od.OlfdataWarning, match="predicted correlations are too low"):
+        predict_bulb(data["inputs"], data["outputs"], networks=2, **options)
