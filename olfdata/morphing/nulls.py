@@ -77,7 +77,7 @@ def compare(
         )
     if hill is None and any(c.hill > 0.9 * HILL_RANGE[1] for c in comparisons):
         warn(
-            f"The fitted Hill coefficient reached its limit of {HILL_RANGE[1]:g}. So steep a curve "
+            f"The fitted Hill coefficient is near its limit of {HILL_RANGE[1]:g}. So steep a curve "
             "is as blocky as a switch: only sharpness can tell the two apart. If the receptors' "
             "own coefficient is known, give it with `hill=`."
         )

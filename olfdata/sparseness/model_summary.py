@@ -93,7 +93,7 @@ def _parameters(result: xr.Dataset) -> str:
 def _model(result: xr.Dataset) -> str:
     wiring = "the measured, binarised" if "shuffled_variance" in result else "independent random"
     return (
-        f"Kenyon cells were modelled as threshold units (Jortner, 2012) with {wiring} wiring, "
+        f"Kenyon cells were modelled as threshold units (Jortner 2012) with {wiring} wiring, "
         f"{_parameters(result)}. The range of the fraction responding is that of simulated "
         f"experiments with {result.attrs['n_stimuli']} independent input states each, in which "
         "uncertain parameters were drawn from normal distributions. Input statistics and noise "

@@ -129,7 +129,7 @@ def _details(result: xr.Dataset) -> list[str]:
 def _methods(result: xr.Dataset) -> str:
     options, test = options_of(result), result.attrs["test"]
     sentences = [
-        "Lifetime and population sparseness (Vinje and Gallant, 2000) were computed from "
+        "Lifetime and population sparseness (Vinje and Gallant 2000) were computed from "
         "trial-averaged responses, with negative values set to zero."
     ]
     if "lifetime_corrected" in result:
@@ -160,7 +160,7 @@ def _methods(result: xr.Dataset) -> str:
         n, c, p = (result.attrs[name] for name in ("n_inputs", "connectivity", "activity"))
         sentences.append(
             f"The threshold was found from the fraction responding{unseen} and the binomial tail "
-            f"of a randomly wired network (Jortner, 2012) with N = {n}, c = {c:g} and p = {p:g}."
+            f"of a randomly wired network (Jortner 2012) with N = {n}, c = {c:g} and p = {p:g}."
         )
     units = "animals" if "animal" in result.dims else "cells"
     sentences.append(f"Intervals ({options['level'] * 100:g}%) take {units} as the sample.")

@@ -45,7 +45,7 @@ def test_the_true_curves_are_recovered(hill):
 def test_a_switch_is_blockier_than_shallow_saturation_and_sharper_than_any(tmp_path):
     responses = simulate_series(seed=0).data["responses"]
     assert od.morphing.blockiness(responses, null="syntopic", hill=1, seed=0)["p_value"] < 0.05
-    with pytest.warns(od.OlfdataWarning, match="reached its limit"):
+    with pytest.warns(od.OlfdataWarning, match="near its limit"):
         result = predict(responses, draws=199, seed=0)
     assert "step is sharper than" in " ".join(as_text(result).split())
     od.save(result, tmp_path / "result.nc")
