@@ -47,7 +47,13 @@ ANALYSES = {
     "sparseness": Analysis(
         sparseness.analyse,
         [load_responses, estimate],
-        ["fraction_responding", "mean_lifetime", "mean_population"],
+        [
+            "fraction_responding",
+            "mean_lifetime",
+            "mean_population",
+            "mean_lifetime_corrected",
+            "mean_population_corrected",
+        ],
     ),
     "decorrelation": Analysis(
         decorrelation.analyse, [load_responses, measure], ["decorrelation", "decorrelation_similar"]

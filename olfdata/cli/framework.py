@@ -2,26 +2,17 @@
 
 import dataclasses
 import inspect
-import re
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import typer
 
+from olfdata.cli.flags import with_flags
 from olfdata.cli.options import Output, Reading
-from olfdata.core.errors import OPTION_IN_MESSAGE, OlfdataError, OlfdataWarning
-
-# Options whose flag is not simply their Python name with hyphens.
-_FLAGS = {
-    "columns": "--column",
-    "stimuli": "--stimulus",
-    "stimulus_table": "--stimuli",
-    "baseline_s": "--baseline",
-    "window_s": "--window",
-}
+from olfdata.core.errors import OlfdataError, OlfdataWarning
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -36,6 +27,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         from olfdata.core.provenance import trace_provenance
 
         flags = [flag for parameter in context.command.params for flag in parameter.opts]
+        command = shlex.join(["olfdata", *(context.obj or ())])
         try:
             with warnings.catch_warnings(), trace_provenance() as provenance:
                 _show_warnings(flags)
@@ -43,7 +35,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                     values[name] = group(**{field: values.pop(field) for field in members[name]})
                 reading = next((v for v in values.values() if isinstance(v, Reading)), None)
                 for output in (v for v in values.values() if isinstance(v, Output)):
-                    output.begin(shlex.join(["olfdata", *(context.obj or ())]), provenance, reading)
+                    output.begin(command, flags, provenance, reading)
                 function(**values)
                 if reading is not None:
                     reading.reader.check_all_used()
@@ -64,26 +56,6 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     run.__doc__ = function.__doc__
     return run
-
-
-def with_flags(message: str, flags: Iterable[str]) -> str:
-    """Rewrite the Python options that a message names, like `rate_hz=`, as the command's flags."""
-    flags = set(flags)
-
-    def as_flag(match: re.Match[str]) -> str:
-        name = match[1]
-        for flag in (_FLAGS.get(name), f"--{name.replace('_', '-')}"):
-            if flag in flags:
-                return str(flag)
-        return f"--option {name}=…" if "--option" in flags and _is_reader_option(name) else name
-
-    return OPTION_IN_MESSAGE.sub(as_flag, message)
-
-
-def _is_reader_option(name: str) -> bool:
-    from olfdata.loaders import formats
-
-    return name in ("format", "kind") or any(name in each.options for each in formats().values())
 
 
 def _show_warnings(flags: list[str]) -> None:

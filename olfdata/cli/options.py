@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from typer import Option
 
+from olfdata.cli.flags import with_flags
 from olfdata.core.errors import InputError, OutputError
 from olfdata.core.files import check_replaceable, staged_folder
 
@@ -98,9 +99,12 @@ class Output:
 
     resumes: ClassVar[bool] = False
 
-    def begin(self, command: str, provenance: "Provenance", reading: Reading | None) -> None:
+    def begin(
+        self, command: str, flags: list[str], provenance: "Provenance", reading: Reading | None
+    ) -> None:
         """Note how the command was called, and refuse a taken folder before work starts."""
-        self.command, self._provenance, self._reading = command, provenance, reading
+        self.command, self._flags = command, flags
+        self._provenance, self._reading = provenance, reading
         if self.out is not None:
             if self.out.exists() and not self.out.is_dir():
                 raise OutputError(f"{self.out} is a file. --out takes a folder.")
@@ -163,9 +167,12 @@ class Output:
         print(as_json(truth) if self.as_json else words)
 
     def _stamp(self, result: "xr.Dataset") -> None:
+        from olfdata.core.results import set_warnings, warnings_of
+
         if self._reading is not None:
             self._reading.reader.check_all_used()
         self._provenance.stamp(result, self.command, with_hashes=self.out is not None)
+        set_warnings(result, [with_flags(text, self._flags) for text in warnings_of(result)])
 
 
 @dataclass

@@ -43,7 +43,7 @@ def new_panels(caption: str, count: int, *, height_in: float) -> tuple[Figure, l
     """Start a figure of panels, one above another."""
     figure = Figure(figsize=(4.8, height_in), layout="constrained")
     figure.set_label(caption)
-    return figure, list(figure.subplots(count, squeeze=False)[:, 0])
+    return figure, list(figure.subplots(count, squeeze=False, gridspec_kw={"hspace": 0.1})[:, 0])
 
 
 def legend_above(figure: Figure, ncols: int = 2, **options: Any) -> None:
@@ -64,7 +64,7 @@ def shortened(name: object, length: int = 22) -> str:
     return text if len(text) <= length else f"{text[:head]}…{text[head + 1 - length :]}"
 
 
-def axis_label(variable: xr.DataArray) -> str:
-    """Name a variable with its units."""
+def axis_label(variable: xr.DataArray, units: str = "") -> str:
+    """Name a variable with its units, or with `units` if it states none."""
     name = variable.attrs.get("long_name", variable.name)
-    return capitalised(with_units(name, variable.attrs.get("units")))
+    return capitalised(with_units(name, variable.attrs.get("units", units)))

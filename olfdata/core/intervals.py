@@ -93,7 +93,10 @@ def proportion_interval(
     from statsmodels.stats.proportion import proportion_confint
 
     lower, upper = proportion_confint(successes, trials, alpha=1 - level, method=method)
-    return np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+    # Rounding leaves Wilson's limits a hair inside 0 and 1.
+    return np.where(np.equal(successes, 0), 0.0, lower), np.where(
+        np.equal(successes, trials), 1.0, upper
+    )
 
 
 def z_score(level: float) -> float:

@@ -75,10 +75,13 @@ def _matrix(result: xr.Dataset) -> Figure:
         height_in=4.0,
     )
     before, after = result["correlation"].values
-    image = axes.imshow(
-        np.where(np.tri(len(before)), before, after), cmap=DIVERGING, vmin=-1, vmax=1
-    )
-    axes.set_facecolor(GREY)
+    shown = np.where(np.tri(len(before)), before, after)
+    if np.nanmin(shown) < 0:
+        limit = np.nanmax(np.abs(shown))
+        image = axes.imshow(shown, cmap=DIVERGING, vmin=-limit, vmax=limit)
+    else:
+        image = axes.imshow(shown)
+    axes.set_facecolor("0.7")
     figure.colorbar(image, ax=axes, label="Pattern correlation (Pearson r)", shrink=0.7)
     name_ticks(axes.xaxis, result["stimulus"].values, most=_MOST_NAMES, rotation=90, fontsize=7)
     name_ticks(axes.yaxis, result["stimulus"].values, most=_MOST_NAMES, fontsize=7)
@@ -100,6 +103,7 @@ def _over_time(result: xr.Dataset) -> Figure:
         )
         axes.axhline(float(result[f"input_correlation{suffix}"]), color=colour, ls="--", lw=1)
     axes.set(xlabel="Time (s)", ylabel="Mean pattern correlation (Pearson r)")
+    axes.locator_params(axis="x", nbins=6)
     legend_above(figure)
     return figure
 
@@ -124,7 +128,7 @@ def _fitted(result: xr.Dataset) -> dict[str, Figure]:
         xlabel="Summed squared weight P (dimensionless)",
         ylabel="Mean output correlation (Pearson r)",
     )
-    legend_above(figure)
+    legend_above(figure, 3)
     return {"fit": figure}
 
 
@@ -168,6 +172,7 @@ def _bulb(result: xr.Dataset) -> dict[str, Figure]:
     axes.set_yticks(range(result.sizes["variant"]), result["variant"].values)
     axes.set(
         xlabel="Correlation of the most similar pairs (Pearson r)",
+        ylabel="Bulb",
         ylim=(result.sizes["variant"] - 0.5, -0.5),
     )
     legend_above(figure)

@@ -71,6 +71,7 @@ def _draw_profile(axes: Axes, result: xr.Dataset, binned: str, unit: float) -> N
     # A bin that was barely sampled must not set the scale.
     top = 1.4 * max(fitted.max(), np.nanmax(bounds[0]), np.nanmedian(bounds[1]))
     top = max(top, 1.05 * np.max(values[result["bin_followers"].values > 2], initial=0))
+    top = max(top, min(1.03 * np.nanmax(band, initial=0), 2 * fitted.max()))
     axes.fill_between(grid, *np.minimum(band, top), color=BLUE, alpha=0.2, linewidth=0)
     length = f"ℓ = {format_number(float(result['length_constant_um']))} µm"
     label = length if result["length_constant_determined"] else "ℓ not determined"

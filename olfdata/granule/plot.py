@@ -80,7 +80,7 @@ def _steady_state(result: xr.Dataset) -> dict[str, Figure]:
 
 def _time_course(result: xr.Dataset) -> dict[str, Figure]:
     figure, axes = new_figure(
-        "The mean response of each class of mitral cell, as at the last time."
+        "The mean response of each class of mitral cell. Cells are classed at the last time."
     )
     x, responses = result["input"].values, result["mitral"].values
     classes = classify(x, x - responses[..., -1])
@@ -92,6 +92,8 @@ def _time_course(result: xr.Dataset) -> dict[str, Figure]:
     descent, axes = new_figure("The Lyapunov function of each odour, which never rises.")
     axes.plot(result["time"], result["lyapunov"].values.T, color=BLUE, linewidth=0.8)
     axes.set(xlabel=axis_label(result["time"]), ylabel="Lyapunov function (input units²)")
+    for panel in (*figure.axes, axes):
+        panel.locator_params(axis="x", nbins=6)
     return {"classes": figure, "lyapunov": descent}
 
 

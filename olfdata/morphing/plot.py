@@ -96,7 +96,7 @@ def _animals(result: xr.Dataset) -> Figure:
     axes.plot(result["blockiness_ci"], [len(names)] * 2, color=VERMILION)
     axes.plot(result["blockiness"], len(names), "D", color=VERMILION)
     axes.set(yticks=[*rows, len(names)], yticklabels=[*map(shortened, names), "mean"])
-    axes.set(xlabel="Blockiness (dimensionless)", ylim=(len(names) + 0.6, -0.6))
+    axes.set(xlabel="Blockiness (dimensionless)", ylabel="Animal", ylim=(len(names) + 0.6, -0.6))
     legend_above(figure)
     return figure
 
@@ -127,7 +127,8 @@ def _models(result: xr.Dataset) -> Figure:
     names = [words.partition(" under ")[2] for words in rows["description"].values]
     axes.hlines(names, *rows["predicted_ci"].values.T, color=BLUE)
     axes.plot(rows["predicted"], names, "s", color=BLUE)
-    axes.set(xlabel="Blockiness (dimensionless)", ylim=(len(names) - 0.5, -0.5))
+    axes.set(xlabel="Blockiness (dimensionless)", ylabel="Model", ylim=(len(names) - 0.5, -0.5))
+    axes.locator_params(axis="x", nbins=5)
     return figure
 
 

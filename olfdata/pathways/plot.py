@@ -119,7 +119,7 @@ def _field(result: xr.Dataset) -> Figure:
             axes.annotate(
                 shortened(name, 10), centre, (4, 4), textcoords="offset points", bbox=backing
             )
-    axes.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal")
+    axes.set(xlabel="x (µm)", ylabel="y (µm)", aspect="equal", adjustable="datalim")
     axes.invert_yaxis()  # as in the image
     return figure
 

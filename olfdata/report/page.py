@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from olfdata.report.tables import display_details, display_tables
 from olfdata.report.topics import summarise
 
 _ROWS_SHOWN = 200
+_UNBREAKABLE_SPACE = re.compile(r"(?<=[\d∞] to) | (?=± )|(?<= ±) ")
 
 
 def render_page(results: Sequence[tuple[xr.Dataset, Mapping[str, Figure]]]) -> str:
@@ -36,6 +38,7 @@ def render_page(results: Sequence[tuple[xr.Dataset, Mapping[str, Figure]]]) -> s
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {"image": _data_address, "cell": _cell_text, "parts": _split_options}
+    environment.tests["words"] = _is_words
     template = environment.get_template("page.html.jinja")
     return template.render(version=__version__, title=title, sections=sections)
 
@@ -50,7 +53,11 @@ def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any
         "figures": figures,
         "warnings": warnings_of(result),
         "inputs": json.loads(result.attrs.get("inputs", "[]")),
-        "options": {n: json.dumps(v, ensure_ascii=False) for n, v in options_of(result).items()},
+        "options": {
+            name: json.dumps(value, ensure_ascii=False)
+            for name, value in options_of(result).items()
+            if value is not None
+        },
         "attrs": result.attrs,
         "tasks": list(table_of(result, "task").itertuples()) if "task_page" in result else [],
     }
@@ -69,7 +76,12 @@ def _split_options(message: str) -> list[str]:
     return OPTION_IN_MESSAGE.split(message)
 
 
+def _is_words(text: str) -> bool:
+    """Tell a table's phrases, which need a column wide enough to read, from its numbers."""
+    return len(text) > 16 and sum(map(str.isalpha, text)) > 8
+
+
 def _cell_text(value: object) -> str:
     if isinstance(value, float):
         return format_number(value)
-    return "" if pd.isna(value) else str(value)
+    return "" if pd.isna(value) else _UNBREAKABLE_SPACE.sub("\N{NO-BREAK SPACE}", str(value))

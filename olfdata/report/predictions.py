@@ -20,10 +20,11 @@ def is_prediction(result: xr.Dataset) -> bool:
 
 
 def prediction_rows(result: xr.Dataset) -> pd.DataFrame:
-    """Return the predictions as text, leaving out columns that have nothing to say."""
+    """Return the predictions as text."""
 
     def written(row: xr.Dataset, side: str) -> str:
-        span = format_interval(*row[f"{side}_ci"].values)
+        lower, upper = row[f"{side}_ci"].values
+        span = "" if lower == upper == row[side] else format_interval(lower, upper)
         return format_number(float(row[side])) + (f" ({span})" if span else "")
 
     rows = []
@@ -37,14 +38,17 @@ def prediction_rows(result: xr.Dataset) -> pd.DataFrame:
                 "Verdict": str(row["verdict"].item()) if measured else "",
             }
         )
-    table = pd.DataFrame(rows)
-    return table.loc[:, (table != "").any()]
+    return pd.DataFrame(rows)
 
 
 def prediction_notes(result: xr.Dataset) -> list[str]:
     """Return the notes on single predictions, as sentences."""
     notes = zip(result["description"].values, result["note"].values, strict=True)
-    return [f"{capitalised(name)}: {note}" for name, note in notes if note]
+    sentences = [f"{capitalised(name)}: {note}" for name, note in notes if note]
+    if result["predicted_ci"].notnull().any() or result["measured_ci"].notnull().any():
+        level = result["predicted_ci"].attrs["level"]
+        sentences.insert(0, f"Brackets hold {level * 100:g}% intervals.")
+    return sentences
 
 
 def draw_predictions(result: xr.Dataset) -> dict[str, "Figure"]:
@@ -55,7 +59,7 @@ def draw_predictions(result: xr.Dataset) -> dict[str, "Figure"]:
     if not len(compared):
         return {}
     caption = "Each prediction beside its measurement, with their intervals where they have any."
-    figure, panels = new_panels(caption, len(compared), height_in=0.2 + 1.0 * len(compared))
+    figure, panels = new_panels(caption, len(compared), height_in=0.1 + 1.1 * len(compared))
     for axes, index in zip(panels, compared, strict=True):
         row = result.isel(quantity=index)
         _draw_value(axes, row, "predicted", 1, BLUE, "s")

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.errors import counted
-from olfdata.core.intervals import mean_interval
+from olfdata.core.intervals import mean_interval, rejects
 from olfdata.core.kinds import frame_along
 from olfdata.core.summaries import Summary, capitalised, format_interval, format_number, with_units
 
@@ -29,10 +29,14 @@ def table_of(study: xr.Dataset, dim: str) -> pd.DataFrame:
 
 def _summarise(study: xr.Dataset) -> Summary:
     tasks, comparisons = table_of(study, "task"), table_of(study, "comparison")
-    counts = tasks["status"].value_counts()
+    estimates, counts = table_of(study, "estimate"), tasks["status"].value_counts()
+    names = {
+        (row.analysis, row.quantity): with_units(row.description, row.units)
+        for row in estimates.itertuples()
+    }
     shown = pd.DataFrame(
         {
-            "Quantity": row.quantity,
+            "Quantity": names[row.analysis, row.quantity],
             "Conditions": f"{row.second} − {row.first}",
             "Animals": f"{row.animals_second} and {row.animals_first}, {row.design}",
             "Difference": format_number(row.difference),
@@ -52,7 +56,7 @@ def _summarise(study: xr.Dataset) -> Summary:
         title="Study overview",
         finding=(
             f"The study has {counted(tasks['recording'].nunique(), 'recording')} from "
-            f"{counted(tasks['animal'].nunique(), 'animal')}. "
+            f"{counted(tasks['animal'].nunique(), 'animal')}{_differences(study, comparisons)}. "
             f"Analyses: {counts.get('done', 0)} computed, "
             f"{counts.get('unchanged', 0)} unchanged since the last run, "
             f"{counts.get('failed', 0)} failed."
@@ -61,7 +65,18 @@ def _summarise(study: xr.Dataset) -> Summary:
         details=[] if len(shown) else ["No two conditions have results, so none are compared."],
         methods=methods if len(shown) else "",
         references=[_DERRICK],
-        table=table_of(study, "estimate"),
+        table=estimates,
+    )
+
+
+def _differences(study: xr.Dataset, comparisons: pd.DataFrame) -> str:
+    p_values, alpha = comparisons["p_adjusted"].dropna(), 1 - study.attrs["level"]
+    if p_values.empty:
+        return ""
+    found = sum(rejects(p_value, study.attrs["level"]) for p_value in p_values)
+    return (
+        f"; conditions differ in {found or 'none'} of {counted(len(p_values), 'comparison')} at "
+        f"the {alpha:.0%} level"
     )
 
 
@@ -76,7 +91,7 @@ def _draw_quantity(estimates: pd.DataFrame) -> "Figure":
 
     figure, axes = new_figure(
         "Each dot is one animal's mean over its recordings; lines join an animal's conditions. "
-        "Squares are means across animals, with 95% intervals."
+        "Squares are means across animals, with Student's 95% intervals."
     )
     conditions = list(estimates["condition"].unique())
     means = estimates.pivot_table("estimate", "animal", "condition")[conditions].to_numpy()

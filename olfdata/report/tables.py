@@ -30,7 +30,7 @@ def prediction_frame(result: xr.Dataset) -> pd.DataFrame:
 
 
 def display_tables(result: xr.Dataset, summary: Summary) -> list[pd.DataFrame]:
-    """Return the tables of text that the terminal and the page both show."""
+    """Return the tables of text that the terminal and the page show, less empty columns."""
     tables = [prediction_rows(result)] if is_prediction(result) else []
     levels = [result[f"{n}_ci"].attrs["level"] for n in summary.estimates if f"{n}_ci" in result]
     rows = [
@@ -42,9 +42,10 @@ def display_tables(result: xr.Dataset, summary: Summary) -> list[pd.DataFrame]:
         for row in estimate_frame(result, summary).itertuples()
     ]
     if rows:
-        table = pd.DataFrame(rows)
-        tables.append(table.loc[:, (table != "").any()])
-    return tables + ([] if summary.shown is None else [summary.shown])
+        tables.append(pd.DataFrame(rows))
+    if summary.shown is not None:
+        tables.append(summary.shown)
+    return [table.loc[:, (table != "").any()] for table in tables if len(table)]
 
 
 def display_details(result: xr.Dataset, summary: Summary) -> list[str]:

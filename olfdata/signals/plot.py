@@ -41,9 +41,9 @@ def _responsiveness(result: xr.Dataset) -> dict[str, Figure]:
     size = float(np.clip(600 / len(order), 1, 12))
     axes.scatter(cell, stimulus, s=size, color=BLACK, linewidths=0)
     name_ticks(axes.yaxis, result["stimulus"].values, most=_MOST_LABELS)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.set(xlabel="Cell (rank)", ylabel="Stimulus")
-    figure.colorbar(image, label=axis_label(result["mean_response"]))
+    figure.colorbar(image, label=axis_label(result["mean_response"], "input units"))
     return {"responsiveness": figure}
 
 
@@ -74,7 +74,7 @@ def _field(plane: xr.Dataset) -> Figure:
         y, x = np.nonzero(padded != np.roll(padded, (dy, dx), (0, 1)))
         corner = np.column_stack([x, y]) - 1.5
         borders += list(np.stack([corner, corner + np.array([dy, dx])], axis=1))
-    axes.add_collection(LineCollection(borders, color=ORANGE, linewidth=0.6))
+    axes.add_collection(LineCollection(borders, color=ORANGE, linewidth=0.7, capstyle="projecting"))
     axes.set(xlabel="x (px)", ylabel="y (px)")
     figure.colorbar(shown, label="Fluorescence (a.u.)")
     return figure
@@ -82,9 +82,9 @@ def _field(plane: xr.Dataset) -> Figure:
 
 def _traces(result: xr.Dataset) -> Figure:
     traces = result["trace"][:_MOST_TRACES]
+    which = "all" if len(traces) == result.sizes["cell"] else f"the first {len(traces)}"
     figure, axes = new_figure(
-        f"Raw traces of the first {len(traces)} of {result.sizes['cell']} ROIs, each scaled to "
-        "its own range.",
+        f"Raw traces of {which} ROIs, each scaled to its own range.",
         height_in=1.4 + 0.25 * len(traces),
     )
     span = traces.max("time") - traces.min("time")

@@ -1,5 +1,7 @@
 """Figures of sparseness results."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -24,6 +26,7 @@ from olfdata.sparseness.fraction import population_fraction
 from olfdata.sparseness.theory import binomial_tail, implied_threshold, response_probability
 
 _MOST_NAMES = 30
+_VERSIONS = (("", "as measured", BLUE), ("_corrected", "corrected for noise", VERMILION))
 
 
 def _estimate(result: xr.Dataset) -> dict[str, Figure]:
@@ -52,9 +55,7 @@ def _responses(result: xr.Dataset) -> Figure:
     axes.set(facecolor="0.8", xlabel="Cell (rank)")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     _name_stimuli(axes, result["stimulus"].values)
-    label = axis_label(result["mean_response"])
-    label += "" if "units" in result["mean_response"].attrs else " (input units)"
-    figure.colorbar(image, label=label, extend="both")
+    figure.colorbar(image, label=axis_label(result["mean_response"], "input units"), extend="both")
     return figure
 
 
@@ -69,11 +70,14 @@ def _distributions(result: xr.Dataset) -> Figure:
     for axes, name, counted in zip(
         panels, ("lifetime", "population"), ("Cells", "Stimuli"), strict=True
     ):
-        versions = (("", "as measured", BLUE), ("_corrected", "corrected for noise", VERMILION))
-        for suffix, label, colour in versions:
+        for suffix, label, colour in _VERSIONS:
             if name + suffix in result and result[name + suffix].count():
                 values = result[name + suffix].values
-                axes.hist(values[~np.isnan(values)], edges, color=colour, alpha=0.6, label=label)
+                counts = np.histogram(values[~np.isnan(values)], edges)[0]
+                style: dict[str, Any] = (
+                    {"linewidth": 1.4} if suffix else {"fill": True, "alpha": 0.5}
+                )
+                axes.stairs(counts, edges, color=colour, label=label, **style)
                 axes.axvline(float(result[f"mean_{name}{suffix}"]), color=colour, linestyle="--")
         axes.set(xlabel=f"{name.capitalize()} sparseness (index)", ylabel=f"{counted} (count)")
         axes.set_xlim(-0.01, 1.01)
@@ -166,7 +170,15 @@ def _model_threshold(result: xr.Dataset) -> Figure:
     threshold = np.ceil(result.attrs["threshold"])
     bounds = 100 * np.maximum(row["predicted_ci"].values, span[1])
     axes.plot([threshold] * 2, bounds, color=BLUE, alpha=0.3, linewidth=6, solid_capstyle="butt")
-    axes.plot(threshold, 100 * float(row["predicted"]), "s", color=BLUE, label="predicted")
+    axes.plot(
+        threshold,
+        100 * float(row["predicted"]),
+        "s",
+        color=BLUE,
+        ms=9,
+        mfc="none",
+        label="predicted",
+    )
     if not row["measured"].isnull():
         value, *bounds = 100 * np.maximum([row["measured"], *row["measured_ci"]], span[1])
         axes.plot([threshold] * 2, bounds, color=VERMILION)
@@ -187,6 +199,7 @@ def _noise_tolerance(result: xr.Dataset) -> Figure:
     least = np.clip(exact[exact > 0].min(initial=1.0) / 2, 1e-6, 1)
     _percent_axis(axes, least / 100, axis_label(result["distance"]))
     axes.set(ylabel="Cells that differ (%)", xlim=(0, None), ylim=(least, 130))
+    axes.locator_params(axis="x", integer=True)
     legend_above(figure)
     return figure
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.errors import counted
 from olfdata.core.kinds import frame_along
 from olfdata.core.results import options_of
 from olfdata.core.summaries import Summary, capitalised, format_number
@@ -33,7 +34,10 @@ def error_rate_rows(result: xr.Dataset) -> pd.DataFrame:
             if not math.isnan(check.target_lower):
                 remarks.append(_target_text(check) + ("" if check.passed else " MISSED"))
         rows.append(row | {"Targets": "; ".join(remarks)})
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.loc[table.duplicated(["Topic", "Case"]), "Case"] = ""
+    table.loc[table.duplicated("Topic"), "Topic"] = ""
+    return table
 
 
 def _target_text(check: pd.Series) -> str:
@@ -55,7 +59,8 @@ def _summarise_error_rates(result: xr.Dataset) -> Summary:
         title="Error rates on simulated experiments",
         finding=(
             f"{missed or 'None'} of {len(judged)} targets {'was' if missed < 2 else 'were'} missed "
-            f"in {len(runs)} cases of {each} simulated experiments each."
+            f"beyond Monte Carlo error, in {counted(len(runs), 'case')} of {each} simulated "
+            "experiments each."
         ),
         shown=error_rate_rows(result),
         details=[
@@ -86,8 +91,8 @@ def _summarise_papers(result: xr.Dataset) -> Summary:
         finding=f"{len(checks) - len(differing)} of {len(checks)} printed numbers are reproduced.",
         shown=pd.DataFrame(shown),
         details=[
-            f"{row.paper}, {row.description}: {row.reason or 'THE DIFFERENCE IS UNEXPLAINED.'}"
-            for row in differing.itertuples()
+            f"{paper}, {'; '.join(rows['description'])}: {reason or 'UNEXPLAINED.'}"
+            for (paper, reason), rows in differing.groupby(["paper", "reason"], sort=False)
         ],
         table=checks,
     )
@@ -116,7 +121,10 @@ def _summarise_plan(result: xr.Dataset) -> Summary:
             f"{', or '.join(answers)}."
         ),
         shown=pd.DataFrame(shown),
-        details=[f"The simulations assume {result.attrs['assumptions']}."],
+        details=[
+            "The table gives the chance of success.",
+            f"The simulations assume {result.attrs['assumptions']}.",
+        ],
         methods=(
             f"At each size, {options['experiments']} experiments were simulated and analysed. The "
             "planned size is the smallest at which the one-sided 95% Wilson limit of the success "
