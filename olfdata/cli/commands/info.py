@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from olfdata.cli.framework import with_flags
+from olfdata.cli.flags import with_flags
 from olfdata.cli.options import Reading
 from olfdata.core.errors import collect_warnings
 
