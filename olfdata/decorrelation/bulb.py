@@ -1,4 +1,4 @@
-"""The olfactory bulb as mitral cells that inhibit each other reciprocally (Wiechert, 2010)."""
+"""The olfactory bulb as mitral cells that inhibit each other reciprocally (Wiechert 2010)."""
 
 import functools
 from dataclasses import dataclass

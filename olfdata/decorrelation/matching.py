@@ -1,5 +1,6 @@
 """Two sets of responses, matched by stimulus and brought to a `Comparison`."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,15 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.checks import check_range
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import source_of, times_of
-from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
+from olfdata.core.responses import (
+    ResponsesLike,
+    amplitudes_of,
+    as_responses,
+    find_stimulus,
+    split_animals,
+)
 from olfdata.decorrelation.comparison import Comparison
 from olfdata.decorrelation.layers import FEWEST_CELLS, Layer, across_animals, measure_layer
 from olfdata.patterns.means import stimulus_means
@@ -75,13 +82,15 @@ def match(
 ) -> Matched:
     """Measure both layers, and warn of whatever limits their comparison."""
     first = as_responses(inputs)
-    second = first if outputs is None else as_responses(outputs)
+    second = first if outputs is None else _spelled_like(first, as_responses(outputs))
     if outputs is None and "time" not in first["response"].dims:
         raise InputError(
             f"{source_of(first)} has no time courses in which to compare early with late. Give "
             "the outputs as well."
         )
     paired = paired or outputs is None
+    if outputs is not None:
+        _check_named(first, second)
     names = _common_stimuli(first, second)
     parts = [_animals(responses, names) for responses in (first, second)]
     if paired:
@@ -147,23 +156,54 @@ def _check_rectified(outputs: Recording) -> None:
         )
 
 
+def _stimuli_of(responses: xr.Dataset) -> list[str]:
+    return list(pd.unique(responses["stimulus"].values))
+
+
+def _spelled_like(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    """Respell the second's stimuli that differ from one of the first's only in case or spaces."""
+    spelling = {}
+    for name in set(_stimuli_of(second)) - set(_stimuli_of(first)):
+        with suppress(InputError):  # none is like it, or several are
+            if find_stimulus(second, other := find_stimulus(first, name)) == name:
+                spelling[name] = other
+    if not spelling:
+        return second
+    labels = [spelling.get(name, name) for name in second["stimulus"].values]
+    return second.assign_coords(stimulus=("trial", labels))
+
+
 def _common_stimuli(first: xr.Dataset, second: xr.Dataset) -> Strings:
-    before, after = (list(pd.unique(side["stimulus"].values)) for side in (first, second))
+    before, after = _stimuli_of(first), _stimuli_of(second)
     common = [name for name in before if name in after]
     if len(common) < 2:
         raise InputError(
             f"Inputs and outputs need two stimuli in common. The inputs have {listing(before, 4)}; "
             f"the outputs have {listing(after, 4)}. Give them the same names."
         )
-    alone = [name for name in before + after if name not in common]
-    if alone and all(names == [str(k) for k in range(len(names))] for names in (before, after)):
-        raise InputError(
-            f"The inputs have {len(before)} unnamed stimuli and the outputs {len(after)}, so they "
-            "cannot be matched. Name the stimuli in both."
+    if alone := [name for name in before + after if name not in common]:
+        warn(
+            f"Inputs and outputs have {len(common)} stimuli in common. Those that only one has "
+            f"were left out: {listing(alone)}."
         )
-    if alone:
-        warn(f"Stimuli that are not in both inputs and outputs were left out: {listing(alone)}.")
     return np.array(common, dtype=str)
+
+
+def _check_named(first: xr.Dataset, second: xr.Dataset) -> None:
+    """Point out stimuli that have only the numbers which rows without names are given."""
+    before, after = _stimuli_of(first), _stimuli_of(second)
+    if any(names != [str(k) for k in range(len(names))] for names in (before, after)):
+        return
+    remedy = "Name them in both, with a column or coordinate 'stimulus'."
+    if len(before) != len(after):
+        raise InputError(
+            f"The inputs have {counted(len(before), 'unnamed stimulus', 'unnamed stimuli')} and "
+            f"the outputs {len(after)}, so they cannot be matched. {remedy}"
+        )
+    warn(
+        "The stimuli are only numbered, so inputs and outputs were matched by position. If their "
+        f"order differs, the result is wrong. {remedy}"
+    )
 
 
 def _animals(responses: xr.Dataset, names: Strings) -> dict[str, xr.Dataset]:

@@ -1,4 +1,4 @@
-"""The steady state under reciprocal wiring (model II in chapter 2 of Wiechert, 2010).
+"""The steady state under reciprocal wiring (model II in chapter 2 of Wiechert 2010).
 
 Partners share inputs, so cells 2n synapses apart have a correlation C_2n. Multiplied by
 (p − 1)ⁿ these are of similar size, and their chain of equations can be cut off and solved at once.

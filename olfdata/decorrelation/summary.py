@@ -26,6 +26,7 @@ def _by_sign(result: xr.Dataset, name: str, above: str, below: str, unclear: str
 
 def _measured(result: xr.Dataset) -> Summary:
     table = _pair_table(result)
+    n_stimuli = len({*table["stimulus"], *table["other"]})
     change = _by_sign(
         result,
         "decorrelation",
@@ -33,6 +34,7 @@ def _measured(result: xr.Dataset) -> Summary:
         "more correlated than",
         "not detectably more or less correlated than",
     )
+    estimate = format_estimate(result, "decorrelation")
     uncorrected = "" if _corrected(result) == ["input", "output"] else ", which noise may distort"
     estimates = [*_MEANS, *_MODELLED, "fraction_active", "decorrelation_uncorrected"]
     details = [*_against_thresholding(result), *_decoding(result)]
@@ -46,8 +48,8 @@ def _measured(result: xr.Dataset) -> Summary:
         )
     return Summary(
         "Pattern decorrelation",
-        f"Over {counted(len(table), 'pair')} of stimuli, output patterns are {change} input "
-        f"patterns: the decorrelation is {format_estimate(result, 'decorrelation')}{uncorrected}.",
+        f"Over {counted(len(table), 'pair')} of {n_stimuli} stimuli, output patterns are {change} "
+        f"input patterns: the decorrelation is {estimate}{uncorrected}.",
         estimates,
         details,
         _measurement_methods(result, 0 if table["is_similar"].all() else table["is_similar"].sum()),
@@ -134,7 +136,7 @@ def _measurement_methods(result: xr.Dataset, similar: int) -> str:
     if not np.isnan(result["threshold_decorrelation"]):
         origin = "given" if options["fraction_active"] else "measured"
         sentences.append(
-            "The effect of thresholding alone was predicted for jointly normal inputs (Wiechert, "
+            "The effect of thresholding alone was predicted for jointly normal inputs (Wiechert "
             f"2010) at the {origin} fraction of active cells."
         )
     sentences.append(
@@ -168,7 +170,8 @@ def _fitted(result: xr.Dataset) -> Summary:
             if given
             else "The data cannot determine the total weight Λ, the fan-in p or the input's "
             "threshold η_a: all networks with the same P = Λ²/p and η_x give the same "
-            "correlations. Give Λ or p to get the others."
+            "correlations. Give the total weight or the fan-in (--total-weight, --fan-in) to get "
+            "the others."
         ]
     return Summary(
         "Network fitted to decorrelation",
@@ -176,7 +179,7 @@ def _fitted(result: xr.Dataset) -> Summary:
         ["coupling_variance", "output_threshold", *(derived if given else ())],
         details,
         "The steady-state theory of randomly wired threshold-linear networks with normal inputs "
-        "(Wiechert, 2010) was fitted in two steps: the fraction of active cells gave the threshold "
+        "(Wiechert 2010) was fitted in two steps: the fraction of active cells gave the threshold "
         "of the potentials, and P was chosen so that the mean output correlation predicted from "
         f"the input correlations equalled the measured one{skew}. Its interval holds every P not "
         f"rejected at the {100 - options['level'] * 100:g}% level.",
@@ -210,7 +213,7 @@ def _network(result: xr.Dataset) -> Summary:
         f"{_tally(result)}",
         details=details,
         methods=f"The steady state of a threshold-linear network with {options['wiring']} wiring "
-        f"was predicted by {theory} (Wiechert, 2010), for jointly normal inputs, a threshold of "
+        f"was predicted by {theory} (Wiechert 2010), for jointly normal inputs, a threshold of "
         f"{options['threshold']:g} input SD, a total weight of {options['total_weight']:g} and "
         f"{options['fan_in']} synapses per cell ({options['excitatory']} excitatory"
         + ("" if options["weight"] is None else f", each of size {options['weight']:g}")
@@ -235,7 +238,7 @@ def _bulb(result: xr.Dataset) -> Summary:
         f"{format_number(float(result['input_correlation_similar']))} to "
         f"{format_number(float(variants[0].mean()))}{_tally(result)}",
         methods=f"The bulb was simulated as {options['n_cells']} threshold-linear mitral cells "
-        f"(Wiechert, 2010), each driven by one glomerulus (input SD {options['input_sd_hz']:g} Hz, "
+        f"(Wiechert 2010), each driven by one glomerulus (input SD {options['input_sd_hz']:g} Hz, "
         f"baseline {options['baseline_hz']:g} Hz) and inhibited reciprocally by "
         f"{options['fan_in']} others (total weight {options['total_weight']:g}), chosen "
         f"{profile if options['topographic'] else 'at random'}. Steady states were averaged over "

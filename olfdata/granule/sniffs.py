@@ -14,7 +14,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.tables import TableLike
 from olfdata.signals.binning import Bins, spike_rates
 from olfdata.signals.inhalation import first_breaths, read_breaths
-from olfdata.signals.presentations import presentations
+from olfdata.signals.presentations import cut_dimension, presentations
 from olfdata.signals.windows import EDGE_TOLERANCE_S
 
 
@@ -64,6 +64,12 @@ def first_sniffs(
     exclude: Sequence[str],
 ) -> Sniffs:
     """Find the first inhalation of each stimulus. Trial-cut spikes need no table of stimuli."""
+    if cut_dimension(spikes) is None and stimuli is None:
+        raise InputError(
+            f"The spikes in {source_of(spikes)} have no trials. If their times restart in each "
+            "trial, name that column with `columns=` trial=NAME. If they are one continuous "
+            "recording, give the odour onsets as `stimulus_table=`, with a column onset_s."
+        )
     shown = presentations(spikes, stimuli)
     breaths = read_breaths(spikes, inhalations)
     first, shown = first_breaths(breaths, shown)

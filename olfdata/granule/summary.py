@@ -33,7 +33,7 @@ def _transients(result: xr.Dataset) -> Summary:
         f"{sustained}."
     )
     baseline = (
-        "the time just before inhalation"
+        f"up to {options['late_s'][1] - options['late_s'][0]:g} s just before inhalation"
         if options["baseline_s"] is None
         else f"{describe(options['baseline_s'])} from stimulus onset"
     )

@@ -45,7 +45,8 @@ def test_simulated_files_are_analysed_as_they_are(cli, tmp_path):
 
 
 def test_fit_says_what_is_undetermined(cli, files):
-    assert "cannot determine" in cli("decorrelation", *files, "--paired", "--fit").out
+    words = " ".join(cli("decorrelation", *files, "--paired", "--fit").out.split())
+    assert "cannot determine" in words and "--total-weight" in words
     fitted = cli("decorrelation", *files, "--paired", "--fit", "--fan-in", 20, "--json").json
     assert fitted["total_weight"] == pytest.approx(-np.sqrt(20 * fitted["coupling_variance"]))
     misplaced = cli("decorrelation", *files, "--fan-in", 20)
@@ -138,6 +139,10 @@ def test_files_that_need_different_options_are_converted_first(cli, tmp_path):
     run = cli("decorrelation", tmp_path / "glomeruli.nc", tmp_path / "mitral.nc", "--json")
     difference = (np.corrcoef(before) - np.corrcoef(after))[np.triu_indices(6, 1)]
     assert run.json["decorrelation"] == pytest.approx(difference.mean())
+    parts = f"{tmp_path / 'mitral.mat'}::P", f"{tmp_path / 'mitral.mat'}::R"
+    run = cli("decorrelation", *parts, "--dims", "trial,cell", "--json")
+    assert run.json["decorrelation"] == pytest.approx(difference.mean())
+    assert "matched by position" in run.err
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ def test_from_simulated_files_to_a_fitted_model(cli, tmp_path):
 
     without_onsets = cli(*command[:-2])
     assert without_onsets.status == 2 and "--stimuli" in without_onsets.err
+    assert "trial=NAME" in without_onsets.err
 
 
 def test_parameters_outside_the_model_exit_with_a_message(cli):

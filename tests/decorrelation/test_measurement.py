@@ -11,6 +11,7 @@ from olfdata.decorrelation import measure, normal_stimuli, simulate_snore, thres
 from olfdata.decorrelation.comparison import Comparison, most_similar
 from olfdata.decorrelation.layers import measure_layer
 from olfdata.decorrelation.recording import record
+from olfdata.report.text import as_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
 NAMES = list("abcdef")
@@ -135,6 +136,25 @@ def test_a_blank_and_an_unmatched_stimulus_are_left_out_by_name():
     assert "left out: 'f'" in result.attrs["warnings"]
     assert "4 of 10 pairs" in result.attrs["warnings"]
     assert result["correlation"].sel(stimulus="c").isnull().all()
+
+
+def test_matching_by_position_is_pointed_out():
+    assert "matched by position" in measure(patterns(0.7), patterns(0.5)).attrs["warnings"]
+    assert "position" not in measure(trials(patterns(0.7)), trials(patterns(0.5))).attrs["warnings"]
+
+
+def test_names_match_in_any_case_unless_that_is_ambiguous():
+    inputs = trials(patterns(0.7)).assign_coords(
+        stimulus=("trial", ["a", "b c", "d", "ef", "EF", "g"])
+    )
+    outputs = trials(patterns(0.5)).assign_coords(
+        stimulus=("trial", ["A", "B  c", "d", "Ef", "G", "g"])
+    )
+    result = measure(inputs, outputs)
+    assert list(result["stimulus"]) == ["a", "b c", "d", "g"]
+    expected = np.corrcoef(patterns(0.5)[[0, 1, 2, 5]])[np.triu_indices(4, 1)].mean()
+    assert result["output_correlation"] == pytest.approx(expected)
+    assert "6 pairs of 4 stimuli" in as_text(result)
 
 
 def test_animals_are_the_unit_where_there_are_several():

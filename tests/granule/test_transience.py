@@ -6,6 +6,7 @@ import xarray as xr
 import olfdata as od
 from olfdata.core.kinds import make_spikes
 from olfdata.granule import simulate_sniffs, transients
+from olfdata.granule.summary import SUMMARIES
 from olfdata.report.text import as_text
 
 # Each cell's rate in Hz before inhalation, and in the first and second 100 ms after it.
@@ -45,6 +46,7 @@ def test_each_kind_of_cell_is_told_apart(tmp_path):
     counts = np.histogram(own, np.linspace(0, 0.2, 21))[0]
     np.testing.assert_allclose(result["aligned_hz"].sel(cell="both"), counts / 40 / 0.01, rtol=1e-5)
     assert result["early_hz"].sel(cell="both") == pytest.approx(counts[:10].sum() / 40 / 0.1)
+    assert "up to 0.1 s just before" in SUMMARIES["granule.transients"](result).methods
     od.save(result, tmp_path / "result.nc")
     xr.testing.assert_identical(od.load(tmp_path / "result.nc"), result)
 

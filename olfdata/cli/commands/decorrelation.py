@@ -109,7 +109,8 @@ def decorrelation(
 ) -> None:
     """Measure how much less alike patterns are in outputs than in inputs.
 
-    With one file, compare its spans --before-s and --after-s.
+    With one file, compare its spans --before-s and --after-s. Write FILE::NAME to pick a variable
+    or sheet in one file alone.
     """
     from olfdata.batch.decorrelation import analyse
 

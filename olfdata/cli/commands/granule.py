@@ -15,8 +15,18 @@ InputFraction = Annotated[float, Option(help="Chance that an odour reaches a mit
 
 
 def granule(
-    path: Annotated[Path, Argument(metavar="SPIKES", help="Spikes of mitral cells.")],
-    inhalations: Annotated[Path, Option(metavar="TABLE", help="Onsets of inhalation.")],
+    path: Annotated[
+        Path,
+        Argument(
+            metavar="SPIKES",
+            help="Mitral spikes: a sorter's output, or a table of cell, time_s and, "
+            "if times restart in each trial, trial.",
+        ),
+    ],
+    inhalations: Annotated[
+        Path,
+        Option(metavar="TABLE", help="Inhalations: onset_s, and trial if the spikes have trials."),
+    ],
     reading: Reading,
     output: Output,
     inhalation_column: Annotated[
@@ -25,7 +35,11 @@ def granule(
     ] = None,
     stimulus_table: Annotated[
         Path | None,
-        Option("--stimuli", metavar="TABLE", help="Odour onsets, for a continuous recording."),
+        Option(
+            "--stimuli",
+            metavar="TABLE",
+            help="Odour onsets (onset_s, stimulus), for spikes without trials.",
+        ),
     ] = None,
     early_s: Annotated[
         tuple[float, float], Option(metavar="A B", help="Early window, in seconds from inhalation.")
