@@ -1,6 +1,7 @@
 """Reading a container of arrays as one kind, by `variable=`, `dims=` and `columns=`."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -20,6 +21,10 @@ from ._stored_array import StoredArray
 from ._unsettled import UnsettledError, choose, matching_names, unknown_column
 
 Arrays = Mapping[str, StoredArray]
+_PARALLEL_HELP = (
+    "Or, for arrays of equal length that are the columns of a table, name each with `columns=`: "
+    "for spikes, time_s=NAME (or time_ms=NAME), cell=NAME and any trial=NAME."
+)
 _PER_TRIAL = ("stimulus", "ratio", "animal")
 _PER_CELL = (
     "x_um",
@@ -109,7 +114,13 @@ def _main_array(path: Path, arrays: Arrays, variable: str | None) -> str:
         and array.dtype.kind not in "US"
         and name.rpartition("/")[0] not in arrays
     }
-    return choose(path, _described(arrays), None, "arrays", likely)
+    try:
+        return choose(path, _described(arrays), None, "arrays", likely)
+    except UnsettledError as error:
+        shapes = Counter(arrays[name].shape for name in likely)
+        if any(count > 1 and sum(n > 1 for n in shape) == 1 for shape, count in shapes.items()):
+            error.args = (f"{error} {_PARALLEL_HELP}",)
+        raise
 
 
 def _usual_axes(where: str, name: str, arrays: Arrays, kind: str | None) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from olfdata.core.errors import FormatError, warn
 from olfdata.core.kinds import time_axis
 
 from ._format import check_size
-from ._scales import positive, with_timestamps
+from ._scales import positive, warn_of_closed_pauses, with_timestamps
 from ._stored_array import ARRAY_LIMIT_MB
 
 _YEAR_S = 365 * 86400
@@ -76,6 +76,7 @@ def with_time(data: xr.Dataset, series: Any, session: Session, imaging_plane: An
                 "evenly instead, give `rate_hz=`."
             )
         return with_timestamps(data, session.since_start(stamps), session.path)
+    warn_of_closed_pauses(stamps)
     rate_hz = positive(series.rate) if session.rate_hz is None else session.rate_hz
     if rate_hz is None:
         rate_hz = positive(getattr(imaging_plane, "imaging_rate", None))

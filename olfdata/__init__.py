@@ -1,4 +1,10 @@
-"""From two-photon and electrophysiology files to circuit statistics with measured error rates."""
+"""From two-photon and electrophysiology files to circuit statistics with measured error rates.
+
+`load` reads a rig's files as xarray Datasets, and `signals` turns recordings into responses. The
+analyses are `followers.fit`, `pathways.overlap`, `morphing.blockiness`, `sparseness.estimate`,
+`decorrelation.measure` and `granule.transients`; `save` and `plot` take their results. Each of
+these packages also has its model's simulator. For an overview, run the command ``olfdata demo``.
+"""
 
 import importlib
 import pkgutil

@@ -1,11 +1,16 @@
+import functools
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
 from olfdata.cli.main import main
+from olfdata.core.figures import STYLE
+from olfdata.report.figures import plot
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -23,6 +28,37 @@ def shared():
         return SHARED / relative
 
     return find
+
+
+@pytest.fixture(autouse=True)
+def checked_figures(monkeypatch):
+    """Hold every figure that any test draws, directly or for a page, to `check_layout`."""
+
+    def plot_and_check(*arguments, **options):
+        drawn = plot(*arguments, **options)
+        with matplotlib.rc_context(STYLE):
+            for name, figure in drawn.items():
+                check_layout(name, figure)
+        return drawn
+
+    monkeypatch.setattr("olfdata.report.figures.plot", functools.wraps(plot)(plot_and_check))
+
+
+def check_layout(name, figure):
+    assert figure.get_label(), f"{name} has no caption"
+    ink, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.005)
+    assert page.contains(*ink.min) and page.contains(*ink.max), f"{name} is cut off"
+    for axes in (axes for axes in figure.axes if axes.axison):
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            ticks = [
+                tick.label1 for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high
+            ]
+            boxes = [t.get_window_extent() for t in ticks if t.get_visible() and t.get_text()]
+            assert not any(a.overlaps(b) for a, b in pairwise(boxes)), f"ticks of {name} overlap"
+            # Beside each prediction, the ticks themselves say "predicted" and "measured".
+            labelled = axis.get_label_text() or (name, axis.axis_name) == ("predictions", "y")
+            assert labelled or not boxes, f"an axis of {name} has no label"
 
 
 class Run(NamedTuple):

@@ -15,6 +15,8 @@ from olfdata.followers.decay import METHODS
 from olfdata.followers.detection import example_map
 from olfdata.followers.exposure import GEOMETRIES
 from olfdata.followers.fitting import TooFewFollowersError
+from olfdata.followers.layout import FIELDS, FOLLOWERS
+from olfdata.followers.pairs import PAIRS
 from olfdata.followers.summary import detection_methods
 
 
@@ -35,7 +37,9 @@ def analyse(
     if pairs:
         for name in sorted(options.keys() - {"level"}) + (["fields"] if fields else []):
             raise InputError(f"`{name}=` does not apply to tested pairs. Leave it out.")
-        return fit_pairs(reader.load(path, kind="table"), seed=seed, **options), {}
+        table = reader.load(path, kind="table")
+        reader.note_columns_read(PAIRS)
+        return fit_pairs(table, seed=seed, **options), {}
     if is_experiment:
         if fields is not None:
             raise InputError(f"{path} describes its own planes. Leave out `fields=`.")
@@ -50,6 +54,7 @@ def analyse(
             "For a table of tested pairs, use `pairs=`."
         )
     tables = reader.load(path, kind="table"), reader.load_companion(fields, kind="table")
+    reader.note_columns_read(FOLLOWERS, FIELDS)
     return fit(*tables, seed=seed, **options), {}
 
 

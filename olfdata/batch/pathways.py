@@ -22,7 +22,7 @@ from olfdata.pathways import (
     partner_tables,
     simulate_recording,
 )
-from olfdata.pathways.inputs import interneuron_flags
+from olfdata.pathways.inputs import CELLS, PARTNERS, interneuron_flags
 from olfdata.synthetic import write_suite2p
 
 _TYPES = Schema(
@@ -58,6 +58,7 @@ def analyse(
         if "field_um" not in options:
             raise InputError("Give the width and height of the imaged field, with `field_um=`.")
         tables = reader.load(path, kind="table"), reader.load_companion(partners, kind="table")
+        reader.note_columns_read(CELLS, PARTNERS)
         return overlap(*tables, **options), {}
     _refuse(given, {"cells", *keyword_annotations(overlap, find_partners)}, "a recording")
     if {"window_s", "window_frames"} <= options.keys():
@@ -70,6 +71,8 @@ def analyse(
             "`partners=`, a matrix of overlaps is given with `projected=`, a table of traces needs "
             "`dims=`, and a movie needs 'olfdata extract' first."
         )
+    if cells is not None or "interneurons" in options:
+        _warn_of_numbering(path, recording)
     if cells is not None:
         recording = _described(recording, reader.load_companion(cells, kind="table"))
     with collect_warnings() as messages:
@@ -93,6 +96,15 @@ def _refuse(given: Iterable[str], allowed: set[str], what: str) -> None:
 def _load_matrix(path: Path, load: Callable[..., xr.Dataset]) -> xr.Dataset:
     is_array = path.suffix.lower() in (".npy", ".npz", ".mat", ".h5", ".hdf5")
     return load(path, **({"dims": ("post", "pre")} if is_array else {}))
+
+
+def _warn_of_numbering(path: Path, recording: xr.Dataset) -> None:
+    unnamed = np.array_equal(recording["cell"], np.arange(recording.sizes["cell"]))
+    if unnamed and ".mat" in path.name.lower():
+        warn(
+            f"The cells of {path} are numbered from 0. If you named them by MATLAB's numbers, "
+            "which start at 1, these are the wrong cells: subtract 1 from each."
+        )
 
 
 def _described(recording: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:

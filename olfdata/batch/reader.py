@@ -6,8 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, warn
+from olfdata.batch.rows import column_named, rows_where
+from olfdata.core.columns import matching_columns
+from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, suggestion, warn
 from olfdata.core.files import PathLike
+from olfdata.core.kinds import source_of
+from olfdata.core.tables import Schema
 from olfdata.loaders import choose_format, load
 
 # These describe the recording, and would misread a table of stimuli or ROIs beside it.
@@ -20,9 +24,14 @@ class Reader:
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         self._options = dict(options or {})
         self._columns: dict[str, str] = dict(self._options.pop("columns", None) or {})
+        self._where: dict[str, Any] = dict(self._options.pop("where", None) or {})
         self._unused = {name: f"`{name}=` applies to none of the files." for name in self._options}
         self._unused |= {
             f"column {ours}": "`columns=` applies only to tables." for ours in self._columns
+        }
+        self._unused |= {
+            f"where {name}": "`where=` selects rows of tables, and no file was read as one."
+            for name in self._where
         }
 
     def load(self, path: PathLike, **fixed: Any) -> xr.Dataset:
@@ -33,6 +42,16 @@ class Reader:
         """Load a file that accompanies the main input, such as a table of stimuli."""
         shared = {n: value for n, value in self._options.items() if n not in _FOR_MAIN_FILE}
         return self._load(path, shared, fixed)
+
+    def note_columns_read(self, *schemas: Schema) -> None:
+        """Count as unused a mapped column that none of the loaded tables' schemas has."""
+        known = [name for schema in schemas for name in (*schema.required, *schema.optional)]
+        for ours in self._columns:
+            if not any(matching_columns(name, [ours]) for name in known):
+                self._unused[f"column {ours}"] = (
+                    f"`columns=` maps '{ours}', which this analysis does not read. "
+                    f"{suggestion(ours, known)} (`where=` selects rows.)"
+                )
 
     def check_all_used(self) -> None:
         """Refuse an option that changed nothing, since the user expected it to."""
@@ -68,13 +87,24 @@ class Reader:
                     self._unused[f"column {error.ours}"] = str(error)
                 absent.append(str(error))
             except OlfdataError as error:
-                error.args = (
-                    " ".join([*absent, str(error)]),
-                )  # a mistyped column may be the cause
+                # A mistyped column may be the cause.
+                error.args = (" ".join([*absent, str(error)]),)
                 raise
         for name in (*options, *(f"column {ours}" for ours in columns)):
             self._unused.pop(name, None)
-        return data
+        return self._selected(data) if data.attrs["kind"] == "table" else data
+
+    def _selected(self, table: xr.Dataset) -> xr.Dataset:
+        for name, values in self._where.items():
+            if (column := column_named(table, name)) is not None:
+                table = rows_where(table, column, values if isinstance(values, list) else [values])
+                self._unused.pop(f"where {name}", None)
+            elif f"where {name}" in self._unused:
+                self._unused[f"where {name}"] = (
+                    f"{source_of(table)} has no column '{name}' for `where=`. "
+                    f"{suggestion(name, table)}"
+                )
+        return table
 
 
 def _split_part(path: PathLike) -> tuple[PathLike, str]:

@@ -77,8 +77,11 @@ def read_study(path: Path) -> Study:
 
 
 def _check_options(section: Mapping[str, Any], where: str) -> None:
-    valid = {"format", "kind", *(name for known in formats().values() for name in known.options)}
+    valid = {"format", "kind", "where"}.union(*(known.options for known in formats().values()))
     check_keys(section.get("load", {}), valid, f"{where}, [load]")
+    for name in ("columns", "where"):
+        if not isinstance(section.get("load", {}).get(name, {}), dict):
+            raise InputError(f'{where}, [load]: write {name} like {name} = {{ NAME = "VALUE" }}.')
     check_keys(section.get("analyses", {}), ANALYSES, f"{where}, [analyses]")
     for name, options in section.get("analyses", {}).items():
         check_section(options, options_of_analysis(name), f"{where}, [analyses.{name}]")

@@ -42,9 +42,20 @@ class Reading:
         list[str] | None,
         Option(metavar="OURS=THEIRS", help="Map a table's column; may be repeated."),
     ] = None
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=VALUE",
+            help="Use only these rows of a table; repeat for more values or columns.",
+        ),
+    ] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Sheet of a workbook.")] = None
     variable: Annotated[
-        str | None, Option(metavar="NAME", help="Array or series, in a file with several.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Array or series, in a file with several. For one file alone, write FILE::NAME.",
+        ),
     ] = None
     dims: Annotated[
         str | None, Option(metavar="A,B", help="An array's axes in order, such as cell,time.")
@@ -70,6 +81,7 @@ class Reading:
 
         options: dict[str, Any] = {
             "columns": pairs(self.column, "--column") or None,
+            "where": _values_by_name(self.where) or None,
             "sheet": self.sheet,
             "variable": self.variable,
             "dims": self.dims and tuple(name.strip() for name in self.dims.split(",")),
@@ -210,6 +222,14 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
         if not (name.strip() and equals):
             raise InputError(f"{flag} takes NAME=VALUE, not '{item}'.")
         found[name.strip()] = value
+    return found
+
+
+def _values_by_name(items: list[str] | None) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for item in items or ():
+        ((name, value),) = pairs([item], "--where").items()
+        found.setdefault(name, []).append(value)
     return found
 
 

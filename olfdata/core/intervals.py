@@ -1,5 +1,6 @@
 """Estimates with their intervals, in the one layout that every result uses."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Floats
+from olfdata.core.checks import check_count
+from olfdata.core.errors import InputError
 
 BOUNDS = ("lower", "upper")
 _BOUND_COORDINATE = xr.Coordinates({"bound": list(BOUNDS)})
@@ -109,6 +112,16 @@ def z_score(level: float) -> float:
 def rejects(p_value: float, level: float) -> bool:
     """Tell whether a test rejects at 1 - level, which rounding may put just below an equal p."""
     return bool(p_value <= 1 - level + 1e-12)
+
+
+def check_can_reject(name: str, draws: int, level: float, sides: int = 1) -> None:
+    """Refuse so few draws that a Monte Carlo test could not reject, whatever the data."""
+    check_count(name, draws)
+    if not rejects(sides / (draws + 1), level):
+        raise InputError(
+            f"With `{name}=` at {draws}, no p-value can reach {1 - level:.3g}, so the test could "
+            f"find nothing. Give at least {math.ceil(sides / (1 - level) - 1 - 1e-9):,}."
+        )
 
 
 def monte_carlo_p_value(as_extreme: ArrayLike, draws: int) -> Floats:

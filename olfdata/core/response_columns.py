@@ -18,9 +18,11 @@ from olfdata.core.errors import listing, warn
 _ID = r"(_?(id|no|nr|number|index|name))?"
 _CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glomerulus)s?{_ID}")
 # Rows that differ in one of these are not repeats of one measurement.
+_RECORDING = re.compile(
+    rf"(animal|mouse|rat|fly|fish|larva|subject|session|exp|experiment|fov|plane){_ID}"
+)
 _CONDITION = re.compile(
-    r"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*"
-    rf"|(animal|mouse|rat|fly|fish|larva|subject|session|exp|experiment|fov|plane){_ID}"
+    rf"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*|{_RECORDING.pattern}"
     r"|condition|genotype|treatment"
 )
 _DESCRIPTION = re.compile(
@@ -72,10 +74,15 @@ def warn_of_pooling(frame: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -
         if keys and key not in keys and _CONDITION.fullmatch(key):
             groups = frame[column].groupby([table[name] for name in keys], dropna=False)
             if groups.nunique().max() > 1:
+                remedy = (
+                    f"If it names the animal, map it with `columns=` animal={column}."
+                    if _RECORDING.fullmatch(key)
+                    else "If they are none, analyse one value at a time (on the command line, "
+                    "with --where)."
+                )
                 warn(
                     f"{frame.attrs['source']}: rows that differ in '{column}' count as repeats. "
-                    f"If it names the animal, map it with `columns=` animal={column}; if they "
-                    "are no repeats, split the table."
+                    f"{remedy}"
                 )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, integers_if_exact, is_index_name
+from olfdata.core.columns import as_labels, column_key, integers_if_exact, is_index_name
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import make
 from olfdata.core.response_columns import (
@@ -123,6 +123,11 @@ def _unlabelled(source: str, column: str) -> str:
 def _from_transposed(frame: pd.DataFrame) -> xr.Dataset:
     named = find_column(frame, "cell") or cell_id_column(list(frame.columns))
     ids = frame.columns[0] if named is None else named
+    if column_key(ids) in ("stimulus", "ratio"):
+        warn(
+            f"{frame.attrs['source']}: its rows are read as cells, although the first column is "
+            f"headed '{ids}'. If each row is a stimulus, leave out `cells_in_rows=`."
+        )
     columns = [column for column in frame.columns if column != ids]
     others = describing_columns(frame, columns, of_trials=False)
     columns = [column for column in columns if column not in others]

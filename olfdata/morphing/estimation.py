@@ -8,6 +8,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats
 from olfdata.core.intervals import (
     assemble,
+    check_can_reject,
     mean_interval,
     percentile_interval,
     quantity,
@@ -83,6 +84,7 @@ def blockiness(
     """
     rule, rng = Rule(metric, tolerance, method), np.random.default_rng(seed)
     animals = as_series(responses, ratios, stimuli, exclude)
+    check_can_reject("draws", draws, level)
     comparisons = compare(animals, rule, null, hill, draws, rng)
     variables = {
         **_index(comparisons, rule, level, rng),

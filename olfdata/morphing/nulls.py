@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from olfdata.core.arrays import Floats
-from olfdata.core.checks import check_choice, check_count, check_range
+from olfdata.core.checks import check_choice, check_range
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.intervals import monte_carlo_p_value
 from olfdata.morphing.boundaries import Rule, is_constant, sharpness
@@ -17,7 +17,6 @@ from olfdata.morphing.series import Series
 from olfdata.morphing.syntopic import HILL_RANGE, fit_curves, fit_hill, without_fitted_noise
 
 NULLS = {"linear": "linear mixing", "syntopic": "receptor saturation"}
-_MIN_DRAWS = 19
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,6 @@ def compare(
 ) -> list[Comparison]:
     """Measure each animal's index, fit the null model, and draw the index under it."""
     check_choice("null", null, NULLS)
-    check_count("draws", draws, _MIN_DRAWS)
     if hill is not None:
         check_range("hill", hill, 0.1, 20)
         if null != "syntopic":

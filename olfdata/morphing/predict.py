@@ -9,7 +9,7 @@ from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
 from olfdata.core.columns import parse_ratios
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import percentile_interval, quantity, rejects
+from olfdata.core.intervals import check_can_reject, percentile_interval, quantity, rejects
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.progress import track
 from olfdata.core.responses import ResponsesLike, cell_names
@@ -80,6 +80,7 @@ def predict(
     if n_cells is not None:
         raise InputError("The responses set the number of cells. Leave out `n_cells=`.")
     animals, rng = as_series(responses, ratios, stimuli, exclude), np.random.default_rng(seed)
+    check_can_reject("draws", draws, level)
     fits = {
         model: compare(animals, rule, model, hill if model == "syntopic" else None, draws, rng)
         for model in NULLS

@@ -73,8 +73,11 @@ def _details(result: xr.Dataset, metric: str, null: str, level: float) -> list[s
         f"{counted(result['n_cells'].item(), 'cell')} and {int(result['repeats'].sum()):,} trials "
         f"at the ratios {ratios}%, compared by {_METRICS[metric]}.",
         *_stimulus_order(result),
+        *_other_boundaries(result),
         _meaning_of_interval(result),
     ]
+    if "expected_blockiness" in result and result["expected_blockiness"].notnull():
+        details.append("In the minimal model, each cell switches once, equally many at each step.")
     if rejects(result["p_value"].item(), level):
         if null == "linear":
             details.append(
@@ -108,6 +111,19 @@ def _stimulus_order(result: xr.Dataset) -> list[str]:
     return [f"Stimuli: {pairs}."]
 
 
+def _other_boundaries(result: xr.Dataset) -> list[str]:
+    ratios, scores = result["ratio"].values, result["boundary_score"].values
+    found = [
+        f"{(ratios[k] + ratios[k + 1]) / 2:g}% ({scores[k]:.2g})" for k in np.flatnonzero(scores)
+    ]
+    if len(found) < 2:
+        return []
+    return [
+        f"Boundaries add to the index at {', '.join(found)}. The one called strongest has the "
+        "largest distance across it."
+    ]
+
+
 def _meaning_of_interval(result: xr.Dataset) -> str:
     if result["blockiness_ci"].isnull().any():
         return "Noise inflates the index, and without repeats nothing says by how much."
@@ -132,8 +148,11 @@ def _methods(result: xr.Dataset) -> str:
     text = (
         f"The mean patterns of {counted(result['n_cells'].item(), 'cell')} at "
         f"{result.sizes['ratio']} mixture ratios were compared by {_METRICS[options['metric']]}, "
-        "and the blockiness index (Wiechert 2010) was computed from the boundary lines of the "
-        f"distance matrix{tolerance}; equal distances {ties}."
+        "and the blockiness index (Wiechert 2010) was computed from the distance matrix. From each "
+        "boundary between neighbouring ratios, a line ran in either direction for as many ratios "
+        "as all distances from the pattern before the boundary exceeded all from the pattern "
+        f"after it{tolerance}; equal distances {ties}. The index is the lines' mean length beyond "
+        "two steps."
     )
     if "animal" in result.dims:
         text += f" It was computed for each of {result.sizes['animal']} animals and averaged."

@@ -9,7 +9,7 @@ from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.errors import InputError, counted, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kernels import map_threads
 from olfdata.core.kinds import source_of
@@ -51,8 +51,8 @@ def find_partners(
         Traces (cell, time), or trials (trial, cell, time). A pair is compared where neither is
         NaN. A variable `event` is used as it is; ROIs whose `is_cell` is false are left out.
     interneurons
-        The interneurons' ids; all other cells are then pyramidal. By default the coordinate
-        `cell_type` says, or else Suite2p's `redcell`.
+        The interneurons' ids, which count from 0 where the file names no cells; all other cells
+        are then pyramidal. By default the coordinate `cell_type` says, or else Suite2p's `redcell`.
     window_s
         Events coincide if at most this far apart. It is rounded to frames, at least one.
     window_frames
@@ -95,6 +95,11 @@ def find_partners(
             "activity. Real partners may be among them, so pathways may be larger than they seem."
         )
     events, names = raster.event.sum(axis=1), recording["cell"].values
+    if len(silent := rows[events[rows] == 0]):
+        warn(
+            f"No event was found in the interneurons {listing(names[silent])}, so they can have no "
+            "partners. Check that the right cells are named, and that they were measured."
+        )
     coords: dict[str, object] = {"interneuron": names[rows], "cell": names[columns]}
     for axis in {"x_um", "y_um"} & set(recording.variables):
         coords[axis] = ("cell", recording[axis].values[columns])

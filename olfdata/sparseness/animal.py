@@ -150,7 +150,7 @@ def _fractions(
     outcomes: list[Tests], odours: Bools, settings: Settings
 ) -> tuple[Fractions, Floats]:
     chosen = odours[outcomes[0].stimulus]
-    strict, lenient = outcomes[0].rows(chosen), outcomes[-1].rows(chosen)
+    strict = outcomes[0].rows(chosen)
     blank = None if settings.blank is None else outcomes[0].rows(~chosen)
     if blank is not None and not (blank.passed == 0).any():
         fault = "passes every test" if (blank.passed == 1).any() else "cannot be tested"
@@ -159,8 +159,7 @@ def _fractions(
             "repeats or p-values in every animal. Check `blank=`, or drop it with `exclude=`."
         )
     found = fractions(strict, blank, settings.level)
-    testable = blank is None and not math.isnan(found.raw.value)
-    missed = missed_share(lenient, strict) if testable else 0.0
+    missed = 0.0 if math.isnan(found.raw.value) else missed_share(outcomes[-1], outcomes[0], chosen)
     if missed > _NEGLIGIBLE_SHARE * max(found.corrected.value, 0):
         warn(
             "Many responses are too weak to pass the test, so the fraction responding is a lower "

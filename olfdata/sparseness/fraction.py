@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Bools, Floats
 from olfdata.core.intervals import proportion_interval, z_score
 from olfdata.sparseness.response_tests import Tests
 
@@ -65,11 +65,17 @@ def fractions(tests: Tests, blank: Tests | None, level: float) -> Fractions:
     return Fractions(within, across, raw, chance)
 
 
-def missed_share(lenient: Tests, strict: Tests) -> float:
-    """Return how many more responses a lenient level finds, or 0 if chance could explain them."""
+def missed_share(lenient: Tests, strict: Tests, odours: Bools) -> float:
+    """Return how many more responses a lenient level finds, or 0 if chance could explain them.
+
+    `odours` marks the rows that are not the blank's. What the blank gains too is no response.
+    """
     scores = (lenient.passed - lenient.by_chance) - (strict.passed - strict.by_chance)
-    gain = _Mean(lenient, scores)
-    return gain.value * (gain.value > _CLEAR_GAIN_SD * math.sqrt(gain.variance + gain.shared))
+    gain = _Mean(lenient.rows(odours), scores[odours])
+    if not gain.value > _CLEAR_GAIN_SD * math.sqrt(gain.variance + gain.shared):
+        return 0.0
+    of_blank = 0.0 if odours.all() else float(np.nanmean(scores[~odours]))
+    return max(gain.value - max(of_blank, 0), 0)
 
 
 def stimulus_fractions(tests: Tests, blank: Tests | None, n_stimuli: int) -> Floats:

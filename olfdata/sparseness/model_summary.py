@@ -41,12 +41,26 @@ def predict(result: xr.Dataset) -> Summary:
     )
 
 
+def _name(result: xr.Dataset) -> str:
+    """Name the preset, where it supplied any of the model's parameters."""
+    options = options_of(result)
+    if options["preset"] is not None:
+        return f"{options['preset']} model"
+    wired = "shuffled_variance" in result or None not in (
+        options["n_inputs"],
+        options["connectivity"],
+    )
+    ruled = (options["threshold"], options["gain_control"]) != (None, None)
+    stated = wired and ruled and options["activity"] is not None
+    return "model" if stated else "locust model (the default preset)"
+
+
 def _fraction(result: xr.Dataset) -> str:
     row = result.sel(quantity="fraction_responding")
     span = format_interval(*100 * row["predicted_ci"].values)
     sentence = (
-        f"The model predicts that {format_number(100 * float(row['predicted']))}% of cells respond "
-        f"({span}% over {result.attrs['n_stimuli']} stimuli)"
+        f"The {_name(result)} predicts that {format_number(100 * float(row['predicted']))}% of "
+        f"cells respond ({span}% over {result.attrs['n_stimuli']} stimuli)"
     )
     if row["measured"].isnull():
         return f"{sentence}."

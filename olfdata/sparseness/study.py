@@ -42,10 +42,10 @@ def _recording(seed: int, *, with_indices: bool = False, **conditions: Any) -> O
     return outcomes
 
 
-def _weak_responses(seed: int) -> Outcomes:
+def _weak_responses(seed: int, *, blank: bool = False) -> Outcomes:
     """Analyse responses that three repeats cannot show, where a warning is due."""
-    data, truth = simulate_responses(fraction=0.2, amplitude=1.5, repeats=3, seed=seed)
-    result = estimate(data["responses"], seed=seed)
+    data, truth = simulate_responses(fraction=0.2, amplitude=1.5, repeats=3, blank=blank, seed=seed)
+    result = estimate(data["responses"], blank=BLANK if blank else None, seed=seed)
     return {_WEAK: _warns(result, "too weak"), _FRACTION: _fraction(result, truth)}
 
 
@@ -249,6 +249,11 @@ CASES = [
     Case("responses to the solvent, with a blank", _solvent_responses, _RECOVERED),
     Case("five unequal animals", _animals, _RECOVERED, quick=20),
     Case("responses too weak to count", _weak_responses, [at_least(_WEAK, 0.9)]),
+    Case(
+        "responses too weak to count, with a blank",
+        partial(_weak_responses, blank=True),
+        [at_least(_WEAK, 0.9)],
+    ),
     Case(
         "unseen cells, all alike",
         partial(_unseen_cells, fraction=0.02),

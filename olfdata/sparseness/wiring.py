@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.checks import check_count
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import (
+    check_can_reject,
     mean_interval,
     monte_carlo_p_value,
     proportion_interval,
@@ -96,7 +96,7 @@ def wiring_structure(
         they share, with `shuffled_variance` (shuffle) and the two-sided `p_value`; `n_inputs` and
         `n_cells`.
     """
-    check_count("shuffles", shuffles, 39)
+    check_can_reject("shuffles", shuffles, level, sides=2)
     targets = np.ascontiguousarray(as_wiring(wiring).values.T != 0).view(np.uint8)
     n_inputs, n_cells = targets.shape
     if n_inputs < 2 or n_cells < 3 or targets.all() or not targets.any():

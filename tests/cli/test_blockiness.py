@@ -59,4 +59,6 @@ def test_the_untouched_fly_table(cli, shared):
     ]
     result = cli("blockiness", *arguments).json
     assert (result["blockiness"], result["p_value"]) == (0.4, None)
+    text = cli("blockiness", *(a for a in arguments if a != "--json")).out
+    assert all(f"{score:.2g})" in text for score in result["boundary_score"] if score)
     assert cli("predict", "mixtures", *arguments).json["measured"][0] == 0.4

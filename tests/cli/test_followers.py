@@ -37,6 +37,9 @@ def test_pairs(cli, tmp_path):
     refused = cli("followers", "--pairs", tmp_path / "pairs.csv", "--method", "cvm")
     assert refused.status == 2
     assert "--method does not apply" in refused.err
+    unread = cli("followers", "--pairs", tmp_path / "pairs.csv", "--column", "condition=trigger")
+    assert unread.status == 2
+    assert "maps 'condition', which this analysis does not read" in unread.err
 
 
 def test_bad_input_names_the_line_and_writes_nothing(cli, tmp_path):

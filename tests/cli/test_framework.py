@@ -8,6 +8,7 @@ import pytest
 
 import olfdata as od
 from olfdata.cli import commands
+from olfdata.core.provenance import content_hash
 
 TABLE = "Odorant,a,b,c\nrose,2,1,0\nmint,0,1,0\npine,0,1,0\n"
 
@@ -57,6 +58,8 @@ def test_a_users_own_file_in_the_folder_stops_all_writing(cli, table):
         (["--column", "ratio"], "NAME=VALUE"),
         (["--pixel-size-um", 2], "--pixel-size-um applies to none of the files"),
         (["--option", "decimal=x"], "--option decimal="),
+        (["--where", "Odorent=rose"], "no column 'Odorent' for --where. Did you mean 'Odorant'"),
+        (["--where", "odorant=roze"], "Did you mean 'rose'"),
         (["--stimulus", "roze"], "Did you mean 'rose'"),
     ],
 )
@@ -67,12 +70,47 @@ def test_bad_options_exit_with_2_and_write_nothing(cli, table, flags, message):
     assert list(table.parent.iterdir()) == [table]
 
 
+def test_where_selects_rows_and_errors_keep_their_lines(cli, table):
+    rows = [
+        "rose,0.01,m,2,0",
+        "mint,0.01,m,1,1",
+        "rose,0.1,m,9,9",
+        "pine,0.01,f,0,1",
+        "fig,1,f,x,1",
+    ]
+    table.write_text("\n".join(["odour,dilution,sex,a,b", *rows]))
+    weak = cli("sparseness", table, "--where", "Dilution=1e-2", "--json").json
+    assert weak["mean_response"] == [[2, 0], [1, 1], [0, 1]]
+    both = ["--where", "dilution=0.01", "--where", "dilution=0.1", "--where", "sex=m"]
+    run = cli("sparseness", table, *both, "--json")
+    assert run.json["mean_response"] == [[5.5, 4.5], [1, 1]]
+    assert "--where" in run.err  # since the two dilutions now count as repeats
+    assert "line 6: column 'a' holds 'x'" in cli("sparseness", table, "--where", "sex=f").err
+
+
+def test_a_table_read_the_wrong_way_round_is_pointed_out_on_its_page_too(cli, table):
+    run = cli("sparseness", table, "--cells-in-rows", "--json")
+    assert "leave out --cells-in-rows" in run.err
+    assert any("leave out --cells-in-rows" in text for text in run.json["attrs"]["warnings"])
+
+
+def test_a_folders_hash_ignores_hidden_files_at_any_depth(tmp_path):
+    (tmp_path / "spike_times.npy").write_text("1")
+    before = content_hash(tmp_path)
+    (tmp_path / ".phy").mkdir()
+    (tmp_path / ".phy/cache").write_text("x")
+    assert content_hash(tmp_path) == before
+    (tmp_path / "spike_times.npy").write_text("2")
+    assert content_hash(tmp_path) != before
+
+
 def test_no_two_modules_claim_one_command():
     modules = [f"{commands.__name__}.{found.name}" for found in iter_modules(commands.__path__)]
     names = [name for module in modules for name in import_module(module).COMMANDS]
     assert len(names) == len(set(names))
 
 
+@pytest.mark.filterwarnings("ignore:Left out")
 def test_two_tables_can_be_sheets_of_one_workbook(cli, tmp_path):
     book, data = tmp_path / "book.xlsx", od.followers.simulate_followers(seed=0).data
     with pd.ExcelWriter(book) as writer:

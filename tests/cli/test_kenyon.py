@@ -25,6 +25,7 @@ def test_simulated_network_is_measured_and_tested(cli, tmp_path):
 def test_a_typed_measurement_gets_a_verdict(cli):
     run = cli("predict", "kenyon", "--fraction-responding", 0.2, "--n-stimuli", 16, "--seed", 1)
     assert "measured 20% is inconsistent" in " ".join(run.out.split())
+    assert run.out.startswith("The locust model (the default preset)")
 
 
 def test_parameters_outside_the_model_are_refused(cli):

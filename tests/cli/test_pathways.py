@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.io import savemat
 
 import olfdata as od
 from olfdata.batch.pathways import write_recording
@@ -142,3 +143,13 @@ def test_bad_input_writes_nothing(cli, tmp_path, tables_folder, monkeypatch, arg
     assert run.status == 2
     assert message in run.err
     assert not (tmp_path / "out").exists()
+
+
+def test_matlabs_numbering_and_a_silent_interneuron_are_pointed_out(cli, tmp_path):
+    traces = np.random.default_rng(0).exponential(1, (5, 600)) ** 2
+    traces[2] = np.nan
+    savemat(tmp_path / "t.mat", {"dff": traces})
+    options = ["--dims", "cell,time", "--window-frames", 1, "--interneurons", "1,2"]
+    run = cli("pathways", tmp_path / "t.mat", *options)
+    assert "numbered from 0" in run.err
+    assert "No event was found in the interneurons '2'," in run.err

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from olfdata.core.intervals import mean_interval, percentile_interval
+from olfdata.core.errors import InputError
+from olfdata.core.intervals import (
+    check_can_reject,
+    mean_interval,
+    percentile_interval,
+    proportion_interval,
+)
 from olfdata.core.predictions import Prediction
 
 
@@ -34,3 +40,15 @@ def test_percentile_intervals_are_order_statistics_and_can_be_open():
 )
 def test_verdicts(given, verdict):
     assert Prediction("x", "x", 1.0, **given).verdict == verdict
+
+
+def test_a_share_of_none_or_all_has_an_exact_limit():
+    lower, upper = proportion_interval([0, 12], 12, 0.95)
+    assert (lower[0], upper[1]) == (0, 1)
+
+
+@pytest.mark.parametrize(("level", "sides", "least"), [(0.95, 1, 19), (0.95, 2, 39), (0.99, 1, 99)])
+def test_a_test_that_could_never_reject_is_refused(level, sides, least):
+    check_can_reject("draws", least, level, sides)
+    with pytest.raises(InputError, match=f"at least {least}"):
+        check_can_reject("draws", least - 1, level, sides)

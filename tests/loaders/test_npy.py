@@ -151,3 +151,9 @@ def test_zeros_that_pad_spike_times_are_no_spikes(tmp_path):
     np.save(tmp_path / "full.npy", [[-1, 0], [0, 1]])
     full = od.load(tmp_path / "full.npy", dims="cell,spike", time_unit="s", start_s=-1)
     assert full.spike_time.values.tolist() == [-1, 0, 0, 1]
+
+
+def test_arrays_of_equal_length_are_offered_as_columns(tmp_path):
+    np.savez(tmp_path / "s.npz", t=[0.1, 0.2, 0.3], unit=[1, 1, 2])
+    with pytest.raises(od.OlfdataError, match=r"several arrays.*`columns=`.*time_s=NAME"):
+        od.load(tmp_path / "s.npz")

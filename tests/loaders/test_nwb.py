@@ -204,6 +204,13 @@ def test_a_rate_of_zero_leaves_time_unknown(file, write):
     assert od.load(path, kind="traces", rate_hz=8).time[1] == 0.125
 
 
+def test_a_rate_that_closes_a_pause_says_so(file, write):
+    stamps = np.arange(len(TRACES)) + 10.0 * (np.arange(len(TRACES)) > 1)
+    add_traces(file, add_imaging(file), timestamps=stamps)
+    with pytest.warns(od.OlfdataWarning, match="pause for up to 11 s"):
+        od.load(write(), kind="traces", rate_hz=1)
+
+
 def test_a_unix_start_time_counts_from_the_session(file, write, load):
     file.add_acquisition(
         pynwb.TimeSeries(

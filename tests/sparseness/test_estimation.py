@@ -76,6 +76,14 @@ def test_recovers_the_locust_network_where_raw_values_do_not():
     assert result["threshold_ci"][0] < threshold < result["threshold_ci"][1]
 
 
+def test_a_blank_does_not_hide_that_responses_are_too_weak():
+    responses, truth = simulated(fraction=0.2, amplitude=1.5, repeats=3, blank=True)
+    with pytest.warns(od.OlfdataWarning, match="too weak"):
+        result = estimate(responses, blank="blank", seed=0)
+    assert result["fraction_responding"] < truth["fraction_responding"] / 2
+    assert result["fraction_responding_ci"][1] > truth["fraction_responding"]
+
+
 @pytest.mark.filterwarnings("ignore:Many responses are too weak")
 def test_noise_correction_keeps_weak_dense_responses():
     responses, truth = simulated(fraction=0.8, amplitude=1.5, amplitude_cv=0.8)
@@ -277,6 +285,7 @@ def test_hallem_receptors(shared):
     assert round(float(result["mean_population"]), 4) == 0.6909
 
 
+@pytest.mark.filterwarnings("ignore:Many responses are too weak")
 def test_campbell_kenyon_cells_with_their_authors_p_values(shared):
     folder = shared("data/campbell2013_kc")
     p_values = pd.read_csv(folder / "tseries_sigpvals.csv").to_numpy()

@@ -55,7 +55,8 @@ def pathways(
         str | None,
         Option(
             metavar="A,B,…",
-            help="A recording's interneurons. Default: its cell types, or Suite2p's red cells.",
+            help="A recording's interneurons; cells without names are numbered from 0. "
+            "Default: its cell types, or Suite2p's red cells.",
         ),
     ] = None,
     cells: Annotated[
