@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, parse_ratios
+from olfdata.core.columns import column_key
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import KINDS, as_kind, time_axis
+from olfdata.core.labels import as_labels
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.responses import as_responses
 from olfdata.core.tables import make_table
 

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, converted, in_unit_of, integers_if_exact
+from olfdata.core.columns import column_key, converted, in_unit_of
 from olfdata.core.errors import FormatError, InputError, listing, warn
+from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.tables import as_frame, make_table
 
 from ._array_kinds import DIMS_HELP, Scales, as_meant, axis_names, labelled, meaning_of

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Floats
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import FormatError, warn
 from olfdata.core.kinds import time_axis
+from olfdata.core.labels import as_labels
 
 from ._format import check_size
 from ._scales import positive, warn_of_closed_pauses, with_timestamps

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, is_index_name, parse_ratios
+from olfdata.core.columns import column_key, is_index_name
 from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.labels import as_labels
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.tables import column_values
 
 from ._column_roles import columns_for, identifiers, optional_column, required_column, value_per_id

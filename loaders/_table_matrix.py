@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Floats
-from olfdata.core.columns import as_labels, column_key, integers_if_exact, is_index_name
+from olfdata.core.columns import column_key, is_index_name
 from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.response_columns import describing_columns, warn_of_odd_names
 from olfdata.core.tables import as_frame, column_values
 

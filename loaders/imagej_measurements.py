@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.checks import check_choice
-from olfdata.core.columns import integers_if_exact
 from olfdata.core.errors import FormatError, InputError
 from olfdata.core.files import PathLike
+from olfdata.core.labels import integers_if_exact
 from olfdata.core.tables import as_frame, column_values, place
 
 from . import imagej_rois, table

@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.checks import check_positive
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import FormatError, warn
+from olfdata.core.labels import as_labels
 
 from ._format import Claim, Format, check_size, reader
 from ._npy_arrays import npy_array

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, integers_if_exact
+from olfdata.core.columns import column_key
 from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.kinds import make, time_axis
+from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.progress import track
 from olfdata.core.tables import Schema, as_frame, as_table, find_column
 

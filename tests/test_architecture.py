@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from olfdata.core.topics import TOPICS
+
 ROOT = Path(__file__).resolve().parents[1]
-TOPICS = ["followers", "pathways", "morphing", "sparseness", "decorrelation", "granule"]
 LAYERS = [
     ["core"],
     ["loaders", "signals", "patterns", "synthetic", "spiking"],
@@ -45,7 +46,7 @@ def test_imports_point_one_way(package):
 @pytest.mark.parametrize("topic", TOPICS)
 def test_every_topic_has_the_same_rooms_and_reads_no_file(topic):
     rooms = {path.stem for path in folder_of(topic).glob("*.py")}
-    assert rooms >= {"theory", "simulate", "study", "summary", "plot"}
+    assert rooms >= {"theory", "simulate", "study", "published", "summary", "plot"}
     assert "loaders" not in imported_packages(topic)
 
 

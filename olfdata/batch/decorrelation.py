@@ -11,8 +11,8 @@ from olfdata import decorrelation
 from olfdata.batch.reader import Reader
 from olfdata.batch.responses import load_responses, take_loading_options
 from olfdata.batch.settings import keyword_annotations
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, UnknownExclusionError, listing, suggestion
+from olfdata.core.labels import as_labels
 from olfdata.core.tables import Schema, as_table
 
 _POSITIONS = Schema("positions", {"cell": "label", "x_um": "number", "y_um": "number"})

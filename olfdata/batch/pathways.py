@@ -10,9 +10,9 @@ import xarray as xr
 
 from olfdata.batch.reader import Reader
 from olfdata.batch.settings import keyword_annotations
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, collect_warnings, warn
 from olfdata.core.kinds import source_of
+from olfdata.core.labels import as_labels
 from olfdata.core.results import set_warnings
 from olfdata.core.tables import Schema, as_table, place
 from olfdata.pathways import (

@@ -11,10 +11,10 @@ import xarray as xr
 
 from olfdata.batch.reader import Reader
 from olfdata.batch.settings import keyword_annotations
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, suggestion
 from olfdata.core.files import PathLike
 from olfdata.core.kinds import source_of
+from olfdata.core.labels import as_labels
 from olfdata.core.progress import track
 from olfdata.core.responses import as_responses, combine_animals
 from olfdata.core.tables import as_frame, find_column

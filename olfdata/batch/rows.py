@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key
+from olfdata.core.columns import column_key
 from olfdata.core.errors import InputError, suggestion
 from olfdata.core.kinds import source_of
+from olfdata.core.labels import as_labels
 
 
 def column_named(table: xr.Dataset, name: str) -> str | None:

@@ -11,7 +11,8 @@ from typing import Any
 import typer
 
 from olfdata.cli.flags import with_flags
-from olfdata.cli.options import Output, Reading
+from olfdata.cli.output import Output
+from olfdata.cli.reading import Reading
 from olfdata.core.errors import OlfdataError, OlfdataWarning
 
 

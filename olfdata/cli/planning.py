@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from olfdata.cli.options import Output, Workers, given, worker_count
+from olfdata.cli.options import Workers, given, worker_count
+from olfdata.cli.output import Output
 
 
 @dataclass

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from olfdata.cli.options import Exclude, Reading, Stimulus
+from olfdata.cli.options import Exclude, Stimulus
+from olfdata.cli.reading import Reading
 
 if TYPE_CHECKING:
     import xarray as xr

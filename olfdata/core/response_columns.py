@@ -6,14 +6,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from olfdata.core.columns import (
-    SUMMARY_WORDS,
-    as_labels,
-    column_key,
-    is_index_name,
-    without_digits,
-)
+from olfdata.core.columns import SUMMARY_WORDS, column_key, is_index_name, without_digits
 from olfdata.core.errors import listing, warn
+from olfdata.core.labels import as_labels
 
 _ID = r"(_?(id|no|nr|number|index|name))?"
 _CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glomerulus)s?{_ID}")

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, integers_if_exact, is_index_name
+from olfdata.core.columns import column_key, is_index_name
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import make
+from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.response_columns import (
     cell_id_column,
     describing_columns,

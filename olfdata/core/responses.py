@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, parse_ratios
+from olfdata.core.columns import column_key
 from olfdata.core.errors import InputError, UnknownExclusionError, suggestion
 from olfdata.core.kinds import as_kind, source_of
+from olfdata.core.labels import as_labels
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.response_tables import responses_from_table
 from olfdata.core.tables import as_frame
 

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels, column_key, matching_columns, parse_ratios
+from olfdata.core.columns import column_key, matching_columns
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import as_kind, frame_along, make, source_of
+from olfdata.core.labels import as_labels
+from olfdata.core.ratios import parse_ratios
 
 TableLike: TypeAlias = "xr.Dataset | pd.DataFrame"
 # A "number" and a "label" must be filled in; a "measurement" and a "note" may be missing.

@@ -15,12 +15,9 @@ from olfdata.decorrelation.fitting import fit
 from olfdata.decorrelation.matching import Recording
 from olfdata.decorrelation.measurement import measure
 from olfdata.decorrelation.potentials import density_ratio
-from olfdata.decorrelation.published import PUBLISHED
 from olfdata.decorrelation.recording import record, stimulus_names
 from olfdata.decorrelation.stimuli import equal_correlations, normal_stimuli
 from olfdata.decorrelation.wiring import draw_wiring
-
-__all__ = ["CASES", "PUBLISHED"]
 
 _STIMULI = 8
 _SIMILAR = 5

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, counted, warn
+from olfdata.core.labels import as_labels
 from olfdata.followers.recordings import Plane
 from olfdata.followers.repetitions import Repetitions, Timing, reduce_repetitions
 from olfdata.signals.trial_tests import t_test

@@ -12,12 +12,8 @@ from olfdata.followers.detection import detect
 from olfdata.followers.filming import film_fields
 from olfdata.followers.fitting import TooFewFollowersError, fit
 from olfdata.followers.pairs import fit_pairs
-from olfdata.followers.planning import design
 from olfdata.followers.profiles import SIGNIFICANCE
-from olfdata.followers.published import PUBLISHED
 from olfdata.followers.simulate import regular_fields, simulate_followers, simulate_pairs
-
-__all__ = ["CASES", "PUBLISHED", "design"]
 
 LENGTH, TOTAL, PEAK = "length constant", "followers per trigger", "peak probability"
 PUBLISHED_LENGTH, MISFIT = "length constant (cvm, as published)", "exponential rejected"

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import as_kind
+from olfdata.core.labels import as_labels
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.patterns.means import stimulus_means
 

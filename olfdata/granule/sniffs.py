@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, suggestion, warn
 from olfdata.core.kinds import source_of
+from olfdata.core.labels import as_labels
 from olfdata.core.tables import TableLike
 from olfdata.signals.binning import Bins, spike_rates
 from olfdata.signals.inhalation import first_breaths, read_breaths

@@ -11,13 +11,10 @@ from olfdata.core.seeds import spawn_seeds
 from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.granule.balance import steady_state
 from olfdata.granule.network import random_weights
-from olfdata.granule.published import PUBLISHED
 from olfdata.granule.retention import fractions_by_criterion
 from olfdata.granule.simulate import binary_patterns, simulate_sniffs
 from olfdata.granule.threshold import fraction_curve, invert_curve, measured_fraction
 from olfdata.granule.transience import transients
-
-__all__ = ["CASES", "PUBLISHED"]
 
 _SMALL_BULB: dict[str, Any] = {"n_mitral": 20, "n_granule": 200, "synapses": 5}
 _MITRAL, _GRANULE, _SYNAPSES = 100, 1000, 10

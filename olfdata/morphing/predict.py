@@ -7,11 +7,11 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
-from olfdata.core.columns import parse_ratios
 from olfdata.core.errors import InputError
 from olfdata.core.intervals import check_can_reject, percentile_interval, quantity, rejects
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.progress import track
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.responses import ResponsesLike, cell_names
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds

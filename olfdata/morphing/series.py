@@ -9,9 +9,10 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.checks import check_range
-from olfdata.core.columns import as_labels, parse_ratios
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import source_of
+from olfdata.core.labels import as_labels
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
 
 MIN_RATIOS = 5

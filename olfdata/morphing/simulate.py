@@ -8,11 +8,12 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_choice, check_count, check_positive, check_range
-from olfdata.core.columns import as_labels, parse_ratios
 from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import make
+from olfdata.core.labels import as_labels
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.results import Simulation, recorded
 from olfdata.morphing.boundaries import Rule
 from olfdata.morphing.series import as_ratios

@@ -12,12 +12,9 @@ from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, co
 from olfdata.morphing.boundaries import Rule
 from olfdata.morphing.estimation import blockiness
 from olfdata.morphing.nulls import outcome
-from olfdata.morphing.planning import design, simulate_and_compare
-from olfdata.morphing.published import PUBLISHED
+from olfdata.morphing.planning import simulate_and_compare
 from olfdata.morphing.simulate import UNEVEN_RATIOS, simulate_series
 from olfdata.morphing.theory import expected_blockiness
-
-__all__ = ["CASES", "PUBLISHED", "design"]
 
 _ALPHA = 0.05
 _DRAWS = 199

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import counted
 from olfdata.core.intervals import rejects
+from olfdata.core.labels import as_labels
 from olfdata.core.results import options_of
 from olfdata.core.summaries import REFERENCES, Summary, format_estimate, format_number
 from olfdata.morphing.nulls import NULLS

@@ -8,14 +8,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Floats, Ints, Strings
-from olfdata.core.columns import as_labels, column_key
+from olfdata.core.columns import column_key
 from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import source_of
+from olfdata.core.labels import as_labels
 from olfdata.core.results import recorded
 from olfdata.core.tables import as_frame, column_values
 from olfdata.pathways.theory import check_firing
-from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, known_mean, pair_result
+from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, pair_result
+from olfdata.patterns.means import nan_mean
 
 MatrixLike: TypeAlias = "xr.Dataset | pd.DataFrame | ArrayLike"
 _NEIGHBOURHOOD_KEYS = ("n_n", "nn", "neighbourhood", "neighborhood")
@@ -68,7 +70,7 @@ def from_projected(
     )
     averaged = (result["discriminant"].values, np.diag(matrix.values), matrix.neighbourhood)
     for (name, words), values in zip(MEANS.items(), averaged, strict=True):
-        result[name] = quantity(known_mean(values), *words)
+        result[name] = quantity(nan_mean(values, axis=None), *words)
     return pair_result(matrix.names, result)
 
 

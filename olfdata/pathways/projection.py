@@ -8,16 +8,17 @@ from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_positive, check_range
-from olfdata.core.columns import integers_if_exact
 from olfdata.core.errors import listing, warn
 from olfdata.core.intervals import quantity, with_interval
+from olfdata.core.labels import integers_if_exact
 from olfdata.core.results import recorded
 from olfdata.core.tables import TableLike
 from olfdata.pathways import sampling
 from olfdata.pathways.geometry import ball_size, distances, imaged_areas, shared_fraction
 from olfdata.pathways.inputs import Slab, as_field, as_slab
 from olfdata.pathways.theory import check_firing, discriminant
-from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, known_mean, pair_result
+from olfdata.pathways.verdicts import MEANS, PAIR, judge_pairs, pair_result
+from olfdata.patterns.means import nan_mean
 
 _TREND_LEVEL = 0.01
 _FEWEST_DISTANT = 3
@@ -156,7 +157,7 @@ def _warn_if_not_local(partner: Bools, near: Bools) -> None:
 def _mean_count(counted: Bools, scale: Floats) -> tuple[float, Floats]:
     """Return the mean projected count, and each cell's part in its sampling error."""
     contributions = np.nan_to_num(scale) @ counted / max(np.isfinite(scale).sum(), 1)
-    return known_mean(counted.sum(axis=1) * scale), contributions
+    return float(nan_mean(counted.sum(axis=1) * scale)), contributions
 
 
 def _mean_discriminant(
@@ -173,7 +174,7 @@ def _mean_discriminant(
     per_partner = np.where(known, (larger - value) * weight, 0)
     per_shared = np.where(known, (with_extra(1, 1) - larger) * weight, 0)
     contributions = per_partner.sum(axis=1) @ member + (member * (per_shared @ member)).sum(axis=0)
-    return known_mean(value[known]), contributions
+    return float(nan_mean(value[known])), contributions
 
 
 def _test_trend(member: Bools, near: Bools, reach: Floats) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Bools, Ints
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import as_kind, coords_along, make, source_of
+from olfdata.core.labels import as_labels
 from olfdata.pathways.inputs import is_interneuron
 from olfdata.signals.events import detect_events
 from olfdata.signals.fluorescence import subtract_neuropil

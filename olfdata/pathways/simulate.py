@@ -15,7 +15,8 @@ from olfdata.core.results import Simulation, recorded
 from olfdata.core.tables import make_table
 from olfdata.pathways.inputs import as_field
 from olfdata.pathways.theory import check_firing
-from olfdata.pathways.verdicts import MEANS, PAIR, known_mean
+from olfdata.pathways.verdicts import MEANS, PAIR
+from olfdata.patterns.means import nan_mean
 
 _MOST_DRAWS = 2e8
 
@@ -172,7 +173,7 @@ def _truth(shared: Ints, nearby: Ints, p: float, p0: float) -> xr.Dataset:
             "neighbourhood": quantity(nearby, "neighbourhood N_n", "cells", "pathway"),
             "discriminant": quantity(separation, "discriminant D", dims=PAIR),
             **{
-                name: quantity(known_mean(values.astype(float)), *words)
+                name: quantity(nan_mean(values, axis=None), *words)
                 for (name, words), values in zip(MEANS.items(), averaged, strict=True)
             },
         },

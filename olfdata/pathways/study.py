@@ -10,17 +10,13 @@ from olfdata.core.results import warnings_of
 from olfdata.core.studies import Case, Outcomes, Recovery, at_least, at_most, covers, unbiased
 from olfdata.pathways.packing import log_capacity
 from olfdata.pathways.partners import find_partners, partner_tables
-from olfdata.pathways.planning import design
 from olfdata.pathways.predict import compare_with_independence
 from olfdata.pathways.projection import overlap
-from olfdata.pathways.published import PUBLISHED
 from olfdata.pathways.simulate import simulate_cortex
 from olfdata.pathways.simulate_activity import simulate_recording
 from olfdata.pathways.simulate_models import simulate_firing, simulate_tissue
 from olfdata.pathways.theory import best_threshold, error_rates
 from olfdata.pathways.verdicts import HEADLINE_EPSILON
-
-__all__ = ["CASES", "PUBLISHED", "design"]
 
 _SQUARE, _STRIP = (200.0, 200.0), (600.0, 50.0)
 _RECORDING: dict[str, Any] = {"field_um": _STRIP, "interneurons": 3, "rate_hz": 5.5}

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
-from olfdata.core.columns import integers_if_exact
 from olfdata.core.errors import listing, warn
 from olfdata.core.intervals import assemble, quantity, with_interval
+from olfdata.core.labels import integers_if_exact
 from olfdata.pathways import sampling
 from olfdata.pathways.theory import CUTOFFS, best_threshold, discriminant
 
@@ -66,12 +66,6 @@ def pair_result(names: Strings, variables: dict[str, xr.DataArray], **coords: An
     coords |= {"pathway": labels, "other": labels}
     coords |= {"epsilon": list(CUTOFFS), "cutoff": ("epsilon", list(CUTOFFS.values()))}
     return assemble(variables, coords)
-
-
-def known_mean(values: Floats) -> float:
-    """Return the mean of what is not NaN, or NaN if nothing is."""
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if known.size else np.nan
 
 
 def _verdicts(value: Floats, lower: Floats, upper: Floats) -> tuple[Strings, Bools]:

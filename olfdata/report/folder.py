@@ -44,10 +44,9 @@ def write_result(
             write_data(data, stage, name)
             if data.attrs["kind"] == "result":
                 sections.append((data, plot(data)))
-        save_figures(figures, stage, ("png",))
         for figure in figures.values():
             figure.set_layout_engine(None)  # settled by now, and slow to repeat for each format
-        save_figures(figures, stage, ("svg",))
+        save_figures(figures, stage, ("png", "svg"))
         (stage / "report.html").write_text(render_page(sections), encoding="utf-8")
 
 

@@ -66,7 +66,7 @@ def draw_predictions(result: xr.Dataset) -> dict[str, "Figure"]:
         _draw_value(axes, row, "measured", 0, VERMILION, "o")
         label = f"{capitalised(_name(row))}: {row['verdict'].item()}"
         axes.set(yticks=[0, 1], yticklabels=["measured", "predicted"], ylim=(-0.7, 1.7))
-        axes.set_xlabel(textwrap.fill(label, 64))
+        axes.set_xlabel(textwrap.fill(label, 56))
         axes.margins(x=0.15)
         axes.locator_params(axis="x", nbins=5)
     return {"predictions": figure}

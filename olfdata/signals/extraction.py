@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Floats
-from olfdata.core.columns import as_labels, integers_if_exact
 from olfdata.core.errors import listing, warn
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import as_kind, coords_along, make
+from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.tables import TableLike
 from olfdata.signals.masks import cell_masks, neuropil_masks, place_rois
 from olfdata.signals.steps import with_step

@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.columns import as_labels, column_key
+from olfdata.core.columns import column_key
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import coords_along, source_of
+from olfdata.core.labels import as_labels
 from olfdata.core.tables import Schema, TableLike, as_frame, as_table, place
 
 STIMULI = Schema(

@@ -48,7 +48,7 @@ def _responsiveness(result: xr.Dataset) -> Summary:
         methods=(
             f"Each cell was tested for {change} with each stimulus, taking trials as the units, by "
             f"{_TESTS[result.attrs['test']]}. The false discovery rate over all cells and stimuli "
-            f"was held at {rate} (Benjamini and Hochberg, 1995)."
+            f"was held at {rate} (Benjamini and Hochberg 1995)."
         ),
         references=[
             "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical "

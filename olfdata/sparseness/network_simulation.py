@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from olfdata.core.arrays import Bools
 from olfdata.core.checks import check_count, check_range
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import make
+from olfdata.core.labels import as_labels
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.core.results import Simulation, recorded
 from olfdata.patterns.means import stimulus_means

@@ -14,13 +14,9 @@ from olfdata.core.tables import make_table
 from olfdata.patterns.means import stimulus_means
 from olfdata.signals.trial_tests import sign_test
 from olfdata.sparseness.estimation import estimate
-from olfdata.sparseness.planning import design
 from olfdata.sparseness.predict import predict
-from olfdata.sparseness.published import PUBLISHED
 from olfdata.sparseness.simulate import BLANK, simulate_responses
 from olfdata.sparseness.wiring import pair_connectivity, wiring_structure
-
-__all__ = ["CASES", "PUBLISHED", "design"]
 
 _FRACTION = "fraction responding"
 _WEAK = "warning of weak responses"

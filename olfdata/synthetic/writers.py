@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.checks import check_positive
-from olfdata.core.columns import as_labels
 from olfdata.core.errors import InputError
 from olfdata.core.files import PathLike, atomic_file, staged_folder
 from olfdata.core.kinds import as_kind, times_of
+from olfdata.core.labels import as_labels
 from olfdata.core.tables import TableLike, as_frame
 from olfdata.synthetic.labels import spike_rows
 from olfdata.synthetic.somata import given_centres, soma_pixels

@@ -1,20 +1,19 @@
 """The topics' recovery studies, run and judged against their targets."""
 
-import importlib
 import math
 from collections.abc import Mapping, Sequence
-from types import ModuleType
+from importlib import import_module
 from typing import Any
 
 import xarray as xr
 
-from olfdata.core.checks import check_choice, check_count
+from olfdata.core.checks import check_count
 from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.studies import Case
-from olfdata.core.topics import TOPICS
+from olfdata.core.topics import TOPICS, chosen_topics
 from olfdata.validation.experiments import repeat_experiments
 from olfdata.validation.scoring import score
 
@@ -24,7 +23,6 @@ _STUDIES = {
     "recordings": "olfdata.validation.recording_study",
     "spiking": "olfdata.validation.spiking_study",
 }
-_ALIASES = {"blockiness": "morphing"}
 FULL_EXPERIMENTS = 1000
 # The chance that a run fails although every method is correct, shared among all its targets.
 FALSE_ALARM_RATE = 0.001
@@ -68,21 +66,14 @@ def validate(
     """
     if experiments is not None:
         check_count("experiments", experiments, 2)
+    wanted = (case or "").casefold()
     cases = {
-        name: [c for c in module.CASES if (case or "").casefold() in c.name.casefold()]
-        for name, module in studies(topic).items()
+        name: [c for c in import_module(_STUDIES[name]).CASES if wanted in c.name.casefold()]
+        for name in chosen_topics(topic, _STUDIES)
     }
     if not any(cases.values()):
         raise InputError(f"No case has '{case}' in its name. Leave out `case=` to see them all.")
     return run_cases(cases, experiments or (FULL_EXPERIMENTS if full else None), workers, seed)
-
-
-def studies(topic: str | None) -> dict[str, ModuleType]:
-    """Return the study module of one topic, or of all."""
-    if topic is not None:
-        topic = _ALIASES.get(topic, topic)
-        check_choice("topic", topic, _STUDIES)
-    return {n: importlib.import_module(m) for n, m in _STUDIES.items() if topic in (None, n)}
 
 
 def run_cases(

@@ -1,13 +1,15 @@
 """The papers' printed numbers, computed again."""
 
+from importlib import import_module
+
 import numpy as np
 import xarray as xr
 
-from olfdata.core.errors import InputError, collect_warnings
+from olfdata.core.errors import collect_warnings
 from olfdata.core.intervals import quantity
 from olfdata.core.progress import track
 from olfdata.core.results import recorded
-from olfdata.validation.error_rates import studies
+from olfdata.core.topics import chosen_topics
 
 
 @recorded
@@ -17,7 +19,8 @@ def check_papers(topic: str | None = None) -> xr.Dataset:
     Parameters
     ----------
     topic
-        A topic, as for `validate`. By default, all.
+        One of "followers", "pathways", "morphing", "sparseness", "decorrelation" and "granule". By
+        default, all.
 
     Returns
     -------
@@ -25,9 +28,8 @@ def check_papers(topic: str | None = None) -> xr.Dataset:
         Along `check`: `paper`, `description`, `published`, `ours`, `agrees` and the `reason`
         for a difference; and the scalar `all_passed`, false if a difference has no reason.
     """
-    values = [v for module in studies(topic).values() for v in getattr(module, "PUBLISHED", ())]
-    if not values:
-        raise InputError(f"No published numbers belong to '{topic}'. Leave out the topic.")
+    modules = [import_module(f"olfdata.{name}.published") for name in chosen_topics(topic)]
+    values = [value for module in modules for value in module.PUBLISHED]
     with collect_warnings(mute=True):
         ours = [float(value.compute()) for value in track(values, "Recomputing")]
     agrees = [abs(x - v.published) <= v.tolerance for x, v in zip(ours, values, strict=True)]

@@ -1,6 +1,7 @@
 """How large an experiment must be, found by simulating it at several sizes."""
 
 import functools
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from olfdata.core.intervals import proportion_interval, quantity, with_interval
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.studies import Design
-from olfdata.validation.error_rates import studies
+from olfdata.core.topics import chosen_topics
 from olfdata.validation.experiments import repeat_experiments
 
 _QUESTIONS = ("followers", "pathways", "blockiness", "sparseness")
@@ -60,7 +61,8 @@ def plan(
     check_choice("question", question, _QUESTIONS)
     check_range("chance", chance, 0, 1, closed=False)
     check_count("experiments", experiments, 20)
-    make_design = next(iter(studies(question).values())).design
+    (topic,) = chosen_topics(question)
+    make_design = import_module(f"olfdata.{topic}.planning").design
     valid = make_design.__kwdefaults__
     for name in assumptions.keys() - valid:
         raise InputError(f"Planning {question} takes no `{name}=`. {suggestion(name, valid)}")

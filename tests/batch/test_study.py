@@ -111,6 +111,7 @@ def test_a_bad_recording_is_reported_and_its_old_result_is_not_used(cli, study):
         ("{animal}", "*", "names no animal"),
         ("data/", "dta/", "nothing in .* matches"),
         ('.csv"', '.csv"\nname = "{animal}"', "share a name"),
+        ("[[", "[load]\nwhere = 'sex=m'\n[[", "write where like"),
         ('"results"', "results", "not valid TOML"),
     ],
 )

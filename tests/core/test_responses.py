@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import olfdata as od
-from olfdata.core.columns import parse_ratios
+from olfdata.core.ratios import parse_ratios
 from olfdata.core.responses import as_responses, combine_animals, split_animals
 
 VALUES = [[1.0, 2.0], [3.0, np.nan], [5.0, 6.0]]

@@ -7,7 +7,9 @@ from scipy import stats
 
 from olfdata.core.errors import collect_warnings
 from olfdata.pathways import overlap, simulate_cortex
-from olfdata.pathways.study import CASES, PUBLISHED, design
+from olfdata.pathways.planning import design
+from olfdata.pathways.published import PUBLISHED
+from olfdata.pathways.study import CASES
 from olfdata.validation.planning import run_design
 
 

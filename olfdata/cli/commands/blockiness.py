@@ -6,8 +6,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Level, Output, Reading, numbers
+from olfdata.cli.options import Level, numbers
+from olfdata.cli.output import Output
 from olfdata.cli.planning import Planning
+from olfdata.cli.reading import Reading
 from olfdata.cli.trials import Trials
 from olfdata.core.errors import InputError
 

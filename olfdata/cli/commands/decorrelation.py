@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Level, Output, Reading, given
+from olfdata.cli.options import Level, given
+from olfdata.cli.output import Output
+from olfdata.cli.reading import Reading
 from olfdata.cli.trials import Trials
 from olfdata.core.errors import InputError
 

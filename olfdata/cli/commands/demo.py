@@ -1,6 +1,6 @@
 """The `demo` command."""
 
-from olfdata.cli.options import Output
+from olfdata.cli.output import Output
 
 
 def demo(output: Output) -> None:

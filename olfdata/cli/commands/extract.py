@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Output, Reading
+from olfdata.cli.output import Output
+from olfdata.cli.reading import Reading
 
 
 def extract(

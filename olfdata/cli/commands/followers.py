@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Output, Reading, given
+from olfdata.cli.options import given
+from olfdata.cli.output import Output
 from olfdata.cli.planning import Planning
+from olfdata.cli.reading import Reading
 from olfdata.core.errors import InputError
 
 Geometry = Annotated[

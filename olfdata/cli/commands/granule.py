@@ -6,7 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from olfdata.cli.options import Level, Output, Reading, pairs
+from olfdata.cli.options import Level, pairs
+from olfdata.cli.output import Output
+from olfdata.cli.reading import Reading
 
 Mitral = Annotated[int, Option(help="Number of mitral cells, M.")]
 Granule = Annotated[int, Option(help="Number of granule cells, N.")]

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from olfdata.cli.flags import with_flags
-from olfdata.cli.options import Reading
+from olfdata.cli.reading import Reading
 from olfdata.core.errors import collect_warnings
 
 Source = Annotated[Path, Argument(help="A file or folder in any supported format.")]

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from olfdata.cli.options import ResumedOutput, Workers, worker_count
+from olfdata.cli.options import Workers, worker_count
+from olfdata.cli.output import ResumedOutput
 from olfdata.core.errors import InputError
 
 

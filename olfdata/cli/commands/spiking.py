@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from olfdata.cli.options import Output
+from olfdata.cli.output import Output
 
 
 def mushroom_body(

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from olfdata.cli.options import Output, Workers, worker_count
+from olfdata.cli.options import Workers, worker_count
+from olfdata.cli.output import Output
 from olfdata.core.errors import InputError
 from olfdata.core.topics import TOPICS
 
