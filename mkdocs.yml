@@ -3,7 +3,7 @@ site_description: From two-photon and electrophysiology files to circuit statist
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 markdown_extensions:
   - tables
   - pymdownx.superfences

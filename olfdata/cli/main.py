@@ -1,5 +1,6 @@
 """The `olfdata` program: gathers the commands, and turns errors into messages."""
 
+import functools
 import importlib
 import pkgutil
 import sys
@@ -63,6 +64,12 @@ def build_app() -> typer.Typer:
     return app
 
 
+@functools.cache
+def _entry_point() -> Callable[..., object]:
+    """Build the parser once, however often `main` is called."""
+    return typer.main.get_command(build_app())
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the program, and exit with 0 for success, 1 for a failed check or 2 for bad input."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
@@ -70,4 +77,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A pipe on Windows has a code page without Greek letters.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    build_app()(args=arguments, prog_name="olfdata", obj=arguments)
+    _entry_point()(args=arguments, prog_name="olfdata", obj=arguments)
