@@ -4,6 +4,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, toc.integrate, content.code.copy]
+extra_css: [style.css]
 markdown_extensions:
   - tables
   - pymdownx.superfences

@@ -11,6 +11,7 @@ import numpy as np
 from olfdata.core.arrays import Ints
 from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.progress import track
+from olfdata.core.provenance import note_input
 
 from ._frames import Frames, join_frames
 from ._listed_frames import complete_part
@@ -48,6 +49,7 @@ def find_ome(path: Path, description: str) -> Element | None:
     if link is not None:
         companion = path.with_name(Path(link.get("MetadataFile", "?")).name)
         if companion.suffix.lower() in (".ome", ".xml") and companion.is_file():
+            note_input(companion)
             root = parse_xml(companion)
     return root if root.find("Image/Pixels") is not None else None
 

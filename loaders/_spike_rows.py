@@ -88,7 +88,8 @@ def _kept_apart(
         if group is not None and value_per_id(frame, group, ids) is None:
             warn(
                 f"{path}: {noun} numbers recur for each {role}, so {noun}s are named "
-                f"{role}/{noun}. If a number always means one {noun}, remove the column '{group}'."
+                f"{role}/{noun}. If a number always means one {noun}, set the column aside with "
+                f"`columns=` ignored={group}."
             )
             ids = as_labels(frame[group]) + "/" + as_labels(ids)
     return ids

@@ -100,7 +100,11 @@ def _with_diagonal_in_place(body: Grid, header: list[str], path: Path) -> Grid:
         return body
     names = int(header[:1] == [""] or not NUMBER.fullmatch(rows[0][0]))
     is_staircase = all(len(row) == names + len(rows) - k for k, row in enumerate(rows))
-    if not is_staircase or not all(NUMBER.fullmatch(c) for row in rows for c in row[names:]):
+    # Under a header, short rows are otherwise only rows whose last values are missing.
+    is_matrix = not header or (names and {row[0] for row in rows} & set(header))
+    if not (is_staircase and is_matrix) or not all(
+        NUMBER.fullmatch(c) for row in rows for c in row[names:]
+    ):
         return body
     warn(f"{path}: its rows shrink by one cell each, so it was read as an upper triangle.")
     width = max(len(header), len(rows[0]))

@@ -49,7 +49,8 @@ def as_matrix(table: xr.Dataset, *, only_measurements: bool = False) -> Matrix:
     names = [name for name in names if name not in labels]
     if only_measurements and has_header:
         others = describing_columns(frame, names, of_trials=False)
-        others = others[: len(names) - 1]  # ImageJ calls a lone trace "Mean"
+        # ImageJ calls a lone trace "Mean", and pasting such traces side by side repeats the name.
+        others = [name for name in others if f"{name} [2]" not in names][: len(names) - 1]
         if others:
             warn(
                 f"{frame.attrs['source']}: left out what does not look like a measurement: "

@@ -10,6 +10,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.errors import FormatError, InputError, listing, warn
+from olfdata.core.provenance import note_input
 
 from ._format import Claim, Format, reader, visible_entries
 from ._listed_frames import complete_part, describe_movie, find_listed, warn_of_spare
@@ -48,6 +49,7 @@ def read(
         Where files are missing or cut short, return what is complete instead of refusing.
     """
     xml = _find_xml(path)
+    note_input(xml.parent)
     acquisition = read_acquisition(xml)
     where = f"{xml} ({acquisition.software})"
     chosen = _choose_cycles(where, acquisition, cycles)

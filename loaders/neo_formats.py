@@ -20,6 +20,7 @@ from olfdata.core.errors import (
     listing,
     optional_import,
 )
+from olfdata.core.provenance import note_input
 
 from ._format import Claim, Format, check_size, first_bytes, reader, visible_entries
 from ._hdf5_arrays import is_hdf5, open_hdf5, survey
@@ -131,7 +132,9 @@ def _open(path: Path, system: str) -> Recording:
         if "fill_gap_value" in inspect.signature(opener).parameters
         else {}
     )
-    raw = opener(str(path.parent if system in _FOLDERS and path.is_file() else path), **gaps)
+    home = path.parent if system in _FOLDERS and path.is_file() else path
+    note_input(home)
+    raw = opener(str(home), **gaps)
     raw.parse_header()
     return from_raw(raw, gap_value=gaps.get("fill_gap_value"))
 

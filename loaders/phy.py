@@ -13,6 +13,7 @@ import xarray as xr
 from olfdata.core.checks import check_positive
 from olfdata.core.errors import FormatError, warn
 from olfdata.core.labels import as_labels
+from olfdata.core.provenance import note_input
 
 from ._format import Claim, Format, check_size, reader
 from ._npy_arrays import npy_array
@@ -47,6 +48,7 @@ def read(
         if that is in the folder.
     """
     folder = path if path.is_dir() else path.parent
+    note_input(folder)
     samples = _column(folder / "spike_times.npy")
     if samples.dtype == np.uint64:
         samples = samples.astype(np.int64)  # Kilosort's negative times wrap round when unsigned

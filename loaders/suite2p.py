@@ -9,6 +9,7 @@ import xarray as xr
 
 from olfdata.core.checks import check_choice, check_positive
 from olfdata.core.errors import FormatError, counted, listing, warn
+from olfdata.core.provenance import note_input
 
 from ._cells import make_rois, make_traces, typed_rate
 from ._format import Claim, Format, reader
@@ -89,7 +90,9 @@ def _plane_folders(folder: Path) -> list[Path]:
 
 def _read_planes(path: Path, channel: int) -> list[Plane]:
     if path.is_file() or has_traces(path):
-        planes = [read_plane(path.parent if path.suffix == ".npy" else path, channel)]
+        home = path.parent if path.suffix == ".npy" else path
+        note_input(home)
+        planes = [read_plane(home, channel)]
         if planes[0].tiled:
             warn(
                 f"{path} is Suite2p's combined view, whose positions are those of the planes laid "

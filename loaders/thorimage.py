@@ -11,6 +11,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Ints
 from olfdata.core.errors import FormatError, listing, warn
+from olfdata.core.provenance import note_input
 
 from ._format import Claim, Format, first_bytes, reader
 from ._frames import Frames, plain_frames
@@ -61,6 +62,7 @@ def read(
     xml = path if path.suffix.lower() == ".xml" else folder / "Experiment.xml"
     if not xml.is_file():
         raise FormatError(f"{path} cannot be read without ThorImage's Experiment.xml beside it.")
+    note_input(folder)
     experiment = read_experiment(xml)
     raws = sorted(file for file in folder.iterdir() if _RAW_NAME.fullmatch(file.name))
     raws = [path] if path.suffix.lower() == ".raw" else raws

@@ -6,32 +6,32 @@ from typing import Any
 
 import xarray as xr
 
-from olfdata.batch.rows import column_named, rows_where
+from olfdata.batch.rows import Selection
 from olfdata.core.columns import matching_columns
 from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, suggestion, warn
 from olfdata.core.files import PathLike
-from olfdata.core.kinds import source_of
 from olfdata.core.tables import Schema
 from olfdata.loaders import choose_format, load
 
 # These describe the recording, and would misread a table of stimuli or ROIs beside it.
 _FOR_MAIN_FILE = ("format", "kind", "cells_in_rows", "variable", "dims", "sheet", "header_row")
+PAIRED_OPTIONS = ("columns", "where")
 
 
 class Reader:
-    """Loads files, giving each the options that apply to it, and refuses any that none used."""
+    """Loads files, giving each the options that apply to it, and refuses any that none used.
 
-    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
-        self._options = dict(options or {})
+    `animal` says whose recording is read, where a study knows.
+    """
+
+    def __init__(self, options: Mapping[str, Any] | None = None, animal: str = "") -> None:
+        self._options, self.animal = dict(options or {}), animal
+        check_options(self._options)
         self._columns: dict[str, str] = dict(self._options.pop("columns", None) or {})
-        self._where: dict[str, Any] = dict(self._options.pop("where", None) or {})
+        self.selection = Selection(self._options.pop("where", None) or {})
         self._unused = {name: f"`{name}=` applies to none of the files." for name in self._options}
         self._unused |= {
             f"column {ours}": "`columns=` applies only to tables." for ours in self._columns
-        }
-        self._unused |= {
-            f"where {name}": "`where=` selects rows of tables, and no file was read as one."
-            for name in self._where
         }
 
     def load(self, path: PathLike, **fixed: Any) -> xr.Dataset:
@@ -55,11 +55,13 @@ class Reader:
 
     def check_all_used(self) -> None:
         """Refuse an option that changed nothing, since the user expected it to."""
+        self.selection.check_all_met()
         for message in self._unused.values():
             raise InputError(f"{message} Correct it or leave it out.")
 
     def warn_of_unused(self) -> None:
         """Like `check_all_used`, for options that are shared with other recordings."""
+        self.selection.check_all_met()
         for message in self._unused.values():
             warn(message)
 
@@ -92,19 +94,14 @@ class Reader:
                 raise
         for name in (*options, *(f"column {ours}" for ours in columns)):
             self._unused.pop(name, None)
-        return self._selected(data) if data.attrs["kind"] == "table" else data
+        return self.selection.apply(data)
 
-    def _selected(self, table: xr.Dataset) -> xr.Dataset:
-        for name, values in self._where.items():
-            if (column := column_named(table, name)) is not None:
-                table = rows_where(table, column, values if isinstance(values, list) else [values])
-                self._unused.pop(f"where {name}", None)
-            elif f"where {name}" in self._unused:
-                self._unused[f"where {name}"] = (
-                    f"{source_of(table)} has no column '{name}' for `where=`. "
-                    f"{suggestion(name, table)}"
-                )
-        return table
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse anything but pairs of names and values for the options that take those."""
+    for name in PAIRED_OPTIONS:
+        if not isinstance(options.get(name) or {}, Mapping):
+            raise InputError(f"`{name}=` takes pairs, as NAME = VALUE, not {options[name]!r}.")
 
 
 def _split_part(path: PathLike) -> tuple[PathLike, str]:

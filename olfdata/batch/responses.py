@@ -76,7 +76,7 @@ def load_responses(
             onsets = (
                 None
                 if table is None
-                else _rows_of(reader.load_companion(table, kind="table"), name)
+                else _rows_of(reader.load_companion(table, kind="table"), reader.animal or name)
             )
             data, reduced = _reduced(data, onsets, how), True
         columns = [n for n in exclude if len(files) == 1 or _has_column(data, n)]
@@ -141,12 +141,13 @@ def _rows_of(table: xr.Dataset, name: str) -> pd.DataFrame:
     frame = as_frame(table, "stimuli")
     column = find_column(frame, "animal")
     owners = as_labels([] if column is None else frame[column])
-    if len(set(owners)) <= 1:
+    if len(set(owners)) <= 1 and column not in table.encoding.get("varied", ()):
         return frame
     if name not in owners:
         raise InputError(
-            f"{frame.attrs['source']} lists several animals, but not '{name}'. Name each file's "
-            f"animal as the table does, with `animals=`. {suggestion(name, sorted(set(owners)))}"
+            f"{frame.attrs['source']} lists several animals, but has no rows for '{name}'. Name "
+            "each file's animal as the table does, with `animals=`. "
+            f"{suggestion(name, sorted(set(owners)))}"
         )
     return frame[owners == name]
 

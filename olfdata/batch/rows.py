@@ -1,38 +1,97 @@
-"""Selecting the rows of a table by their values, as `--where` does."""
+"""Selecting the rows of tables by their values, as `--where` does."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.arrays import Bools
 from olfdata.core.columns import column_key
-from olfdata.core.errors import InputError, suggestion
+from olfdata.core.errors import InputError, listing, suggestion
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
+from olfdata.core.response_columns import row_counter
+from olfdata.core.tables import as_frame
 
 
-def column_named(table: xr.Dataset, name: str) -> str | None:
-    """Return the column of this name, forgiving case and spelling where that is unambiguous."""
-    matches = [str(column) for column in table if column_key(column) == column_key(name)]
-    return name if name in matches else matches[0] if len(matches) == 1 else None
+class Selection:
+    """The values that some columns must hold, in every table that an analysis reads.
 
+    A table that went unselected would not match the others, and would bias the result.
+    """
 
-def rows_where(table: xr.Dataset, column: str, values: Sequence[object]) -> xr.Dataset:
-    """Keep the rows that hold any of the values. In a column of numbers, 1e-2 equals 0.01."""
-    held = table[column].values
-    labels, keep = as_labels(held), np.zeros(len(held), dtype=bool)
-    for value in as_labels(values):
-        found = labels == value
-        if held.dtype.kind == "f":
-            found |= held == pd.to_numeric(value, errors="coerce")
-        if not found.any():
-            raise InputError(
-                f"{source_of(table)} has no row whose '{column}' is '{value}', which `where=` "
-                f"asks for. {suggestion(value, pd.unique(labels))}"
+    def __init__(self, where: Mapping[str, Any]) -> None:
+        self._wanted = {
+            name: list(as_labels(values if isinstance(values, list) else [values]))
+            for name, values in where.items()
+        }
+        # A value may be missing from one table, as a trigger is that has no followers.
+        self._unmet = {
+            (name, value): "`where=` selects rows of tables, and no file was read as one."
+            for name, values in self._wanted.items()
+            for value in values
+        }
+
+    def apply(self, data: xr.Dataset) -> xr.Dataset:
+        """Return a table's selected rows, and a recording as it is."""
+        kind, source = data.attrs["kind"], source_of(data)
+        if self._wanted and kind == "responses" and "time" not in data.dims:
+            raise InputError(f"`where=` cannot select from {source}, as it is read. Leave it out.")
+        if not self._wanted or kind != "table":
+            return data
+        frame = as_frame(data, "selected")
+        keep = np.logical_and.reduce([self._holds(frame, name) for name in self._wanted])
+        if not keep.any():
+            self.check_all_met()
+            raise InputError(f"No row of {source} has all that `where=` asks for. Ask for less.")
+        kept = data.isel(row=keep)
+        # What the remaining rows no longer show.
+        kept.encoding = data.encoding | {
+            "lines": frame.index[keep],
+            "counter": row_counter(frame),
+            "varied": [column for column in frame if frame[column].nunique() > 1],
+        }
+        return kept
+
+    def check_all_met(self) -> None:
+        """Refuse a value that no table had."""
+        for message in self._unmet.values():
+            raise InputError(message)
+
+    def note_in(self, result: xr.Dataset) -> None:
+        """Say in a result's methods which rows were used."""
+        if self._wanted:
+            rules = (f"{n} is {' or '.join(values)}" for n, values in self._wanted.items())
+            sentence = f"Only table rows in which {' and '.join(rules)} were used."
+            result.attrs["preparation"] = (
+                f"{sentence} {result.attrs.get('preparation', '')}".strip()
             )
-        keep |= found
-    kept = table.isel(row=keep)
-    if "lines" in table.encoding:
-        kept.encoding = table.encoding | {"lines": np.asarray(table.encoding["lines"])[keep]}
-    return kept
+
+    def _holds(self, frame: pd.DataFrame, name: str) -> Bools:
+        column = frame[_column_named(frame, name)]
+        labels, holds = as_labels(column), np.zeros(len(frame), dtype=bool)
+        for value in self._wanted[name]:
+            found = labels == value
+            if column.dtype.kind == "f":  # where 1e-2 equals 0.01
+                found |= column.to_numpy() == pd.to_numeric(value, errors="coerce")
+            if found.any():
+                self._unmet.pop((name, value), None)
+            elif (name, value) in self._unmet:
+                self._unmet[name, value] = (
+                    f"{frame.attrs['source']} has no row whose '{name}' is '{value}', which "
+                    f"`where=` asks for. {suggestion(value, pd.unique(labels))}"
+                )
+            holds |= found
+        return holds
+
+
+def _column_named(frame: pd.DataFrame, name: str) -> str:
+    matches = [str(column) for column in frame if column_key(column) == column_key(name)]
+    if name not in matches and len(matches) != 1:
+        raise InputError(
+            f"{frame.attrs['source']} has no column '{name}', and `where=` needs it in every "
+            f"table. It has {listing(frame.columns, 12)}."
+        )
+    return name if name in matches else matches[0]

@@ -26,6 +26,7 @@ from olfdata.report.study import table_of
 _LEVEL = 0.95
 # Marks a folder as a study's own, and keeps a drawn seed for the next run.
 _MARKER = "study.json"
+_WRITTEN = ("result.nc", "report.html", "table.csv", "comparisons.csv", "tasks.csv", "recordings")
 _LABELS = ["recording", "animal", "condition", "analysis"]
 _ESTIMATES = ["quantity", "description", "estimate", "lower", "upper", "units"]
 
@@ -47,7 +48,9 @@ def run_study(
     if out is None:
         raise InputError(f'Say where results go: give `out=`, or put out = "results" atop {path}.')
     seed = _claim_folder(out, study.seed if seed is None else seed, force)
-    work = functools.partial(run_task, out=out.absolute(), study_seed=seed, command=command)
+    work = functools.partial(
+        run_task, out=out.absolute(), study_seed=seed, command=command, redo=force
+    )
     result = gather(study.tasks, run_tasks(work, study.tasks, workers, scheduler), seed=seed)
     provenance.stamp(result, command)
     extras = {f"{part}s": make_table(table_of(result, part)) for part in ("comparison", "task")}
@@ -63,8 +66,11 @@ def _claim_folder(out: Path, seed: int | None, force: bool) -> int:
             seed = json.loads(marker.read_text())["seed"] if seed is None else seed
         except (ValueError, KeyError, TypeError):
             raise OutputError(f"{marker} is damaged. Give `seed=` to write it anew.") from None
-    elif not force and ((out / "result.nc").exists() or (out / "recordings").exists()):
-        raise OutputError(f"{out} holds other results. Choose another folder, or use `force=`.")
+    elif not force and (taken := [name for name in _WRITTEN if (out / name).exists()]):
+        raise OutputError(
+            f"{out} holds {listing(taken)}, which the study would replace. Choose another folder, "
+            "or use `force=`."
+        )
     for leftover in list(out.rglob(f"{PARTIAL_PREFIX}*")):
         shutil.rmtree(leftover, ignore_errors=True)
     seed = ensure_seed(seed)

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from olfdata.batch.analyses import ANALYSES, options_of_analysis
+from olfdata.batch.reader import PAIRED_OPTIONS, check_options
 from olfdata.batch.settings import check_keys, check_section, mentions_path, read_settings
-from olfdata.core.errors import InputError, suggestion
+from olfdata.core.errors import InputError, suggestion, warn
 from olfdata.loaders import formats
 
 _LABELS = ("animal", "condition")
@@ -79,9 +80,7 @@ def read_study(path: Path) -> Study:
 def _check_options(section: Mapping[str, Any], where: str) -> None:
     valid = {"format", "kind", "where"}.union(*(known.options for known in formats().values()))
     check_keys(section.get("load", {}), valid, f"{where}, [load]")
-    for name in ("columns", "where"):
-        if not isinstance(section.get("load", {}).get(name, {}), dict):
-            raise InputError(f'{where}, [load]: write {name} like {name} = {{ NAME = "VALUE" }}.')
+    check_options(section.get("load", {}))
     check_keys(section.get("analyses", {}), ANALYSES, f"{where}, [analyses]")
     for name, options in section.get("analyses", {}).items():
         check_section(options, options_of_analysis(name), f"{where}, [analyses.{name}]")
@@ -114,9 +113,15 @@ def _tasks(entry: Any, study: Mapping[str, Any], home: Path, where: str) -> Iter
                 condition=labels.get("condition", ""),
                 path=path,
                 analysis=analysis,
-                load=study.get("load", {}) | entry.get("load", {}),
+                load=_overridden(study.get("load", {}), entry.get("load", {})),
                 options=options,
             )
+
+
+def _overridden(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Join options for loading. An entry's pairs add to the study's."""
+    both = shared.keys() & own.keys() & set(PAIRED_OPTIONS)
+    return shared | own | {name: shared[name] | own[name] for name in both}
 
 
 def _matches(pattern: str, home: Path, where: str) -> list[tuple[Path, dict[str, str]]]:
@@ -139,7 +144,20 @@ def _matches(pattern: str, home: Path, where: str) -> list[tuple[Path, dict[str,
     matches = [re.fullmatch(expression, Path(name).as_posix()) for name in names]
     if not any(matches):
         raise InputError(f"{where}: nothing in {home} matches '{pattern}'. Check the pattern.")
+    _warn_if_ambiguous([match for match in matches if match], where)
     return [(home / match[0], match.groupdict()) for match in matches if match]
+
+
+def _warn_if_ambiguous(matches: list[re.Match[str]], where: str) -> None:
+    """Point out labels that come out otherwise if each takes all it can, and not the least."""
+    for match in matches:
+        greedy = re.fullmatch(match.re.pattern.replace("[^/]+?", "[^/]+"), match[0])
+        if greedy and greedy.groupdict() != match.groupdict():
+            reading = ", ".join(f"{name} '{text}'" for name, text in match.groupdict().items())
+            warn(
+                f"{where}: '{match[0]}' fits its pattern in several ways, and was read as "
+                f"{reading}. If that is wrong, spell out more of the path."
+            )
 
 
 def _paths(value: Any, labels: Mapping[str, str], home: Path, where: str) -> Any:

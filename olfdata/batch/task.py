@@ -39,7 +39,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-def run_task(task: Task, out: Path, study_seed: int, command: str) -> Outcome:
+def run_task(task: Task, out: Path, study_seed: int, command: str, redo: bool) -> Outcome:
     """Analyse a recording and write its result. A failure is returned, not raised."""
     seed = spawn_seeds(study_seed, 1, label=task.folder)[0] % 2**31
     recipe = [__version__, seed, task.path, task.load, task.options]
@@ -47,14 +47,16 @@ def run_task(task: Task, out: Path, study_seed: int, command: str) -> Outcome:
     folder = out / task.folder
     try:
         with _turn, hide_progress(), threadpool_limits(1), dask.config.set(scheduler="threads"):
-            if (saved := _current_result(folder / "result.nc", fingerprint)) is not None:
+            saved = None if redo else _current_result(folder / "result.nc", fingerprint)
+            if saved is not None:
                 return _outcome("unchanged", saved)
             with trace_provenance(mute=True) as provenance:
-                reader = Reader(task.load)
+                reader = Reader(task.load, task.animal)
                 result, extras = ANALYSES[task.analysis].run(
                     task.path, reader, seed=seed, **task.options
                 )
                 reader.warn_of_unused()
+            reader.selection.note_in(result)
             provenance.stamp(result, command)
             result.attrs["recipe"] = fingerprint
             write_result(result, folder, extras=extras, replace=True)

@@ -109,6 +109,7 @@ class Output:
 
         if self._reading is not None:
             self._reading.reader.check_all_used()
+            self._reading.reader.selection.note_in(result)
         self._provenance.stamp(result, self.command, with_hashes=self.out is not None)
         set_warnings(result, [with_flags(text, self._flags) for text in warnings_of(result)])
 

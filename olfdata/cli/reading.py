@@ -25,7 +25,7 @@ class Reading:
         list[str] | None,
         Option(
             metavar="COLUMN=VALUE",
-            help="Use only these rows of a table; repeat for more values or columns.",
+            help="Use only these rows of the tables; repeat for more values or columns.",
         ),
     ] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Sheet of a workbook.")] = None

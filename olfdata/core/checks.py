@@ -1,6 +1,6 @@
 """Checks of option values, so that every function refuses them in the same words."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from numbers import Integral
 
 import numpy as np
@@ -11,7 +11,7 @@ from olfdata.core.errors import InputError, suggestion
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse a value that is not among the choices."""
-    if value not in choices:
+    if not isinstance(value, Hashable) or value not in choices:
         raise InputError(f"`{name}=` cannot be {value!r}. {suggestion(value, choices)}")
 
 

@@ -48,7 +48,7 @@ def trace_provenance(*, mute: bool = False) -> Iterator[Provenance]:
 
 
 def note_input(path: Path) -> None:
-    """Record that a file or folder was read."""
+    """Record that a file or folder was read. A reader also notes what it reads beside its path."""
     inputs = _opened.get()
     if inputs is not None and path not in inputs:
         inputs.append(path)

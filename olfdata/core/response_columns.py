@@ -38,6 +38,7 @@ def cell_id_column(columns: list[str]) -> str | None:
 
 def describing_columns(frame: pd.DataFrame, columns: list[str], *, of_trials: bool) -> list[str]:
     """Return those of the columns whose name or contents show that they hold no responses."""
+    counter = frame.attrs.get("counter") or row_counter(frame)
 
     def describes(column: str) -> bool:
         key = column_key(column)
@@ -45,9 +46,16 @@ def describing_columns(frame: pd.DataFrame, columns: list[str], *, of_trials: bo
             return True
         if of_trials and (_STIMULUS.fullmatch(key) or re.fullmatch(r"%\D*", str(column))):
             return True
-        return _is_words(frame[column]) or (column == frame.columns[0] and _counts(frame[column]))
+        return _is_words(frame[column]) or column == counter
 
     return [column for column in columns if is_index_name(column) or describes(column)]
+
+
+def row_counter(frame: pd.DataFrame) -> str | None:
+    """Return the first column if it only numbers the rows."""
+    values = frame.iloc[:, 0]
+    starts = values.dtype.kind == "i" and len(values) >= 4 and values.iloc[0] in (0, 1)
+    return frame.columns[0] if starts and (np.diff(values) == 1).all() else None
 
 
 def warn_of_odd_names(source: str, columns: list[str]) -> None:
@@ -86,9 +94,3 @@ def _is_words(values: pd.Series) -> bool:
         return False
     texts = set(as_labels(values)) - {""}
     return bool(texts) and not any(re.match(r"\W*\d", text) for text in texts)
-
-
-def _counts(values: pd.Series) -> bool:
-    if values.dtype.kind != "i" or len(values) < 4 or values.iloc[0] not in (0, 1):
-        return False
-    return bool((np.diff(values) == 1).all())

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.columns import column_key
-from olfdata.core.errors import InputError, UnknownExclusionError, suggestion
+from olfdata.core.errors import InputError, UnknownExclusionError, listing, suggestion, warn
 from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.labels import as_labels
 from olfdata.core.ratios import parse_ratios
@@ -109,6 +109,11 @@ def combine_animals(by_animal: Mapping[str, ResponsesLike]) -> xr.Dataset:
             )
         )
     shared = set.intersection(*(set(part.variables) for part in parts))
+    if partial := sorted({str(name) for part in parts for name in part.data_vars} - shared):
+        warn(
+            f"Only some of the recordings have {listing(partial)}, so all are analysed without. "
+            "That can change which test is used: give it for all, or analyse them separately."
+        )
     parts = [part.drop_vars(set(part.variables) - shared) for part in parts]
     joined = xr.concat(parts, "trial", join="outer", combine_attrs="drop_conflicts")
     return joined.sel(cell=np.concatenate([part["cell"].values for part in parts]))

@@ -49,15 +49,17 @@ def as_frame(table: TableLike, name: str) -> pd.DataFrame:
         if "source" in table.attrs:
             return table
         named_index = [n for n in table.index.names if n is not None and n not in table.columns]
-        frame, lines = table.reset_index(named_index) if named_index else table.copy(), None
+        frame, encoding = table.reset_index(named_index) if named_index else table.copy(), {}
     else:
         table = as_kind(table, "table")
-        frame, lines = frame_along(table, "row"), table.encoding.get("lines")
+        frame, encoding = frame_along(table, "row"), table.encoding
+    lines = encoding.get("lines")
     from_file = lines is not None and len(lines) == len(frame)
     frame.index = pd.Index(lines) if from_file else pd.RangeIndex(1, len(frame) + 1)
     frame.attrs = {
         "source": source_of(table, f"the {name} table"),
         "position": "line" if from_file else "row",
+        "counter": encoding.get("counter"),
     }
     return frame
 

@@ -1,6 +1,7 @@
 """How large an experiment must be, found by simulating it at several sizes."""
 
 import functools
+import math
 from importlib import import_module
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 from olfdata.core.checks import check_choice, check_count, check_range
 from olfdata.core.errors import InputError, suggestion, warn
-from olfdata.core.intervals import proportion_interval, quantity, with_interval
+from olfdata.core.intervals import proportion_interval, quantity, with_interval, z_score
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.studies import Design
@@ -61,6 +62,11 @@ def plan(
     check_choice("question", question, _QUESTIONS)
     check_range("chance", chance, 0, 1, closed=False)
     check_count("experiments", experiments, 20)
+    if experiments < (least := math.ceil(z_score(_LEVEL) ** 2 * chance / (1 - chance))):
+        raise InputError(
+            f"Even if all {experiments} simulated experiments succeed, that does not establish a "
+            f"chance of {chance:g}. Give `experiments=` at least {least:,}."
+        )
     (topic,) = chosen_topics(question)
     make_design = import_module(f"olfdata.{topic}.planning").design
     valid = make_design.__kwdefaults__

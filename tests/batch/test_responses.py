@@ -77,7 +77,12 @@ def test_animals_share_a_table_or_have_their_own_rows(tmp_path, stimuli):
     stimuli.write_text("onset_s,odour,animal\n3,a,x\n7,b,y\n")
     own = load_responses(paths, Reader(), stimulus_table=stimuli, animals=["y", "x"], **SPANS)
     assert (own.animal.values.tolist(), own.stimulus.values.tolist()) == (["y", "x"], ["b", "a"])
-    with pytest.raises(od.OlfdataError, match="several animals, but not 'm1'"):
+    in_study = load_responses(paths[0], Reader(animal="y"), stimulus_table=stimuli, **SPANS)
+    assert in_study.stimulus.values.tolist() == ["b"]
+    only_a = Reader({"where": {"odour": "a"}})  # which leaves x's rows alone
+    with pytest.raises(od.OlfdataError, match="no rows for 'y'"):
+        load_responses(paths, only_a, stimulus_table=stimuli, animals=["y", "x"], **SPANS)
+    with pytest.raises(od.OlfdataError, match="several animals, but has no rows for 'm1'"):
         load_responses(paths, Reader(), stimulus_table=stimuli, **SPANS)
 
 
@@ -148,3 +153,10 @@ def test_drift_and_bleaching_do_not_pass_for_responses(cli, tmp_path):
         result = cli("sparseness", *files, *FLAGS, "--seed", 0, "--json").json
         assert result["fraction_responding"] == pytest.approx(0, abs=0.015)
         assert "aligned to stimulus onset" in result["attrs"]["preparation"]
+
+
+def test_p_values_that_only_one_animal_has_are_not_dropped_in_silence(tmp_path):
+    (tmp_path / "a.csv").write_text("cell,odour,response,p_value\n1,x,2,0.001\n")
+    (tmp_path / "b.csv").write_text("cell,odour,response\n1,x,2\n")
+    with pytest.warns(od.OlfdataWarning, match="Only some of the recordings have 'p_value'"):
+        load_responses([tmp_path / "a.csv", tmp_path / "b.csv"], Reader())

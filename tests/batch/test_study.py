@@ -13,8 +13,11 @@ from scipy import stats
 
 import olfdata as od
 from olfdata.batch.scheduling import run_tasks
+from olfdata.batch.study_file import read_study
 from olfdata.batch.task import Outcome
 from olfdata.core.files import PARTIAL_PREFIX
+from olfdata.core.provenance import trace_provenance
+from olfdata.sample_data import FOLDER
 
 STUDY = """
 out = "results"
@@ -88,6 +91,35 @@ def test_only_changed_recordings_are_redone(cli, study):
     assert statuses(cli, study) == ["unchanged", "unchanged", "done", "unchanged"]
     study.write_text(STUDY.replace("sparseness]", "sparseness]\nlevel = 0.9"))
     assert statuses(cli, study) == ["done"] * 4
+    assert statuses(cli, study, "--force") == ["done"] * 4
+
+
+def test_a_reader_that_is_given_one_file_notes_the_others_that_it_reads():
+    for named in ("blockiness/suite2p/plane0/F.npy", "sparseness/phy/params.py"):
+        with trace_provenance() as provenance:
+            od.load(FOLDER / named)
+        assert (FOLDER / named).parent in provenance.inputs
+
+
+def test_a_users_table_is_not_replaced(cli, study):
+    (study.parent / "results").mkdir()
+    (study.parent / "results/table.csv").write_text("mine")
+    assert cli("run", study).status == 2
+    assert (study.parent / "results/table.csv").read_text() == "mine"
+
+
+def test_an_entrys_selection_adds_to_the_studys_and_must_apply(cli, study):
+    study.write_text(
+        STUDY.replace("[[", "[load]\nwhere.stimulus = 'v'\n[[") + "load.where.blok = 1"
+    )
+    assert read_study(study).tasks[0].load == {"where": {"stimulus": "v", "blok": 1}}
+    assert cli("run", study, "--workers", 1).status == 1
+
+
+def test_a_path_that_fits_in_two_ways_is_pointed_out(study):
+    (study.parent / "data/m1_awake.csv").rename(study.parent / "data/m_1_awake.csv")
+    with pytest.warns(od.OlfdataWarning, match="read as animal 'm', condition '1_awake'"):
+        read_study(study)
 
 
 def test_a_bad_recording_is_reported_and_its_old_result_is_not_used(cli, study):
@@ -111,7 +143,7 @@ def test_a_bad_recording_is_reported_and_its_old_result_is_not_used(cli, study):
         ("{animal}", "*", "names no animal"),
         ("data/", "dta/", "nothing in .* matches"),
         ('.csv"', '.csv"\nname = "{animal}"', "share a name"),
-        ("[[", "[load]\nwhere = 'sex=m'\n[[", "write where like"),
+        ("[[", "[load]\nwhere = 'sex=m'\n[[", "where takes pairs"),
         ('"results"', "results", "not valid TOML"),
     ],
 )

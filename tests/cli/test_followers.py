@@ -3,6 +3,7 @@ import shlex
 import pytest
 
 import olfdata as od
+from olfdata.core.errors import collect_warnings
 from olfdata.core.tables import as_frame
 from olfdata.followers import simulate_pairs
 
@@ -58,3 +59,19 @@ def test_raw_files_are_read_as_they_are(cli, tmp_path):
     command = simulate(cli, tmp_path, "--raw", "--n-triggers", 1)
     planted = od.load(tmp_path / "truth.nc").sizes["follower"]
     assert cli(*command, "--json").json["n_followers"] == pytest.approx(planted, rel=0.2)
+
+
+def test_where_selects_the_same_triggers_in_both_tables(cli, tmp_path):
+    followers, fields = (
+        as_frame(t, "") for t in od.followers.simulate_followers(seed=0).data.values()
+    )
+    chosen = list(fields["trigger"].unique()[:8])
+    followers = followers[followers["trigger"] != chosen[0]]  # which then counts as having none
+    followers.assign(group="a").to_csv(tmp_path / "f.csv", index=False)
+    fields.to_csv(tmp_path / "g.csv", index=False)
+    command = ["followers", tmp_path / "f.csv", "--fields", tmp_path / "g.csv"]
+    assert "g.csv has no column 'group'" in cli(*command, "--where", "group=a").err
+    found = cli(*command, *(f"--where=trigger={name}" for name in chosen), "--json").json
+    with collect_warnings(mute=True):
+        direct = od.followers.fit(*(t[t["trigger"].isin(chosen)] for t in (followers, fields)))
+    assert found["followers_per_trigger"] == pytest.approx(float(direct["followers_per_trigger"]))

@@ -58,7 +58,9 @@ def test_a_users_own_file_in_the_folder_stops_all_writing(cli, table):
         (["--column", "ratio"], "NAME=VALUE"),
         (["--pixel-size-um", 2], "--pixel-size-um applies to none of the files"),
         (["--option", "decimal=x"], "--option decimal="),
-        (["--where", "Odorent=rose"], "no column 'Odorent' for --where. Did you mean 'Odorant'"),
+        (["--where", "Odorent=rose"], "no column 'Odorent', and --where needs it"),
+        (["--option", "columns=a"], "--column takes pairs"),
+        (["--option", "format=[1]"], "cannot be [1]"),
         (["--where", "odorant=roze"], "Did you mean 'rose'"),
         (["--stimulus", "roze"], "Did you mean 'rose'"),
     ],
@@ -81,11 +83,18 @@ def test_where_selects_rows_and_errors_keep_their_lines(cli, table):
     table.write_text("\n".join(["odour,dilution,sex,a,b", *rows]))
     weak = cli("sparseness", table, "--where", "Dilution=1e-2", "--json").json
     assert weak["mean_response"] == [[2, 0], [1, 1], [0, 1]]
+    assert "rows in which Dilution is 1e-2" in weak["attrs"]["preparation"]
     both = ["--where", "dilution=0.01", "--where", "dilution=0.1", "--where", "sex=m"]
     run = cli("sparseness", table, *both, "--json")
     assert run.json["mean_response"] == [[5.5, 4.5], [1, 1]]
     assert "--where" in run.err  # since the two dilutions now count as repeats
     assert "line 6: column 'a' holds 'x'" in cli("sparseness", table, "--where", "sex=f").err
+
+
+def test_row_numbers_stay_out_of_the_cells_when_rows_are_selected(cli, table):
+    rows = [f"{n + 1},odour {n // 2},{n % 2},{n},1" for n in range(6)]
+    table.write_text("\n".join(["No,odour,dose,a,b", *rows]))
+    assert cli("sparseness", table, "--where", "dose=1", "--json").json["cell"] == ["a", "b"]
 
 
 def test_a_table_read_the_wrong_way_round_is_pointed_out_on_its_page_too(cli, table):

@@ -70,6 +70,9 @@ def test_units_numbered_on_each_channel_are_not_merged(write):
     with pytest.warns(od.OlfdataWarning, match="recur for each channel"):
         spikes = od.load(write("Channel,Unit,Time (s)\n1,1,0.1\n2,1,0.2\n1,1,0.3\n"))
     assert spikes.spike_cell.values.tolist() == ["1/1", "2/1", "1/1"]
+    with pytest.warns(od.OlfdataWarning, match="leaving out 'ignored'"):
+        merged = od.load(spikes.encoding["source"], columns={"ignored": "Channel"})
+    assert merged.cell.values.tolist() == [1]
     assert od.load(write("channel,unit,time_s\n4,1,0.1\n9,2,0.2\n")).cell.values.tolist() == [1, 2]
 
 

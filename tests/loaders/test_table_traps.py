@@ -259,6 +259,16 @@ def test_a_bare_triangle_keeps_its_diagonal(read, text, triangle, delimiter):
     assert warnings
 
 
+def test_short_rows_under_a_header_are_no_triangle(read):
+    data = read("stimulus,c1,c2,c3\na,1,2,3\nb,4,5\nc,6\n", kind="responses")[0]
+    np.testing.assert_array_equal(data["response"][2], [6, np.nan, np.nan])
+
+
+def test_traces_that_are_all_called_mean_are_all_kept(read):
+    data = read("Mean,Mean,Mean\n1,2,3\n4,5,7\n", dims="time,cell")[0]
+    assert data["trace"].values[:, 1].tolist() == [4, 5, 7]
+
+
 def test_a_named_upper_triangle_ends_in_the_last_column(read):
     weight = read(",a,b,c,d\na,1,2,3\nb,4,5\nc,6\n", dims="post,pre")[0]["weight"]
     assert (weight.sel(post="a", pre="b"), weight.sel(post="c", pre="d")) == (1, 6)

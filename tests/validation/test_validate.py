@@ -1,4 +1,5 @@
 import olfdata as od
+from olfdata.core.intervals import proportion_interval
 from olfdata.followers import study
 
 
@@ -20,3 +21,10 @@ def test_a_fit_without_the_field_of_view_correction_fails_validation(cli, monkey
     run = cli(*arguments, "--experiments", 10)
     assert run.status == 1
     assert "MISSED" in run.out
+
+
+def test_a_chance_that_the_experiments_could_not_establish_is_refused(cli):
+    run = cli("plan", "followers", "--chance", 0.99)
+    assert (run.status, "--experiments at least 268" in run.err) == (2, True)
+    limits = proportion_interval([267, 268], [267, 268], 0.9)[0]
+    assert limits[0] < 0.99 <= limits[1]

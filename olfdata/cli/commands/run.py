@@ -20,8 +20,8 @@ def run(
 ) -> None:
     """Analyse many recordings and compare conditions.
 
-    A second run skips the recordings whose files and options are unchanged. Exits with 1 if any
-    recording failed.
+    A second run skips the recordings whose files and options are unchanged, unless --force is
+    given. Exits with 1 if any recording failed.
     """
     from olfdata.batch.study import run_study
 
