@@ -16,6 +16,7 @@ from olfdata.core.kinds import make_spikes
 from ._unsettled import UnsettledError
 
 # Dividing by these is exact where multiplying by their inverses is not: 9 * 1e-3 != 0.009.
+_FEW_SPIKES = 30
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "min": 1 / 60}
 
 
@@ -59,6 +60,11 @@ def checked_spikes(
     times_s = np.asarray(times_s, dtype=float)
     if not np.isfinite(times_s).all():
         raise FormatError(f"{path} holds spike times that are not finite. Remove those spikes.")
+    if len(times_s) > _FEW_SPIKES and not (times_s % 1).any():
+        warn(
+            f"{path}: every spike falls on a whole second, so the times may be in milliseconds or "
+            "samples. If so, name their column time_ms, or give `time_unit=` or `sample_rate_hz=`."
+        )
     if start_s is not None:
         check_range("start_s", start_s)
     if stop_s is not None:

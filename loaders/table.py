@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from olfdata.core.columns import column_key, in_unit_of, matching_columns
+from olfdata.core.columns import DISPLACED, column_key, in_unit_of, matching_columns
 from olfdata.core.errors import InputError, UnknownColumnError, suggestion
 from olfdata.core.responses import as_responses
 
@@ -83,7 +83,7 @@ def _renamed(
         names[column] = in_unit_of(column, ours)
     # A column that would compete with a mapped one steps aside, and is kept.
     rivals = {str(c) for ours in mapping for c in matching_columns(ours, columns)} - names.keys()
-    names |= {rival: f"unmapped {rival}" for rival in rivals}
+    names |= {rival: DISPLACED + rival for rival in rivals}
     return {names.get(name, name): cells for name, cells in columns.items()}
 
 

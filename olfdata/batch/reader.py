@@ -94,7 +94,7 @@ class Reader:
                 raise
         for name in (*options, *(f"column {ours}" for ours in columns)):
             self._unused.pop(name, None)
-        return self.selection.apply(data)
+        return self.selection.apply(data, columns)
 
 
 def check_options(options: Mapping[str, Any]) -> None:

@@ -18,7 +18,7 @@ from olfdata.core.labels import as_labels
 from olfdata.core.progress import track
 from olfdata.core.responses import as_responses, combine_animals
 from olfdata.core.tables import as_frame, find_column
-from olfdata.signals.presentations import cut_dimension
+from olfdata.signals.presentations import cut_dimension, relabelled
 from olfdata.signals.reduction import Reduction, reduce_recording
 
 
@@ -48,7 +48,7 @@ def load_responses(
         The files, and how to open them.
     stimulus_table
         One table of onsets for all files, or one for each. In a shared table, a column `animal`
-        says whose each row is.
+        says whose each row is. For an array of ready responses, its rows name the trials.
     baseline_s, window_s
         Spans in seconds from onset.
     animals
@@ -68,7 +68,7 @@ def load_responses(
     tables = _tables_for(files, stimulus_table)
     how = None if window_s is None else Reduction(baseline_s, window_s, neuropil, dff, all_cells)
     exclude = [exclude] if isinstance(exclude, str) else list(exclude or ())
-    unused, parts, reduced = list(exclude), [], False
+    unused, parts, reduced, named = list(exclude), [], False, False
     inputs = list(zip(files, tables, names, strict=True))
     for file, table, name in track(inputs, "Reading recordings") if len(inputs) > 1 else inputs:
         data = reader.load(file, **({"cells_in_rows": True} if cells_in_rows else {}))
@@ -79,11 +79,17 @@ def load_responses(
                 else _rows_of(reader.load_companion(table, kind="table"), reader.animal or name)
             )
             data, reduced = _reduced(data, onsets, how), True
+        elif table is not None and _is_unnamed(data):
+            data, named = relabelled(data, reader.load_companion(table, kind="table")), True
         columns = [n for n in exclude if len(files) == 1 or _has_column(data, n)]
         unused = [n for n in unused if n not in columns]
         parts.append(as_responses(data, exclude=columns))
     if not reduced:
-        given = {"window_s": window_s, "stimulus_table": stimulus_table, "baseline_s": baseline_s}
+        given = {
+            "window_s": window_s,
+            "stimulus_table": None if named else stimulus_table,
+            "baseline_s": baseline_s,
+        }
         given_too = {"neuropil": neuropil, "dff": dff, "all_cells": all_cells or None}
         _refuse_unused({**given, **given_too}, parts[0])
     responses = _joined(parts, names, named=animals is not None)
@@ -159,6 +165,16 @@ def _is_recording(data: xr.Dataset) -> bool:
             f"{source_of(data)} is a movie. Take its traces first: olfdata extract MOVIE --rois SET"
         )
     return kind in ("traces", "spikes", "sweeps") or (kind == "responses" and "time" in data.dims)
+
+
+def _is_unnamed(data: xr.Dataset) -> bool:
+    """Tell ready responses whose trials have only their positions for names."""
+    if data.attrs["kind"] != "responses" or "ratio" in data.coords:
+        return False
+    positions = as_labels(range(data.sizes["trial"]))
+    return "stimulus" not in data.coords or np.array_equal(
+        as_labels(data["stimulus"].values), positions
+    )
 
 
 def _reduced(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | None) -> xr.Dataset:

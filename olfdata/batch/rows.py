@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Bools
-from olfdata.core.columns import column_key
+from olfdata.core.columns import DISPLACED, column_key, in_unit_of
 from olfdata.core.errors import InputError, listing, suggestion
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
@@ -34,15 +34,20 @@ class Selection:
             for value in values
         }
 
-    def apply(self, data: xr.Dataset) -> xr.Dataset:
-        """Return a table's selected rows, and a recording as it is."""
+    def apply(self, data: xr.Dataset, renamed: Mapping[str, str]) -> xr.Dataset:
+        """Return a table's selected rows, and a recording as it is.
+
+        `renamed` is the mapping `columns=` with which the table was read.
+        """
         kind, source = data.attrs["kind"], source_of(data)
         if self._wanted and kind == "responses" and "time" not in data.dims:
             raise InputError(f"`where=` cannot select from {source}, as it is read. Leave it out.")
         if not self._wanted or kind != "table":
             return data
         frame = as_frame(data, "selected")
-        keep = np.logical_and.reduce([self._holds(frame, name) for name in self._wanted])
+        keep = np.logical_and.reduce(
+            [self._holds(frame[_column_named(frame, name, renamed)], name) for name in self._wanted]
+        )
         if not keep.any():
             self.check_all_met()
             raise InputError(f"No row of {source} has all that `where=` asks for. Ask for less.")
@@ -69,9 +74,8 @@ class Selection:
                 f"{sentence} {result.attrs.get('preparation', '')}".strip()
             )
 
-    def _holds(self, frame: pd.DataFrame, name: str) -> Bools:
-        column = frame[_column_named(frame, name)]
-        labels, holds = as_labels(column), np.zeros(len(frame), dtype=bool)
+    def _holds(self, column: pd.Series, name: str) -> Bools:
+        labels, holds = as_labels(column), np.zeros(len(column), dtype=bool)
         for value in self._wanted[name]:
             found = labels == value
             if column.dtype.kind == "f":  # where 1e-2 equals 0.01
@@ -80,18 +84,26 @@ class Selection:
                 self._unmet.pop((name, value), None)
             elif (name, value) in self._unmet:
                 self._unmet[name, value] = (
-                    f"{frame.attrs['source']} has no row whose '{name}' is '{value}', which "
+                    f"{column.attrs['source']} has no row whose '{name}' is '{value}', which "
                     f"`where=` asks for. {suggestion(value, pd.unique(labels))}"
                 )
             holds |= found
         return holds
 
 
-def _column_named(frame: pd.DataFrame, name: str) -> str:
-    matches = [str(column) for column in frame if column_key(column) == column_key(name)]
-    if name not in matches and len(matches) != 1:
+def _column_named(frame: pd.DataFrame, name: str, renamed: Mapping[str, str]) -> str:
+    """Find a column by its name in the file or, failing that, by the one that it was given."""
+    in_file = {column: column.removeprefix(DISPLACED) for column in frame}
+    in_file |= {in_unit_of(theirs, ours): theirs for ours, theirs in renamed.items()}
+    exact = [column for column in frame if in_file[column] == name] or frame.columns.intersection(
+        [name]
+    )
+    matches = list(exact) or [
+        column for column in frame if column_key(in_file[column]) == column_key(name)
+    ]
+    if len(matches) != 1:
         raise InputError(
             f"{frame.attrs['source']} has no column '{name}', and `where=` needs it in every "
             f"table. It has {listing(frame.columns, 12)}."
         )
-    return name if name in matches else matches[0]
+    return str(matches[0])

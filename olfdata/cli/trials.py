@@ -23,7 +23,8 @@ class Trials:
         Option(
             "--stimuli",
             metavar="TABLE",
-            help="Onsets, for traces or spikes: one table for all files, or repeated for each.",
+            help="The columns onset_s and stimulus (or ratio), for traces or spikes; or just the "
+            "stimulus of each row of an array. One table for all files, or repeated for each.",
         ),
     ] = None
     baseline: Annotated[

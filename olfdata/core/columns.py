@@ -17,6 +17,8 @@ SUMMARY_WORDS = frozenset(
     {"total", "totals", "grand_total", "sum", "mean", "average", "avg", "median"}
     | {"sd", "std", "stdev", "sem", "summe", "mittelwert", "moyenne"}
 )
+# Starts the name of a column that stepped aside for one which `columns=` mapped.
+DISPLACED = "unmapped "
 _SPELLINGS = {
     r"millim(eter|etre)s?": "mm",
     r"usecs?|microseconds?": "us",

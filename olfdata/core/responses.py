@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.columns import column_key
+from olfdata.core.columns import DISPLACED, column_key
 from olfdata.core.errors import InputError, UnknownExclusionError, listing, suggestion, warn
 from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.labels import as_labels
@@ -44,7 +44,7 @@ def as_responses(
     if isinstance(data, pd.DataFrame) or getattr(data, "attrs", {}).get("kind") == "table":
         frame = as_frame(data, "responses")
         # The reader renames a column that `columns=` displaced; the user knows its own name.
-        own = {column: str(column).removeprefix("unmapped ") for column in frame.columns}
+        own = {column: str(column).removeprefix(DISPLACED) for column in frame.columns}
         dropped = {c: name for name in exclude for c in own if _same(own[c], name)}
         data = responses_from_table(frame.drop(columns=list(dropped)), cells_in_rows=cells_in_rows)
         exclude = [name for name in exclude if name not in dropped.values()]

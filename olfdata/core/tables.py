@@ -162,4 +162,8 @@ def _missing_column(frame: pd.DataFrame, name: str, schema: Schema) -> str:
         else f"It has {listing(frame.columns, 12) or 'no columns'}. Rename a column, or map it "
         f"with `columns=` {name}=NAME."
     )
-    return f"{frame.attrs['source']} lacks the {schema.name} table's column '{name}'. {remedy}"
+    others = [n for n in schema.required if n != name and not matching_columns(n, frame.columns)]
+    also = f", and also {listing(others, len(others))}" if others else ""
+    return (
+        f"{frame.attrs['source']} lacks the {schema.name} table's column '{name}'{also}. {remedy}"
+    )

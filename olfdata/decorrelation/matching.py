@@ -194,7 +194,10 @@ def _check_named(first: xr.Dataset, second: xr.Dataset) -> None:
     before, after = _stimuli_of(first), _stimuli_of(second)
     if any(names != [str(k) for k in range(len(names))] for names in (before, after)):
         return
-    remedy = "Name them in both, with a column or coordinate 'stimulus'."
+    remedy = (
+        "Name them in both, with a column or coordinate 'stimulus'; on the command line, give "
+        "--stimuli a table with that column for each file."
+    )
     if len(before) != len(after):
         raise InputError(
             f"The inputs have {counted(len(before), 'unnamed stimulus', 'unnamed stimuli')} and "

@@ -31,6 +31,7 @@ from olfdata.signals.windows import Window, as_window, whole_steps
 
 MIN_TRIALS = 5
 _VALUES_PER_BLOCK = 10_000_000
+_NEARLY_SILENT_HZ = 0.2
 _DESCRIPTIONS = {
     "baseline_hz": ("baseline rate", "Hz"),
     "early_hz": ("early rate", "Hz"),
@@ -126,6 +127,7 @@ def transients(
         for group in track(groups.values(), "Testing stimuli")
     ]
     found = {name: np.array([measure[name] for measure in measures]) for name in _DESCRIPTIONS}
+    _report_silence(found)
     variables = {
         name: quantity(values, *_DESCRIPTIONS[name], ("stimulus", "cell", "time")[: values.ndim])
         for name, values in found.items()
@@ -141,6 +143,15 @@ def transients(
     _report_few_draws(found, variables["transient"].values, fdr, draws)
     result = assemble(variables, coords, attrs)
     return result if len(groups) > 1 else result.squeeze("stimulus")
+
+
+def _report_silence(found: dict[str, Floats]) -> None:
+    rate = float(nan_mean([found[f"{span}_hz"] for span in ("baseline", "early", "late")], None))
+    if rate < _NEARLY_SILENT_HZ:
+        warn(
+            f"Around inhalation the cells fire at only {rate:.2g} Hz, too little to show a "
+            "response. Check that spikes and inhalations are on one clock, and their unit."
+        )
 
 
 def _as_windows(

@@ -104,10 +104,7 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
             _check_one_series(responses.isel(trial=chosen), stated[chosen])
             return np.where(chosen, stated, np.nan)
         if "ratio" in responses.coords:
-            raise InputError(
-                f"{source_of(responses)} has ratios of its own, and none is {absent[0]:g}%. Leave "
-                "out `ratios=`, or name the stimulus of each ratio with `stimuli=`."
-            )
+            return _respaced(responses, stated, wanted, absent[0])
     if len(wanted) != len(names):
         raise InputError(
             f"`ratios=` has {len(wanted)} values for {len(names)} stimuli ({listing(names)}). "
@@ -129,6 +126,21 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
     if stated is not None:
         _report_replaced(responses, stated, wanted[code])
     return np.asarray(wanted[code])
+
+
+def _respaced(responses: xr.Dataset, stated: Floats, wanted: Floats, absent: float) -> Floats:
+    """Give a series of dilutions, from the weakest on, the ratios at which to place them."""
+    levels, place = np.unique(stated, return_inverse=True)
+    if not (levels[-1] <= _HIGHEST_DILUTION and len(levels) == len(wanted)):
+        raise InputError(
+            f"{source_of(responses)} has ratios of its own, and none is {absent:g}%. Leave out "
+            "`ratios=`, or name the stimulus of each ratio with `stimuli=`. To space dilutions "
+            f"evenly, give one ratio for each of the {len(levels)}."
+        )
+    _check_one_series(responses, stated)
+    pairs = ", ".join(f"{old:g}% as {new:g}%" for old, new in zip(levels, wanted, strict=True))
+    warn(f"`ratios=` places the dilutions of {source_of(responses)} anew: {pairs}.")
+    return np.asarray(wanted[place])
 
 
 def _report_replaced(responses: xr.Dataset, stated: Floats, used: Floats) -> None:

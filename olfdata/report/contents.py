@@ -14,6 +14,7 @@ from olfdata.report.text import format_table, wrapped
 
 _SHOWN_VALUES = 4
 _SHOWN_PARTS = 40
+_SHOWN_NAMES = 200
 _SHOWN_CHARACTERS = 56
 _HEADLINE_DIMS = {
     "movie": {"time": "frame", "plane": "plane", "channel": "channel"},
@@ -73,7 +74,8 @@ def contents_text(contents: Contents) -> str:
     parts = "Holds" if contents.needs else "Also holds (choose with `variable=`)"
     paragraphs = [
         contents.summary,
-        format_table(table) + _more(len(contents.variables)) if rows else "",
+        format_table(table) if rows else "",
+        _further(list(contents.variables)[_SHOWN_PARTS:]),
         _section("Attributes", {name: _short(value) for name, value in contents.attrs.items()}),
         _section(parts, contents.other_parts),
         _section("Also in this folder", contents.neighbours),
@@ -180,6 +182,13 @@ def _section(title: str, entries: Mapping[str, str]) -> str:
     width = max((len(name) for name, _ in shown), default=0)
     lines = [f"  {name:<{width}}  {text}" for name, text in shown]
     return "\n".join([title, *lines]) + _more(len(entries)) if lines else ""
+
+
+def _further(names: list[str]) -> str:
+    """Name the variables that the table has no room for, unless they are a crowd of cells."""
+    if not names or len(names) > _SHOWN_NAMES:
+        return _more(len(names) + _SHOWN_PARTS).strip()
+    return wrapped(f"Also: {', '.join(map(_short, names))}.")
 
 
 def _more(count: int) -> str:

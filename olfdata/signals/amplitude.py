@@ -46,6 +46,8 @@ def amplitudes(aligned: xr.Dataset, *, baseline_s: Window | None, window_s: Wind
         over a fifth of either span was not measured (for counts, any of it).
     """
     aligned, spans = as_time_courses(aligned), _spans(baseline_s, window_s)
+    if "time_zero" in aligned.attrs:
+        _report_late_baseline(spans)
     samples = {name: samples_within(aligned, name, span) for name, span in spans.items()}
     coords = coords_along(aligned, "trial") | coords_along(aligned, "cell")
     coords.pop("complete", None)
@@ -56,7 +58,10 @@ def amplitudes(aligned: xr.Dataset, *, baseline_s: Window | None, window_s: Wind
         return _from_counts(counts, spans, coords, aligned)
     means = {name: window_mean(aligned, samples[name]) for name in spans}
     _report_gaps(aligned, np.isnan(sum(means.values())))
-    return _from_means(means, spans, coords, aligned["response"].attrs, aligned)
+    responses = _from_means(means, spans, coords, aligned["response"].attrs, aligned)
+    if "p_value" in aligned:
+        return with_step(responses, responses, "P-values that came with the traces were not used.")
+    return responses
 
 
 def spike_amplitudes(
@@ -72,6 +77,8 @@ def spike_amplitudes(
         count = np.rint(spike_rates(spikes, bins)[..., 0].astype(float) * (stop - start))
         counts[name] = np.where(outside[-1], np.nan, count)
     report_outside(spikes, np.any(outside, axis=0))
+    if trials.onset_s.any():
+        _report_late_baseline(spans)
     if is_continuous(spikes):
         _report_overlaps(trials.onset_s, spans)
     origin = with_step(spikes, spikes, "Spikes were aligned to stimulus onset.")
@@ -89,6 +96,15 @@ def _spans(baseline_s: Window | None, window_s: Window) -> Spans:
             "End the baseline before the window starts."
         )
     return {"window_s": window, "baseline_s": baseline}
+
+
+def _report_late_baseline(spans: Spans) -> None:
+    if "baseline_s" in spans and 0 < spans["baseline_s"][1] <= spans["window_s"][0]:
+        warn(
+            f"The baseline ({describe(spans['baseline_s'])}) reaches past the stimulus's onset. "
+            "`baseline_s=` and `window_s=` count from that onset, not from the trial's start, so a "
+            "baseline is usually negative."
+        )
 
 
 def _from_counts(

@@ -1,14 +1,22 @@
 """Warnings about data on which the tests for a response mislead."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Floats
-from olfdata.core.errors import counted, warn
+from olfdata.core.columns import column_key
+from olfdata.core.errors import counted, listing, warn
 from olfdata.patterns.means import StimulusMeans
 from olfdata.sparseness import response_tests
 
 _LEAST_FREEDOM = 3  # with two degrees of freedom, the 1% level asks for t = 7
+_MOSTLY_NEGATIVE, _SEVERAL = 2, 20  # noise alone has the same sum of squares on either side
+_CONTROL = re.compile(
+    r"spontaneous.*|baseline|blank|control|solvent|empty|(clean_)?air|(paraffin_|mineral_)?oil"
+)
 _SHARED_NOISE, _TRIALS_FOR_SHARED_NOISE = 0.08, 60
 
 
@@ -21,6 +29,26 @@ def check_shared_noise(values: Floats, means: StimulusMeans) -> None:
             f"Cells share much of their noise (mean correlation {correlation:.2f}), so a few "
             "trials can make many pass by chance, and the fraction responding is less certain than "
             "its interval says. Look for motion or neuropil signals, and record more trials."
+        )
+
+
+def check_sign(values: Floats) -> None:
+    """Warn where responses point downwards, since only positive ones count."""
+    down, up = (np.nansum(np.maximum(sign * values, 0) ** 2) for sign in (-1, 1))
+    if down > _MOSTLY_NEGATIVE * up and (values < 0).sum() >= _SEVERAL:
+        warn(
+            "The responses are mostly negative, and negative ones count as no response. If the "
+            "signal falls with activity, as intrinsic signals do, reverse its sign. Otherwise "
+            "check the baseline."
+        )
+
+
+def check_controls(stimuli: Iterable[str]) -> None:
+    """Warn of stimuli that are named like a control, and count as odours."""
+    if controls := [name for name in stimuli if _CONTROL.fullmatch(column_key(name))]:
+        warn(
+            f"The odours include {listing(controls)}, named like a control. If it is one, name it "
+            "with `blank=` or drop it with `exclude=`."
         )
 
 

@@ -14,6 +14,7 @@ from olfdata.core.intervals import assemble, mean_interval, quantity, with_inter
 from olfdata.core.kinds import source_of
 from olfdata.core.responses import (
     ResponsesLike,
+    amplitudes_of,
     as_responses,
     cell_names,
     find_stimulus,
@@ -21,6 +22,7 @@ from olfdata.core.responses import (
 )
 from olfdata.core.results import recorded
 from olfdata.patterns.means import nan_mean
+from olfdata.sparseness import cautions
 from olfdata.sparseness.animal import LENIENT_ALPHA, Animal, Settings, analyse_animal, choose_test
 from olfdata.sparseness.fraction import Share, population_fraction
 from olfdata.sparseness.indices import Indices
@@ -92,6 +94,8 @@ def estimate(
     parts, rng = _split(responses, blank), np.random.default_rng(seed)
     animals = {name: analyse_animal(part, settings, rng) for name, part in parts.items()}
     labels = [s for s in pd.unique(responses["stimulus"].values) if s != blank]
+    cautions.check_sign(amplitudes_of(responses))
+    cautions.check_controls(labels)
     layout = _Layout(animals, labels, level)
     variables = layout.indices("", "", lambda animal: animal.indices)
     if any(animal.corrected for animal in animals.values()):

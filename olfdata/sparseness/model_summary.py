@@ -44,8 +44,8 @@ def predict(result: xr.Dataset) -> Summary:
 def _name(result: xr.Dataset) -> str:
     """Name the preset, where it supplied any of the model's parameters."""
     options = options_of(result)
-    if options["preset"] is not None:
-        return f"{options['preset']} model"
+    if preset := result.attrs.get("preset", options["preset"]):
+        return f"{preset} model"
     wired = "shuffled_variance" in result or None not in (
         options["n_inputs"],
         options["connectivity"],

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from olfdata.core.intervals import quantity, z_score
 from olfdata.core.kinds import source_of
 from olfdata.core.predictions import Prediction, prediction_table
 from olfdata.core.responses import ResponsesLike
-from olfdata.core.results import recorded, warnings_of
+from olfdata.core.results import options_of, recorded, warnings_of
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.tables import TableLike
 from olfdata.sparseness.estimation import estimate
@@ -68,8 +69,8 @@ def predict(
         Tested pairs, as for `pair_connectivity`. They give c with its uncertainty, or test a
         `connectivity` that is given.
     preset
-        "locust" or "fly", for whatever is not given. The locust is the default, but lends nothing
-        to a connectome.
+        "locust" or "fly", for whatever is not given. The default is the preset with which a result
+        was estimated, or else the locust, which lends nothing to a connectome.
     n_inputs, connectivity, activity, threshold
         N, the probabilities c of a synapse and p of an active input, and the number of active
         inputs at which a cell fires.
@@ -95,6 +96,8 @@ def predict(
         the variables of `wiring_structure` or `pair_connectivity`.
     """
     seeds = spawn_seeds(seed, 3)
+    if preset is None and getattr(responses, "attrs", {}).get("analysis") == "sparseness.estimate":
+        preset = options_of(cast(xr.Dataset, responses))["preset"]
     given = {"n_inputs": n_inputs, "connectivity": connectivity}
     sds = {"n_inputs_sd": n_inputs_sd, "connectivity_sd": connectivity_sd}
     anatomy, connected, rows = xr.Dataset(), None, []
@@ -130,11 +133,18 @@ def predict(
                 "`gain_control=`, or a `preset=` to take them from."
             )
         return _assembled(rows, anatomy, level)
+    if preset == "fly" and not (math.isnan(measured.value) or stated):
+        warn(
+            "The fly preset's activity and threshold are not measurements: they were chosen to "
+            "make about a tenth of cells respond. So agreement with data is no evidence for the "
+            "model. For a test, give measured values with `activity=` and `threshold=`."
+        )
     rng = np.random.default_rng(seeds[2])
     fractions, p_value = fraction_rows(model, measured, n_stimuli, level, rng)
     result = _assembled([*fractions, *rows, *input_rows(model)], anatomy, level)
     result["fraction_p_value"] = quantity(p_value, "p-value of the fraction responding")
     parameters = {n: v for n, v in dataclasses.asdict(network).items() if n != "n_cells"}
+    parameters |= {} if preset is None else {"preset": preset}
     return result.merge(noise_tolerance(model)).assign_attrs(parameters, n_stimuli=n_stimuli)
 
 

@@ -35,9 +35,11 @@ _ESTIMATES = (
     "mean_population",
     "mean_population_corrected",
 )
+_FEWEST_CLEAR_CELLS = 5
 _T_TEST = (
     "Each cell's mean response to each stimulus was tested against zero (one-sided t test at "
-    "level {alpha:g}, with the larger of the pair's variance and the cell's pooled variance)."
+    "level {alpha:g}, with the larger of the pair's variance and the variance pooled over the "
+    "cell's other stimuli, and the degrees of freedom of the latter where it had more)."
 )
 _TESTS = {
     "p_values": "Each p-value supplied with the responses was one test, at level {alpha:g}.",
@@ -94,7 +96,11 @@ def _measured_cells(result: xr.Dataset) -> int:
 
 
 def _is_corrected(result: xr.Dataset) -> bool:
-    return "population_corrected" in result and bool(result["population_corrected"].count())
+    """Tell whether enough cells stand out from noise for their corrected indices to lead."""
+    if "lifetime_corrected" not in result or not result["population_corrected"].count():
+        return False
+    clear = int(result["lifetime_corrected"].count())
+    return clear >= min(_FEWEST_CLEAR_CELLS, int(result["lifetime"].count()))
 
 
 def _details(result: xr.Dataset) -> list[str]:

@@ -160,3 +160,11 @@ def test_p_values_that_only_one_animal_has_are_not_dropped_in_silence(tmp_path):
     (tmp_path / "b.csv").write_text("cell,odour,response\n1,x,2\n")
     with pytest.warns(od.OlfdataWarning, match="Only some of the recordings have 'p_value'"):
         load_responses([tmp_path / "a.csv", tmp_path / "b.csv"], Reader())
+
+
+def test_spans_on_the_trials_clock_are_pointed_out(tmp_path, stimuli):
+    synthetic.write_suite2p(step_traces(), tmp_path / "suite2p")
+    late = {"baseline_s": (0, 1), "window_s": (1, 2)}
+    for path in (tmp_path / "suite2p", write_units(tmp_path / "phy", ["good", "good"])):
+        with pytest.warns(od.OlfdataWarning, match="past the stimulus's onset"):
+            load_responses(path, Reader(), stimulus_table=stimuli, **late)

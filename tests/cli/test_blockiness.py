@@ -62,3 +62,14 @@ def test_the_untouched_fly_table(cli, shared):
     text = cli("blockiness", *(a for a in arguments if a != "--json")).out
     assert all(f"{score:.2g})" in text for score in result["boundary_score"] if score)
     assert cli("predict", "mixtures", *arguments).json["measured"][0] == 0.4
+
+
+def test_one_odours_dilutions_are_selected_and_spaced_evenly(cli, tmp_path):
+    rows = [f"{odour},1e-{8 - k},{k},{k**2}" for odour in ("rose", "mint") for k in range(5)]
+    (tmp_path / "r.csv").write_text("\n".join(["Odor,Conc,a,b", *rows[::-1]]))
+    command = ["blockiness", tmp_path / "r.csv", "--where", "Odor=rose", "--json"]
+    even = ["--ratios", "0,25,50,75,100"]
+    result = cli(*command, "--column", "ratio=Conc", *even).json
+    assert result["ratio"] == [0, 25, 50, 75, 100]
+    assert result["distance"][0][1] == pytest.approx(2**0.5)
+    assert cli(*command, "--column", "stimulus=Conc", *even).json["n_cells"] == 2

@@ -154,3 +154,15 @@ def test_a_model_has_the_same_defaults_wherever_it_is_offered(flags, functions):
     for function in functions:
         parameters = inspect.signature(function).parameters
         assert {name: parameters[name].default for name in defaults} == defaults
+
+
+def test_tables_name_the_stimuli_of_bare_arrays(cli, tmp_path):
+    patterns = np.random.default_rng(0).normal(size=(4, 30)).cumsum(axis=0)
+    for name, order in {"in": [0, 1, 2, 3], "out": [3, 0, 1]}.items():
+        np.save(tmp_path / f"{name}.npy", patterns[order])
+        (tmp_path / f"{name}.csv").write_text("\n".join(["odour", *("abcd"[k] for k in order)]))
+    tables = [f"--stimuli={tmp_path / name}.csv" for name in ("in", "out")]
+    files = [tmp_path / "in.npy", tmp_path / "out.npy", "--dims", "stimulus,cell"]
+    result = cli("decorrelation", *files, *tables, "--json").json
+    assert result["stimulus"] == ["a", "b", "d"]
+    assert result["decorrelation"] == pytest.approx(0, abs=1e-12)

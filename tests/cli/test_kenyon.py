@@ -32,3 +32,11 @@ def test_parameters_outside_the_model_are_refused(cli):
     run = cli("predict", "kenyon", "--activity", 1.2)
     assert run.status == 2
     assert "--activity must be at least 0 and at most 1" in run.err
+
+
+def test_a_result_passes_on_its_preset_which_is_no_measurement(cli, tmp_path):
+    responses = od.sparseness.simulate_responses(n_cells=60, fraction=0.1, seed=0).data["responses"]
+    od.save(od.sparseness.estimate(responses, preset="fly", seed=0), tmp_path / "r.nc")
+    run = cli("predict", "kenyon", tmp_path / "r.nc")
+    assert run.out.startswith("The fly model")
+    assert "are not measurements" in run.err

@@ -141,3 +141,10 @@ def test_trials_keep_their_own_stimulus_onsets():
 def test_too_few_shuffles_for_any_discovery_are_reported():
     with pytest.warns(od.OlfdataWarning, match=r"Up to 2 more .* `draws=` to 120"):
         assert transients(*recording(), draws=19, seed=0)["fraction_transient"] == 0
+
+
+def test_spikes_on_another_clock_are_pointed_out():
+    data = od.granule.simulate_sniffs(n_mitral=20, n_granule=100, n_trials=6, seed=0).data
+    spikes = data["spikes"].assign(spike_time=data["spikes"]["spike_time"] * 1000)
+    with pytest.warns(od.OlfdataWarning, match="on one clock"):
+        od.granule.transients(**data | {"spikes": spikes}, draws=19, seed=0)

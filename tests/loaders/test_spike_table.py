@@ -89,3 +89,9 @@ def test_samples_of_a_signal_are_not_taken_for_spikes(write):
     assert od.load(write("cell,time_s\n1,0\n"), kind="table").kind == "table"
     with pytest.warns(od.OlfdataWarning, match="leaving out 'calcium'"):
         od.load(write("cell,time_s,calcium\n1,0,0.5\n1,1,0.7\n"))
+
+
+def test_milliseconds_under_a_heading_in_seconds_are_pointed_out(write):
+    path = write("cell,time_s\n" + "".join(f"1,{17 * k}\n" for k in range(40)))
+    with pytest.warns(od.OlfdataWarning, match="whole second"):
+        od.load(path)

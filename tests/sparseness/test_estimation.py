@@ -108,6 +108,7 @@ def test_pure_noise_gives_no_responders_in_either_direction(noise, repeats):
     assert raw == pytest.approx(chance, abs=4 * np.sqrt(1.5 * chance / 40_000))
 
 
+@pytest.mark.filterwarnings("ignore:The responses are mostly negative")
 def test_inhibited_cells_do_not_count_for_or_against():
     responses, truth = simulated(fraction=0.05, repeats=3, n_cells=1000, amplitude=8)
     inhibited = xr.DataArray(np.arange(1000) % 2 == 0, dims="cell")
@@ -359,6 +360,7 @@ def test_p_values_that_may_be_something_else_are_pointed_out(failed, message):
         estimate(with_p_values(np.where(np.eye(5, 10), 0.0, failed)))
 
 
+@pytest.mark.filterwarnings("ignore:The odours include")
 def test_a_short_baseline_is_pointed_out_unless_a_blank_measures_its_effect():
     responses, _ = simulated(fraction=0.1, n_cells=30, n_stimuli=4, blank=True)
     responses.attrs |= {"window_duration_s": 2.0, "baseline_duration_s": 0.5}
@@ -385,3 +387,11 @@ def test_the_warning_of_unseen_cells_says_which_way_the_estimate_may_err(cell_cv
     fired = truth["mean_response"].values > 0
     with pytest.warns(od.OlfdataWarning, match=message):
         estimate(fired[:, fired.any(axis=0)], unseen=True)
+
+
+def test_a_reversed_sign_and_a_control_among_the_odours_are_pointed_out():
+    responses, _ = simulated(fraction=0.2, blank=True)
+    with pytest.warns(od.OlfdataWarning, match="include 'blank', named like a control"):
+        estimate(responses, seed=0)
+    with pytest.warns(od.OlfdataWarning, match="mostly negative"):
+        estimate(responses.assign(response=-responses["response"]), exclude=["blank"], seed=0)

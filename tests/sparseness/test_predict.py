@@ -58,6 +58,7 @@ def test_gain_control_steadies_the_fraction():
     assert width(controlled) < width(fraction_row()) / 10
 
 
+@pytest.mark.filterwarnings("ignore:The fly preset")
 def test_a_recording_accepts_its_own_network_and_rejects_another(tmp_path):
     responses = simulate_responses(preset="fly", seed=0).data["responses"]
     result = predict(estimate(responses, level=0.9), preset="fly", level=0.99, seed=0)

@@ -68,6 +68,8 @@ def blockiness(
 ) -> None:
     """Test whether patterns change in steps along a mixture series.
 
+    A table has the column stimulus (or ratio) and one for each cell; or it has a row for each
+    response, with the columns cell, stimulus (or ratio), response and any of trial and animal.
     Traces and spikes need --stimuli TABLE --baseline A B --window A B.
     """
     from olfdata.batch.morphing import analyse

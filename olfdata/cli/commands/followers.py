@@ -72,7 +72,18 @@ def followers(
         float | None, Option(help="Confidence level of the intervals. Default: 0.95.")
     ] = None,
 ) -> None:
-    """Fit connection probability against distance, corrected for the field of view."""
+    """Fit connection probability against distance, corrected for the field of view.
+
+    \b
+    The tables' columns, with optional ones in brackets:
+      followers  trigger, x_um, y_um, z_um
+      fields     a row for each imaged plane: trigger, trigger_x_um, trigger_y_um, trigger_z_um,
+                 x_min_um, x_max_um, y_min_um, y_max_um, z_um (mid-plane), thickness_um, [animal];
+                 and for the sphere, the bulb's centre_x_um, centre_y_um, [centre_z_um]
+      pairs      distance_um, connected, [trigger, animal]
+
+    For an example of an experiment file, run "olfdata simulate followers --raw --out DIR".
+    """
     from olfdata.batch.followers import analyse
 
     source = path or pairs

@@ -20,7 +20,8 @@ class Model:
         str | None,
         Option(
             metavar="locust|fly",
-            help="Supplies the values not given. Default: locust, unless wiring is measured.",
+            help="Supplies the values not given. Default: a result's own, or else locust, "
+            "unless wiring is measured.",
         ),
     ] = None
     n_inputs: Annotated[int | None, Option(help="Number of inputs, N. Default: the preset's.")] = (

@@ -86,6 +86,11 @@ def pathways(
 
     Takes CELLS --partners TABLE --field-um W H, or --projected MATRIX, or a RECORDING in which
     to find the partners first.
+
+    \b
+    The tables' columns:
+      cells     cell, x_um, y_um (from a corner of the field), cell_type (interneuron or pyramidal)
+      partners  interneuron, cell
     """
     from olfdata.batch.pathways import analyse
 

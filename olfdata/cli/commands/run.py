@@ -22,6 +22,16 @@ def run(
 
     A second run skips the recordings whose files and options are unchanged, unless --force is
     given. Exits with 1 if any recording failed.
+
+    \b
+    A study file looks like this, where an analysis's keys are its Python options:
+      out = "results"
+      [analyses.sparseness]
+      stimulus_table = "{folder}/stimuli.csv"
+      baseline_s = [-2, 0]
+      window_s = [0, 1]
+      [[recordings]]
+      path = "data/{animal}/{condition}/suite2p"
     """
     from olfdata.batch.study import run_study
 

@@ -44,7 +44,12 @@ def sparseness(
     ] = None,
     level: Level = 0.95,
 ) -> None:
-    """Measure lifetime and population sparseness, and the fraction of cells responding."""
+    """Measure lifetime and population sparseness, and the fraction of cells responding.
+
+    A table has the column stimulus and one for each cell; or it has a row for each
+    response, with the columns cell, stimulus, response and any of trial, p_value and animal.
+    Traces and spikes need --stimuli TABLE --baseline A B --window A B.
+    """
     from olfdata.batch.sparseness import analyse
 
     result, tables = analyse(
