@@ -45,9 +45,8 @@ class Selection:
         if not self._wanted or kind != "table":
             return data
         frame = as_frame(data, "selected")
-        keep = np.logical_and.reduce(
-            [self._holds(frame[_column_named(frame, name, renamed)], name) for name in self._wanted]
-        )
+        columns = {name: _column_named(frame, name, renamed) for name in self._wanted}
+        keep = np.logical_and.reduce([self._holds(frame[c], name) for name, c in columns.items()])
         if not keep.any():
             self.check_all_met()
             raise InputError(f"No row of {source} has all that `where=` asks for. Ask for less.")
@@ -55,7 +54,7 @@ class Selection:
         # What the remaining rows no longer show.
         kept.encoding = data.encoding | {
             "lines": frame.index[keep],
-            "counter": row_counter(frame),
+            "no_cells": [*columns.values(), row_counter(frame)],
             "varied": [column for column in frame if frame[column].nunique() > 1],
         }
         return kept

@@ -38,7 +38,7 @@ def cell_id_column(columns: list[str]) -> str | None:
 
 def describing_columns(frame: pd.DataFrame, columns: list[str], *, of_trials: bool) -> list[str]:
     """Return those of the columns whose name or contents show that they hold no responses."""
-    counter = frame.attrs.get("counter") or row_counter(frame)
+    known = {*frame.attrs.get("no_cells", ()), row_counter(frame)}
 
     def describes(column: str) -> bool:
         key = column_key(column)
@@ -46,7 +46,7 @@ def describing_columns(frame: pd.DataFrame, columns: list[str], *, of_trials: bo
             return True
         if of_trials and (_STIMULUS.fullmatch(key) or re.fullmatch(r"%\D*", str(column))):
             return True
-        return _is_words(frame[column]) or column == counter
+        return _is_words(frame[column]) or column in known
 
     return [column for column in columns if is_index_name(column) or describes(column)]
 

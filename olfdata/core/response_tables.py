@@ -104,7 +104,7 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     responses = _assemble({"response": _matrix(frame, cells)}, as_labels(cells), labels)
     warn_of_odd_names(source, cells)
     warn_of_pooling(frame, labels, [name for name in labels if name != "trial"])
-    return _noting_left_out(responses, others, source)
+    return _noting_left_out(responses, others, frame)
 
 
 def _unlabelled(source: str, column: str) -> str:
@@ -139,11 +139,12 @@ def _from_transposed(frame: pd.DataFrame) -> xr.Dataset:
         column_values(frame, ids, "label"),
         pd.DataFrame({"stimulus": stimuli}),
     )
-    return _noting_left_out(responses, others, frame.attrs["source"])
+    return _noting_left_out(responses, others, frame)
 
 
-def _noting_left_out(responses: xr.Dataset, columns: list[str], source: str) -> xr.Dataset:
-    if named := [column for column in columns if not is_index_name(column)]:
+def _noting_left_out(responses: xr.Dataset, columns: list[str], frame: pd.DataFrame) -> xr.Dataset:
+    source, expected = frame.attrs["source"], frame.attrs.get("no_cells", ())
+    if named := [c for c in columns if not is_index_name(c) and c not in expected]:
         warn(
             f"{source}: left out {counted(len(named), 'column')} unlike responses: "
             f"{listing(named)}. To keep one, rename it."

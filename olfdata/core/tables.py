@@ -59,7 +59,7 @@ def as_frame(table: TableLike, name: str) -> pd.DataFrame:
     frame.attrs = {
         "source": source_of(table, f"the {name} table"),
         "position": "line" if from_file else "row",
-        "counter": encoding.get("counter"),
+        "no_cells": encoding.get("no_cells", ()),  # known to whoever selected its rows
     }
     return frame
 

@@ -91,10 +91,11 @@ def test_where_selects_rows_and_errors_keep_their_lines(cli, table):
     assert "line 6: column 'a' holds 'x'" in cli("sparseness", table, "--where", "sex=f").err
 
 
-def test_row_numbers_stay_out_of_the_cells_when_rows_are_selected(cli, table):
+def test_neither_row_numbers_nor_the_column_selected_by_count_as_cells(cli, table):
     rows = [f"{n + 1},odour {n // 2},{n % 2},{n},1" for n in range(6)]
-    table.write_text("\n".join(["No,odour,dose,a,b", *rows]))
-    assert cli("sparseness", table, "--where", "dose=1", "--json").json["cell"] == ["a", "b"]
+    table.write_text("\n".join(["No,odour,flow,a,b", *rows]))
+    run = cli("sparseness", table, "--where", "flow=1", "--json")
+    assert (run.json["cell"], run.err) == (["a", "b"], "")
 
 
 def test_a_table_read_the_wrong_way_round_is_pointed_out_on_its_page_too(cli, table):
