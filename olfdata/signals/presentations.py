@@ -48,8 +48,9 @@ def presentations(recording: xr.Dataset, stimuli: "TableLike | None") -> Present
     dim = cut_dimension(recording)
     if dim is None and stimuli is None:
         raise InputError(
-            f"{source_of(recording)} is a continuous recording. Say when each stimulus came with "
-            "`stimulus_table=`: a table with the columns onset_s and stimulus (or ratio)."
+            f"{source_of(recording)} is a continuous recording. Say when each stimulus came, in a "
+            "table with the columns onset_s and stimulus (or ratio): pass it as the stimuli or, to "
+            "a command or study, as `stimulus_table=`."
         )
     if stimuli is None:
         cut = np.arange(recording.sizes[dim])
