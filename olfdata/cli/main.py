@@ -1,6 +1,5 @@
 """The `olfdata` program: gathers the commands, and turns errors into messages."""
 
-import functools
 import importlib
 import pkgutil
 import sys
@@ -49,8 +48,11 @@ def _new_app() -> typer.Typer:
     )
 
 
-def build_app() -> typer.Typer:
-    """Assemble the program from the `COMMANDS` of each module in `olfdata.cli.commands`."""
+def build_app(arguments: Sequence[str] | None = None) -> typer.Typer:
+    """Assemble the program from the `COMMANDS` of each module in `olfdata.cli.commands`.
+
+    Given its `arguments`, commands that they do not name are only listed, which starts faster.
+    """
     app, groups = _new_app(), {name: _new_app() for name in _GROUPS}
     app.callback()(_program)
     found: dict[str, Callable[..., None]] = {}
@@ -58,16 +60,12 @@ def build_app() -> typer.Typer:
         found |= importlib.import_module(f"{commands.__name__}.{module.name}").COMMANDS
     for words in dict.fromkeys([*(name for name in _FIRST if name in found), *sorted(found)]):
         group, _, name = words.rpartition(" ")
-        (groups[group] if group else app).command(name)(as_command(found[words]))
+        named = arguments is None or set(words.split()) <= set(arguments)
+        register = (groups[group] if group else app).command(name, help=found[words].__doc__)
+        register(as_command(found[words]) if named else lambda: None)
     for name, description in _GROUPS.items():
         app.add_typer(groups[name], name=name, help=description)
     return app
-
-
-@functools.cache
-def _entry_point() -> Callable[..., object]:
-    """Build the parser once, however often `main` is called."""
-    return typer.main.get_command(build_app())
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -77,4 +75,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A pipe on Windows has a code page without Greek letters.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    _entry_point()(args=arguments, prog_name="olfdata", obj=arguments)
+    build_app(arguments)(args=arguments, prog_name="olfdata", obj=arguments)
