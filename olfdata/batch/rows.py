@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.arrays import Bools
+from olfdata.core.arrays import Bools, Strings
 from olfdata.core.columns import DISPLACED, column_key, in_unit_of
-from olfdata.core.errors import InputError, listing, suggestion
+from olfdata.core.errors import InputError, counted, listing, suggestion, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
 from olfdata.core.response_columns import row_counter
@@ -87,19 +87,32 @@ class Selection:
                     f"`where=` asks for. {suggestion(value, pd.unique(labels))}"
                 )
             holds |= found
+        _warn_of_unclear(column, labels, holds)
         return holds
+
+
+def _warn_of_unclear(column: pd.Series, labels: Strings, holds: Bools) -> None:
+    """Point out rows that were dropped for having no value, or no number where the kept do."""
+    is_number = np.isfinite(pd.to_numeric(labels, errors="coerce").astype(float))
+    by_number = holds.any() and is_number[holds].all()
+    unclear = ~holds & (~is_number if by_number else labels == "")
+    if unclear.any():
+        warn(
+            f"{column.attrs['source']}: `where=` left out {counted(unclear.sum(), 'row')} whose "
+            f"'{column.name}' is empty{' or no number' if by_number else ''}, from "
+            f"{column.attrs['position']} {column.index[unclear][0]} on. Correct any that belong."
+        )
 
 
 def _column_named(frame: pd.DataFrame, name: str, renamed: Mapping[str, str]) -> str:
     """Find a column by its name in the file or, failing that, by the one that it was given."""
     in_file = {column: column.removeprefix(DISPLACED) for column in frame}
     in_file |= {in_unit_of(theirs, ours): theirs for ours, theirs in renamed.items()}
-    exact = [column for column in frame if in_file[column] == name] or frame.columns.intersection(
-        [name]
+    matches = (
+        [column for column in frame if in_file[column] == name]
+        or [column for column in frame if column == name]
+        or [column for column in frame if column_key(in_file[column]) == column_key(name)]
     )
-    matches = list(exact) or [
-        column for column in frame if column_key(in_file[column]) == column_key(name)
-    ]
     if len(matches) != 1:
         raise InputError(
             f"{frame.attrs['source']} has no column '{name}', and `where=` needs it in every "

@@ -91,6 +91,13 @@ def test_where_selects_rows_and_errors_keep_their_lines(cli, table):
     assert "line 6: column 'a' holds 'x'" in cli("sparseness", table, "--where", "sex=f").err
 
 
+@pytest.mark.parametrize("dose", ["", "about 1"])
+def test_where_points_out_a_row_that_it_cannot_judge(cli, table, dose):
+    table.write_text(f"odour,dose,a,b\nrose,1,2,0\nmint,{dose},1,1\npine,1,0,1\nfig,2,0,1\n")
+    run = cli("sparseness", table, "--where", "dose=1")
+    assert "left out 1 row whose 'dose' is empty or no number, from line 3" in run.err
+
+
 def test_neither_row_numbers_nor_the_column_selected_by_count_as_cells(cli, table):
     rows = [f"{n + 1},odour {n // 2},{n % 2},{n},1" for n in range(6)]
     table.write_text("\n".join(["No,odour,flow,a,b", *rows]))
