@@ -97,9 +97,9 @@ def proportion_interval(
 
     lower, upper = proportion_confint(successes, trials, alpha=1 - level, method=method)
     # Rounding leaves Wilson's limits a hair inside 0 and 1.
-    return np.where(np.equal(successes, 0), 0.0, lower), np.where(
-        np.equal(successes, trials), 1.0, upper
-    )
+    lower = np.where(np.equal(successes, 0), 0.0, lower)
+    upper = np.where(np.equal(successes, trials), 1.0, upper)
+    return lower, upper
 
 
 def z_score(level: float) -> float:
@@ -122,6 +122,7 @@ def check_can_reject(name: str, draws: int, level: float, sides: int = 1) -> Non
             f"With `{name}=` at {draws}, no p-value can reach {1 - level:.3g}, so the test could "
             f"find nothing. Give at least {math.ceil(sides / (1 - level) - 1 - 1e-9):,}."
         )
+    check_count(name, draws, 20 * sides - 1)  # a lax level does not excuse a p coarser than 0.05
 
 
 def monte_carlo_p_value(as_extreme: ArrayLike, draws: int) -> Floats:

@@ -52,3 +52,10 @@ def test_a_test_that_could_never_reject_is_refused(level, sides, least):
     check_can_reject("draws", least, level, sides)
     with pytest.raises(InputError, match=f"at least {least}"):
         check_can_reject("draws", least - 1, level, sides)
+
+
+@pytest.mark.parametrize(("sides", "least"), [(1, 19), (2, 39)])
+def test_a_lax_level_needs_as_many_draws_as_the_usual_one(sides, least):
+    check_can_reject("draws", least, 0.8, sides)
+    with pytest.raises(InputError, match=f"at least {least}"):
+        check_can_reject("draws", least - 1, 0.8, sides)
