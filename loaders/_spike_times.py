@@ -15,8 +15,8 @@ from olfdata.core.kinds import make_spikes
 
 from ._unsettled import UnsettledError
 
-# Dividing by these is exact where multiplying by their inverses is not: 9 * 1e-3 != 0.009.
 _FEW_SPIKES = 30
+# Dividing by these is exact where multiplying by their inverses is not: 9 * 1e-3 != 0.009.
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "min": 1 / 60}
 
 

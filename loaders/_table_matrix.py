@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.arrays import Floats
 from olfdata.core.columns import column_key, is_index_name
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.response_columns import describing_columns, warn_of_odd_names
-from olfdata.core.tables import as_frame, column_values
+from olfdata.core.tables import as_frame, column_values, measurements
 
 from ._array_kinds import labelled
 from ._column_roles import columns_for
@@ -65,14 +64,6 @@ def as_matrix(table: xr.Dataset, *, only_measurements: bool = False) -> Matrix:
         None if corner is None else _row_labels(frame, corner),
         np.array(names) if has_header else None,
     )
-
-
-def measurements(frame: pd.DataFrame, names: list[str]) -> Floats:
-    """Return columns as (row, column), or name the first value that is not a number."""
-    block = frame[names].to_numpy()
-    if block.dtype.kind in "iuf" and not np.isinf(block).any():
-        return np.ascontiguousarray(block, float)  # far faster than column by column
-    return np.column_stack([column_values(frame, name, "measurement") for name in names])
 
 
 def _label_columns(frame: pd.DataFrame) -> list[str]:

@@ -13,13 +13,12 @@ from olfdata.core.checks import check_choice
 from olfdata.core.errors import FormatError, InputError
 from olfdata.core.files import PathLike
 from olfdata.core.labels import integers_if_exact
-from olfdata.core.tables import as_frame, column_values, place
+from olfdata.core.tables import as_frame, column_values, measurements, place
 
 from . import imagej_rois, table
 from ._cells import make_traces
 from ._format import Claim, Format, reader
 from ._table_file import TableOptions, peek_columns
-from ._table_matrix import measurements
 
 _INTENSITIES = ("Mean", "Median", "Mode", "Min", "Max", "StdDev", "IntDen", "RawIntDen")
 # A measurement, then the ROI's number, or its name in brackets if it was renamed.

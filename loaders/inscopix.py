@@ -14,7 +14,7 @@ from olfdata.core.errors import FormatError, InputError, listing, warn
 from olfdata.core.files import PathLike
 from olfdata.core.kinds import make_spikes
 from olfdata.core.labels import as_labels
-from olfdata.core.tables import Schema, as_frame, as_table, column_values, place
+from olfdata.core.tables import Schema, as_frame, as_table, column_values, measurements, place
 
 from . import table
 from ._cells import cell_coords, make_traces
@@ -28,7 +28,6 @@ from ._table_file import (
     read_grid,
 )
 from ._table_layout import find_layout
-from ._table_matrix import measurements
 from ._table_values import typed_table
 
 _LIMIT_MB = 4000

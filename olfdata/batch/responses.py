@@ -14,7 +14,7 @@ from olfdata.batch.settings import keyword_annotations
 from olfdata.core.errors import InputError, suggestion
 from olfdata.core.files import PathLike
 from olfdata.core.kinds import source_of
-from olfdata.core.labels import as_labels
+from olfdata.core.labels import are_positions, as_labels
 from olfdata.core.progress import track
 from olfdata.core.responses import as_responses, combine_animals
 from olfdata.core.tables import as_frame, find_column
@@ -171,10 +171,7 @@ def _is_unnamed(data: xr.Dataset) -> bool:
     """Tell ready responses whose trials have only their positions for names."""
     if data.attrs["kind"] != "responses" or "ratio" in data.coords:
         return False
-    positions = as_labels(range(data.sizes["trial"]))
-    return "stimulus" not in data.coords or np.array_equal(
-        as_labels(data["stimulus"].values), positions
-    )
+    return "stimulus" not in data.coords or are_positions(as_labels(data["stimulus"].values))
 
 
 def _reduced(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | None) -> xr.Dataset:

@@ -25,6 +25,11 @@ def integers_if_exact(labels: Strings) -> np.ndarray:
     return labels.astype(np.int64) if exact and labels.size else labels
 
 
+def are_positions(labels: Iterable[str]) -> bool:
+    """Tell labels that only count from "0", as those given to rows without names do."""
+    return all(label == str(position) for position, label in enumerate(labels))
+
+
 def _label(value: object) -> str:
     if pd.isna(value):
         return ""

@@ -12,10 +12,10 @@ from olfdata.core.labels import as_labels
 
 _ID = r"(_?(id|no|nr|number|index|name))?"
 _CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glomerulus)s?{_ID}")
-# Rows that differ in one of these are not repeats of one measurement.
 _RECORDING = re.compile(
     rf"(animal|mouse|rat|fly|fish|larva|subject|session|exp|experiment|fov|plane){_ID}"
 )
+# Rows that differ in one of these are not repeats of one measurement.
 _CONDITION = re.compile(
     rf"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*|{_RECORDING.pattern}"
     r"|condition|genotype|treatment"

@@ -14,7 +14,15 @@ from olfdata.core.response_columns import (
     warn_of_odd_names,
     warn_of_pooling,
 )
-from olfdata.core.tables import ColumnType, Schema, as_table, column_values, find_column, place
+from olfdata.core.tables import (
+    ColumnType,
+    Schema,
+    as_table,
+    column_values,
+    find_column,
+    measurements,
+    place,
+)
 
 _LABELS: dict[str, ColumnType] = {
     "stimulus": "label",
@@ -157,7 +165,7 @@ def _matrix(frame: pd.DataFrame, columns: list[str]) -> np.ndarray:
     if not columns:
         raise InputError(f"{frame.attrs['source']} has labels but no column of responses.")
     try:
-        return np.column_stack([column_values(frame, c, "measurement") for c in columns])
+        return measurements(frame, columns)
     except InputError as error:
         raise InputError(
             f"{error} If the column holds no responses, drop it with `exclude=`; if it names the "

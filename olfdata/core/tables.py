@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.arrays import Floats
 from olfdata.core.columns import column_key, matching_columns
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import as_kind, frame_along, make, source_of
@@ -144,6 +145,14 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
             "needed. Correct it or remove the row."
         )
     return values
+
+
+def measurements(frame: pd.DataFrame, names: list[str]) -> Floats:
+    """Return columns as (row, column), or name the first value that is not a number."""
+    block = frame[names].to_numpy()
+    if block.dtype.kind in "iuf" and not np.isinf(block).any():
+        return np.ascontiguousarray(block, float)  # far faster than column by column
+    return np.column_stack([column_values(frame, name, "measurement") for name in names])
 
 
 def _is_empty(column: pd.Series) -> bool:

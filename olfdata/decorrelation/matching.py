@@ -11,6 +11,7 @@ from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import source_of, times_of
+from olfdata.core.labels import are_positions
 from olfdata.core.responses import (
     ResponsesLike,
     amplitudes_of,
@@ -192,7 +193,7 @@ def _common_stimuli(first: xr.Dataset, second: xr.Dataset) -> Strings:
 def _check_named(first: xr.Dataset, second: xr.Dataset) -> None:
     """Point out stimuli that have only the numbers which rows without names are given."""
     before, after = _stimuli_of(first), _stimuli_of(second)
-    if any(names != [str(k) for k in range(len(names))] for names in (before, after)):
+    if not (are_positions(before) and are_positions(after)):
         return
     remedy = (
         "Name them in both, with a column or coordinate 'stimulus'; on the command line, give "

@@ -13,7 +13,7 @@ from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import as_kind
-from olfdata.core.labels import as_labels
+from olfdata.core.labels import are_positions, as_labels
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses
 from olfdata.patterns.means import stimulus_means
 
@@ -138,7 +138,7 @@ def _in_order_of(post: np.ndarray, patterns: xr.DataArray) -> xr.DataArray:
     position = {name: index for index, name in enumerate(cells)}
     if sorted(wanted) == sorted(position):
         return patterns.isel(cell=[position[name] for name in wanted])
-    if [str(index) for index in range(len(cells))] not in (wanted, cells):
+    if not (are_positions(wanted) or are_positions(cells)):
         warn(
             f"The inputs' cells ({listing(cells, 3)}) are not the weights' ({listing(wanted, 3)}) "
             "one for one, so they are matched by position. If their order differs, give each cell "

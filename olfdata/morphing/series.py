@@ -11,7 +11,7 @@ from olfdata.core.arrays import Floats, Ints, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import source_of
-from olfdata.core.labels import as_labels
+from olfdata.core.labels import are_positions, as_labels
 from olfdata.core.ratios import parse_ratios
 from olfdata.core.responses import ResponsesLike, amplitudes_of, as_responses, split_animals
 
@@ -118,7 +118,7 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
             "be matched to them. Name them in the order of the ratios, with `stimuli=`."
         )
     # Unnamed rows are trials, which are meant to share their ratios.
-    if len(np.unique(wanted)) < len(wanted) and not _numbered(responses["stimulus"].values):
+    if len(np.unique(wanted)) < len(wanted) and not are_positions(responses["stimulus"].values):
         warn(
             "`ratios=` gives several stimuli the same ratio, so they count as repeats of one. If "
             "they are not, give each its own, or drop one with `exclude=`."
@@ -167,17 +167,13 @@ def _stated_ratios(responses: xr.Dataset) -> Floats | None:
         return None
     # Bare numbers could be valve or trial numbers, unless they run from 0 to 100.
     marked = all(set(name) & set("%:/") for name in names)
-    spans = {0.0, 100.0} <= set(ratios) and not _numbered(names)
+    spans = {0.0, 100.0} <= set(ratios) and not are_positions(names)
     return ratios if marked or spans else None
-
-
-def _numbered(names: Strings) -> bool:
-    return list(names) == [str(number) for number in range(len(names))]
 
 
 def _assumed_ratios(responses: xr.Dataset, ordered: bool) -> Floats:
     code, names = pd.factorize(responses["stimulus"].values)
-    if not (ordered or _numbered(responses["stimulus"].values)):
+    if not (ordered or are_positions(responses["stimulus"].values)):
         raise InputError(
             f"{source_of(responses)} gives no ratios for its stimuli ({listing(names, 5)}). "
             "Add a column 'ratio', or choose the stimuli in order with `stimuli=` and give their "

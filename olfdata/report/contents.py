@@ -75,7 +75,7 @@ def contents_text(contents: Contents) -> str:
     paragraphs = [
         contents.summary,
         format_table(table) if rows else "",
-        _further(list(contents.variables)[_SHOWN_PARTS:]),
+        _further(list(contents.variables)),
         _section("Attributes", {name: _short(value) for name, value in contents.attrs.items()}),
         _section(parts, contents.other_parts),
         _section("Also in this folder", contents.neighbours),
@@ -186,9 +186,10 @@ def _section(title: str, entries: Mapping[str, str]) -> str:
 
 def _further(names: list[str]) -> str:
     """Name the variables that the table has no room for, unless they are a crowd of cells."""
-    if not names or len(names) > _SHOWN_NAMES:
-        return _more(len(names) + _SHOWN_PARTS).strip()
-    return wrapped(f"Also: {', '.join(map(_short, names))}.")
+    rest = names[_SHOWN_PARTS:]
+    if not rest or len(rest) > _SHOWN_NAMES:
+        return _more(len(names)).strip()
+    return wrapped(f"Also: {', '.join(map(_short, rest))}.")
 
 
 def _more(count: int) -> str:
