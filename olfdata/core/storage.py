@@ -1,6 +1,5 @@
 """Our own netCDF files: what `save` writes, and reading it back identical."""
 
-import io
 import json
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -34,7 +33,7 @@ def save(data: xr.Dataset, path: PathLike) -> None:
     path
         The file to write, by convention ending in ``.nc``.
     """
-    from dask.callbacks import Callback
+    from olfdata.core.netcdf import write_netcdf
 
     if not isinstance(data, xr.Dataset) or data.attrs.get("kind") not in KINDS:
         raise InputError(
@@ -48,69 +47,8 @@ def save(data: xr.Dataset, path: PathLike) -> None:
     for variable in stored.variables.values():
         variable.attrs = _encode_attrs(variable.attrs)
     stored.attrs = _encode_attrs(stored.attrs) | {FORMAT_ATTRIBUTE: FORMAT_VERSION}
-    with (
-        atomic_file(path) as partial,
-        _ForgivingFile(partial) as file,
-        progress(f"Writing {Path(path).name}", 1) as advance,
-    ):
-
-        def count_task(key: object, result: object, graph: Any, *_: object) -> None:
-            file.raise_failure()
-            advance(1 / len(graph))
-
-        try:
-            with Callback(posttask=count_task):
-                stored.to_netcdf(file, engine="h5netcdf")
-        finally:
-            file.raise_failure()
-
-
-class _ForgivingFile(io.FileIO):
-    """Keeps a failed write from HDF5, which would crash the process, and reports it later.
-
-    HDF5 reads back what it wrote, so what could not be written is kept in memory until then.
-    """
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, "w+")
-        self._failure: OSError | None = None
-        self._unwritten: list[tuple[int, bytes]] = []
-
-    def write(self, content: Any, /) -> int:
-        remaining = everything = memoryview(content).cast("B")
-        try:
-            while remaining and self._failure is None:
-                remaining = remaining[super().write(remaining) :]
-        except OSError as error:
-            self._failure = error
-        if remaining:
-            self._unwritten.append((self.tell(), bytes(remaining)))
-            self.seek(len(remaining), io.SEEK_CUR)
-        return len(everything)
-
-    def readinto(self, buffer: Any, /) -> int | None:
-        if not self._unwritten:
-            return super().readinto(buffer)
-        start, target = self.tell(), memoryview(buffer).cast("B")
-        target[:] = bytes(len(target))
-        super().readinto(target)
-        for offset, content in self._unwritten:
-            first, last = max(offset, start), min(offset + len(content), start + len(target))
-            if first < last:
-                target[first - start : last - start] = content[first - offset : last - offset]
-        self.seek(start + len(target))
-        return len(target)
-
-    def truncate(self, size: int | None = None, /) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self._failure = self._failure or error
-            return size or 0
-
-    def raise_failure(self) -> None:
-        if self._failure is not None:
-            raise self._failure
+    with atomic_file(path) as partial, progress(f"Writing {Path(path).name}", 1) as advance:
+        write_netcdf(stored, partial, advance)
 
 
 def open_saved(path: Path) -> xr.Dataset:

@@ -3,12 +3,13 @@ import sys
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import olfdata as od
 from olfdata.core.kinds import KINDS, make, make_spikes, time_axis
-from olfdata.core.storage import _ForgivingFile
+from olfdata.core.netcdf import _ForgivingFile, write_netcdf
 from olfdata.tables.schemas import make_table
 
 
@@ -49,6 +50,37 @@ def test_every_kind_reads_back_identical(tmp_path, kind):
     assert bool(loaded.chunks) == (kind == "movie")
 
 
+def test_our_writer_agrees_with_xarrays(tmp_path):
+    data = xr.Dataset(
+        {
+            "square": (("a", "b"), [[1.5, np.nan], [3, 4]], {"units": "µm", "n": 2, "v": [1, 2]}),
+            "small": ("a", np.float32([1, np.nan])),
+            "flags": (("b", "bare"), [[True], [False]]),
+            "text": (("a", "bare"), [["µ"], [""]]),
+            "gaps": ("a", np.array(["x", None], object)),
+            "boxed": ("a", np.array([1.5, 2.0], object)),
+            "bytes": ("a", np.array([b"ab", b"c"])),
+            "dates": ("a", pd.to_datetime(["2020-01-02 03:04", None])),
+            "lazy": xr.Variable("b", np.uint16([7, 8])).chunk(1),
+            "word": "one",
+            "count": 3,
+            "none": (("empty", "a"), np.zeros((0, 2))),
+        },
+        {"a": ["p", "q"], "b": [0.5, 1.5], "along": ("a", [4, 5]), "alone": 1.0},
+        {"title": "ü", "level": 0.95, "blank": ""},
+    )
+    write_netcdf(data, tmp_path / "ours.nc", lambda share: None)
+    data.to_netcdf(tmp_path / "theirs.nc", engine="h5netcdf")
+    ours, theirs = (
+        xr.load_dataset(tmp_path / name, engine="h5netcdf") for name in ("ours.nc", "theirs.nc")
+    )
+    xr.testing.assert_identical(ours, theirs)
+    assert list(ours.variables) == list(theirs.variables)
+    assert [v.dtype for v in ours.variables.values()] == [
+        v.dtype for v in theirs.variables.values()
+    ]
+
+
 def test_a_lazy_movie_can_be_saved_over_its_own_file(tmp_path):
     od.save(example("movie"), tmp_path / "movie.nc")
     od.save(od.load(tmp_path / "movie.nc").isel(time=[1]), tmp_path / "movie.nc")
@@ -81,6 +113,12 @@ def test_a_cut_off_file_is_named(tmp_path):
     os.truncate(tmp_path / "data.nc", 500)
     with pytest.raises(od.OlfdataError, match=r"data\.nc could not be read"):
         od.load(tmp_path / "data.nc")
+
+
+def test_a_variable_that_mixes_text_and_numbers_is_refused(tmp_path):
+    mixed = example("result").assign(ids=("id", np.array(["007", 7], object)))
+    with pytest.raises(od.OlfdataError, match="'ids' mixes"):
+        od.save(mixed, tmp_path / "data.nc")
 
 
 def test_data_without_a_kind_are_refused(tmp_path):
