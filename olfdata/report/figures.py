@@ -1,11 +1,11 @@
 """A result's figures."""
 
 import io
+import itertools
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import xarray as xr
@@ -18,11 +18,25 @@ from olfdata.report.predictions import draw_predictions, is_prediction
 from olfdata.report.style import finish
 from olfdata.report.topics import registered
 
-_EDITABLE_TEXT: dict[str, dict[str, object]] = {
+# Matplotlib's file writers take these from its settings alone. They keep text editable.
+_FILE_SETTINGS: dict[str, dict[Any, Any]] = {
     "svg": {"svg.fonttype": "none", "svg.hashsalt": "olfdata"},
     "pdf": {"pdf.fonttype": 42},
+    "png": {},
+}
+_FILE_OPTIONS: dict[str, dict[str, Any]] = {
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {},
+    "png": {"pil_kwargs": {"compress_level": 2}},
 }
 _writing = threading.Lock()
+
+
+class Picture(NamedTuple):
+    """A figure as a page shows it."""
+
+    caption: str
+    svg: bytes
 
 
 def plot(
@@ -46,7 +60,7 @@ def plot(
     """
     formats = [formats] if isinstance(formats, str) else formats
     for ending in formats:
-        check_choice("formats", ending, ("svg", "pdf", "png"))
+        check_choice("formats", ending, _FILE_SETTINGS)
     draw = registered(result, "plot", "FIGURES")
     figures: dict[str, Figure] = draw_predictions(result) if is_prediction(result) else {}
     figures |= draw(result) if draw else {}
@@ -55,33 +69,30 @@ def plot(
         finish(figure)
     if out is not None:
         with staged_folder(out, replace=True) as stage:
-            save_figures(figures, stage, formats)
+            for (name, figure), ending in itertools.product(figures.items(), formats):
+                (stage / f"{name}.{ending}").write_bytes(_rendered(figure, ending))
     return figures
 
 
-def save_figures(figures: dict[str, Figure], folder: Path, formats: Sequence[str]) -> None:
-    """Save figures under their names, with text that stays editable."""
-    for name, figure in figures.items():
-        for ending in formats:
-            with _file_settings(_EDITABLE_TEXT.get(ending, {})):
-                figure.savefig(folder / f"{name}.{ending}", dpi=200)
+def pictures_of(result: xr.Dataset, folder: Path | None = None) -> dict[str, Picture]:
+    """Draw a result's figures for a page, and save each as SVG and PNG in any `folder`."""
+    pictures = {}
+    for name, figure in plot(result).items():
+        figure.set_layout_engine(None)  # settled by now, and slow to repeat for each format
+        pictures[name] = Picture(str(figure.get_label()), _rendered(figure, "svg"))
+        if folder is not None:
+            (folder / f"{name}.svg").write_bytes(pictures[name].svg)
+            (folder / f"{name}.png").write_bytes(_rendered(figure, "png"))
+    return pictures
 
 
-def as_svg(figure: Figure) -> bytes:
-    """Return a figure with its text as outlines, since the reader may lack the font."""
-    buffer = io.BytesIO()
-    with _file_settings({"svg.fonttype": "path", "svg.hashsalt": "olfdata"}):
-        figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
-    return buffer.getvalue()
-
-
-@contextmanager
-def _file_settings(settings: dict[Any, Any]) -> Iterator[None]:
-    """Set what matplotlib's file writers take from nowhere else, and nothing that drawing reads."""
+def _rendered(figure: Figure, ending: str) -> bytes:
+    buffer, settings = io.BytesIO(), _FILE_SETTINGS[ending]
     with _writing:
         before = {name: mpl.rcParams[name] for name in settings}
         mpl.rcParams.update(settings)
         try:
-            yield
+            figure.savefig(buffer, format=ending, dpi=200, **_FILE_OPTIONS[ending])
         finally:
             mpl.rcParams.update(before)
+    return buffer.getvalue()

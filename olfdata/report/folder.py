@@ -8,6 +8,7 @@ import xarray as xr
 from olfdata.core.files import atomic_file, check_replaceable, staged_folder
 from olfdata.core.progress import track
 from olfdata.core.storage import save
+from olfdata.core.topic.summaries import Summary
 from olfdata.report.predictions import is_prediction
 from olfdata.report.tables import estimate_frame, prediction_frame
 from olfdata.report.topics import summarise
@@ -25,10 +26,11 @@ def write_result(
     extras: Mapping[str, xr.Dataset],
     replace: bool,
     page: bool = True,
-) -> None:
+) -> Summary:
     """Write a result, its tables and, with `page`, its figures and page: all of them or none.
 
-    `extras` become further files, and those that are results also join the page.
+    `extras` become further files, and those that are results also join the page. Return the
+    result in words.
     """
     summary = summarise(result)
     tables = {
@@ -44,32 +46,23 @@ def write_result(
         for name, data in extras.items():
             write_data(data, stage, name)
         if page:
+            from olfdata.report.page import render_page, section_of
+
             others = [data for data in extras.values() if data.attrs["kind"] == "result"]
-            _write_figures_and_page(result, others, stage)
+            sections = [section_of(result, summary, stage), *map(section_of, others)]
+            (stage / "report.html").write_text(render_page(sections), encoding="utf-8")
         elif replace:  # they would show an earlier result
             for earlier in (*folder.glob("*.png"), *folder.glob("*.svg"), folder / "report.html"):
                 earlier.unlink(missing_ok=True)
-
-
-def _write_figures_and_page(result: xr.Dataset, others: list[xr.Dataset], folder: Path) -> None:
-    from olfdata.report.figures import plot, save_figures
-    from olfdata.report.page import render_page
-
-    figures = plot(result)
-    for figure in figures.values():
-        figure.set_layout_engine(None)  # settled by now, and slow to repeat for each format
-    save_figures(figures, folder, ("png", "svg"))
-    page = render_page([(result, figures), *((other, plot(other)) for other in others)])
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    return summary
 
 
 def write_page(results: Sequence[xr.Dataset], path: Path, *, replace: bool) -> None:
     """Write one page that reports several results."""
-    from olfdata.report.figures import plot
-    from olfdata.report.page import render_page
+    from olfdata.report.page import render_page, section_of
 
     check_replaceable(path, replace=replace)
-    page = render_page([(result, plot(result)) for result in track(results, "Drawing")])
+    page = render_page([section_of(result) for result in track(results, "Drawing")])
     with atomic_file(path) as partial:
         partial.write_text(page, encoding="utf-8")
 

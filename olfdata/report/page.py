@@ -1,34 +1,41 @@
 """The self-contained HTML page."""
 
 import base64
+import functools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from olfdata import __version__
 from olfdata.controls.notes import FAILED, is_failure, notes_of, overview
 from olfdata.core.errors import OPTION_IN_MESSAGE
 from olfdata.core.results import options_of, warnings_of
-from olfdata.core.topic.summaries import format_number
-from olfdata.report.figures import as_svg
+from olfdata.core.topic.summaries import Summary, format_number
+from olfdata.report.figures import Picture, pictures_of
 from olfdata.report.study import controls_of, table_of
 from olfdata.report.tables import display_details, display_tables
 from olfdata.report.topics import summarise
+
+Section = dict[str, Any]
 
 _ROWS_SHOWN = 200
 _UNBREAKABLE_SPACE = re.compile(r"(?<=[\d∞] to) | (?=± )|(?<= ±) ")
 
 
-def render_page(results: Sequence[tuple[xr.Dataset, Mapping[str, Figure]]]) -> str:
-    """Return one page that reports each result with its figures."""
-    sections = [_section(result, figures) for result, figures in results]
+def render_page(sections: Sequence[Section]) -> str:
+    """Return one page with these sections."""
     title = "; ".join(dict.fromkeys(section["summary"].title for section in sections))
+    return _template().render(version=__version__, title=title, sections=sections)
+
+
+@functools.cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("olfdata.report", "."),
         autoescape=True,  # labels come from users' files
@@ -38,12 +45,15 @@ def render_page(results: Sequence[tuple[xr.Dataset, Mapping[str, Figure]]]) -> s
     )
     environment.filters |= {"image": _data_address, "cell": _cell_text, "parts": _split_options}
     environment.tests |= {"words": _is_words, "failure": is_failure}
-    template = environment.get_template("page.html.jinja")
-    return template.render(version=__version__, title=title, sections=sections)
+    return environment.get_template("page.html.jinja")
 
 
-def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any]:
-    summary, notes = summarise(result), notes_of(result)
+def section_of(
+    result: xr.Dataset, summary: Summary | None = None, figures_to: Path | None = None
+) -> Section:
+    """Gather what a page shows of a result. Its figures are also saved in `figures_to`."""
+    summary, notes = summary or summarise(result), notes_of(result)
+    figures = pictures_of(result, figures_to)
     return {
         "summary": summary,
         "tables": display_tables(result, summary),
@@ -69,9 +79,9 @@ def _section(result: xr.Dataset, figures: Mapping[str, Figure]) -> dict[str, Any
     }
 
 
-def _data_address(figure: Figure) -> str:
+def _data_address(picture: Picture) -> str:
     """Embed a figure as an image, in which nothing can run."""
-    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.svg).decode()
 
 
 def _split_options(message: str) -> list[str]:

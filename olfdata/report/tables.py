@@ -13,9 +13,9 @@ def estimate_frame(result: xr.Dataset, summary: Summary) -> pd.DataFrame:
     rows = []
     for name in summary.estimates:
         lower, upper = bounds_of(result, name)
-        attrs = result[name].attrs
+        attrs, value = result.variables[name].attrs, float(result.variables[name].values)
         description, units = attrs.get("long_name", name), attrs.get("units", "")
-        rows.append((name, description, float(result[name]), lower, upper, units))
+        rows.append((name, description, value, lower, upper, units))
     columns = ["quantity", "description", "estimate", "lower", "upper", "units"]
     return pd.DataFrame(rows, columns=columns)
 

@@ -20,7 +20,6 @@ from olfdata.pipeline.running import run_analysis
 from olfdata.report.folder import write_result
 from olfdata.report.study import control_row
 from olfdata.report.tables import estimate_frame
-from olfdata.report.topics import summarise
 from olfdata.study.outcomes import Outcome, record_outcome, standing_outcome
 from olfdata.study.study_file import Task
 
@@ -60,8 +59,7 @@ class Runner:
             reader.selection.note_in(result)
             provenance.stamp(result, self.command)
         traces, result.attrs["recipe"] = provenance.traces(), self._recipe(task)
-        write_result(result, folder, extras=extras, replace=True, page=self.pages)
-        summary = summarise(result)
+        summary = write_result(result, folder, extras=extras, replace=True, page=self.pages)
         estimates = estimate_frame(result, summary).assign(**circumstances_of(result))
         warnings, controls = warnings_of(result), control_row(result)
         outcome = Outcome("done", summary.finding, estimates, warnings, self.pages, controls)
