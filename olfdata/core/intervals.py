@@ -59,7 +59,8 @@ def assemble(
 
 def bounds_of(result: xr.Dataset, name: str) -> tuple[float, float]:
     """Return the interval of a scalar estimate, or NaN twice if it has none."""
-    lower, upper = result[f"{name}_ci"].values if f"{name}_ci" in result else (np.nan, np.nan)
+    interval = result.variables.get(f"{name}_ci")
+    lower, upper = (np.nan, np.nan) if interval is None else interval.values
     return float(lower), float(upper)
 
 
@@ -78,28 +79,29 @@ def percentile_interval(draws: ArrayLike, level: float) -> tuple[Floats, Floats]
 
 def mean_interval(values: ArrayLike, level: float) -> tuple[Floats, Floats]:
     """Return Student's interval for the mean over the first axis; NaN with under two values."""
-    from scipy import stats
+    from scipy import special
 
-    sample = np.ma.masked_invalid(np.asarray(values, dtype=float))
-    count = np.asarray(sample.count(axis=0))
-    mean = np.ma.filled(sample.sum(axis=0), 0) / np.where(count > 0, count, np.nan)
+    sample = np.asarray(values, dtype=float)
+    known = np.isfinite(sample)
+    count = known.sum(axis=0)
+    mean = np.where(known, sample, 0).sum(axis=0) / np.where(count > 0, count, np.nan)
     freedom = np.where(count > 1, count - 1, np.nan)
-    variance = np.ma.filled((sample - mean) ** 2, 0).sum(axis=0) / freedom
-    margin = stats.t.ppf((1 + level) / 2, freedom) * np.sqrt(variance / (freedom + 1))
+    variance = (np.where(known, sample - mean, 0) ** 2).sum(axis=0) / freedom
+    margin = special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance / (freedom + 1))
     return mean - margin, mean + margin
 
 
 def proportion_interval(
-    successes: ArrayLike, trials: ArrayLike, level: float, method: str = "wilson"
+    successes: ArrayLike, trials: ArrayLike, level: float
 ) -> tuple[Floats, Floats]:
-    """Return a binomial interval by one of statsmodels' methods ("beta" is Clopper–Pearson)."""
-    from statsmodels.stats.proportion import proportion_confint
-
-    lower, upper = proportion_confint(successes, trials, alpha=1 - level, method=method)
-    # Rounding leaves Wilson's limits a hair inside 0 and 1.
-    lower = np.where(np.equal(successes, 0), 0.0, lower)
-    upper = np.where(np.equal(successes, trials), 1.0, upper)
-    return lower, upper
+    """Return Wilson's binomial interval. Importing statsmodels for it would take a second."""
+    found, total = np.asarray(successes, dtype=float), np.asarray(trials, dtype=float)
+    z = z_score(level)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        margin = z * np.sqrt(found * (total - found) / total + z**2 / 4)
+    lower, upper = ((found + z**2 / 2 + sign * margin) / (total + z**2) for sign in (-1, 1))
+    # Rounding leaves the limits a hair inside 0 and 1.
+    return np.where(found == 0, 0.0, lower), np.where(found == total, 1.0, upper)
 
 
 def z_score(level: float) -> float:

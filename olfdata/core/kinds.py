@@ -114,13 +114,14 @@ def as_kind(data: xr.Dataset | xr.DataArray, kind: str) -> xr.Dataset:
     for name, required in layout.items():
         if name not in data:
             raise InputError(f"{kind} data need a variable '{name}', which {source} lacks.")
-        dims = required + tuple(d for d in _OPTIONAL_DIMS.get(kind, ()) if d in data[name].dims)
-        if set(data[name].dims) != set(dims):
+        present = data.variables[name].dims
+        dims = required + tuple(d for d in _OPTIONAL_DIMS.get(kind, ()) if d in present)
+        if set(present) != set(dims):
             raise InputError(
                 f"'{name}' needs the dimensions {listing(dims)}, but in {source} it has "
-                f"{listing(data[name].dims) or 'none'}. Rename them, or load it with `dims=`."
+                f"{listing(present) or 'none'}. Rename them, or load it with `dims=`."
             )
-        if data[name].dims != dims:
+        if present != dims:
             checked = checked.transpose(*dims, ...)
     return checked
 

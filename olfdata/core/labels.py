@@ -15,6 +15,8 @@ def as_labels(values: Iterable[object]) -> Strings:
     """Write identifiers as text, so that 7, 7.0 and "7" name one thing. Missing ones are empty."""
     if isinstance(values, np.ndarray | pd.Series) and values.dtype.kind in "iu":
         return np.asarray(values).astype(str)
+    if isinstance(values, np.ndarray) and values.dtype.kind == "U" and values.size:
+        return np.strings.strip(values)
     items = values.tolist() if isinstance(values, np.ndarray | pd.Series) else values
     return np.array([v.strip() if type(v) is str else _label(v) for v in items], dtype=str)
 

@@ -41,6 +41,8 @@ def stimulus_means(responses: Floats, labels: ArrayLike) -> StimulusMeans:
 def nan_mean(values: ArrayLike, axis: int | None = 0) -> Floats:
     """Average along an axis, leaving out NaN. Unlike NumPy's, it is silent if nothing is left."""
     values = np.asarray(values, dtype=float)
+    if values.size and not np.isnan(mean := values.mean(axis=axis)).any():
+        return np.asarray(mean)
     count = (~np.isnan(values)).sum(axis=axis)
     return np.asarray(np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan))
 

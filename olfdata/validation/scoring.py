@@ -8,7 +8,6 @@ import numpy as np
 from scipy import stats
 
 from olfdata.core.arrays import Floats
-from olfdata.core.intervals import proportion_interval
 from olfdata.core.topic.evidence import Outcomes, Recovery, Target
 
 
@@ -57,7 +56,7 @@ class Score:
 
     def _interval(self, sample: Floats, level: float) -> tuple[float, float]:
         if self.measure != "bias" and np.isin(sample, (0, 1)).all():
-            lower, upper = proportion_interval(sample.sum(), len(sample), level, method="beta")
+            lower, upper = stats.binomtest(int(sample.sum()), len(sample)).proportion_ci(level)
             return float(lower), float(upper)
         quantile = stats.t.ppf((1 + level) / 2, len(sample) - 1)
         margin = quantile * np.std(sample, ddof=1) / math.sqrt(len(sample))

@@ -42,6 +42,12 @@ def test_verdicts(given, verdict):
     assert Prediction("x", "x", 1.0, **given).verdict == verdict
 
 
+@pytest.mark.parametrize(("successes", "trials"), [(0, 5), (3, 10), (99, 100), (7, 7)])
+def test_the_binomial_interval_is_wilsons(successes, trials):
+    expected = stats.binomtest(successes, trials).proportion_ci(0.9, "wilson")
+    assert proportion_interval(successes, trials, 0.9) == pytest.approx(tuple(expected))
+
+
 def test_a_share_of_none_or_all_has_an_exact_limit():
     lower, upper = proportion_interval([0, 12], 12, 0.95)
     assert (lower[0], upper[1]) == (0, 1)
