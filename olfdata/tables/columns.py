@@ -20,17 +20,18 @@ SUMMARY_WORDS = frozenset(
 # Starts the name of a column that stepped aside for one which `columns=` mapped.
 DISPLACED = "unmapped "
 _SPELLINGS = {
-    r"millim(eter|etre)s?": "mm",
-    r"centim(eter|etre)s?": "cm",
-    r"meters?|metres?": "m",
-    r"usecs?|microseconds?": "us",
-    r"minutes?": "min",
-    r"microns?|microm(eter|etre)s?": "um",
-    r"secs?|seconds?": "s",
-    r"msecs?|milliseconds?": "ms",
-    r"center": "centre",
-    r"odou?r(ant)?": "stimulus",
-    r"pval(ue)?": "p_value",
+    **{
+        f"{prefix}{word}{plural}": short + unit
+        for prefix, short in {"": "", "centi": "c", "milli": "m", "micro": "u"}.items()
+        for word, unit in {"meter": "m", "metre": "m", "second": "s"}.items()
+        for plural in ("", "s")
+    },
+    **{f"{short}sec{plural}": f"{short}s" for short in ("", "m", "u") for plural in ("", "s")},
+    **dict.fromkeys(["minute", "minutes"], "min"),
+    **dict.fromkeys(["micron", "microns"], "um"),
+    **dict.fromkeys(["odor", "odour", "odorant", "odourant"], "stimulus"),
+    **dict.fromkeys(["pval", "pvalue"], "p_value"),
+    "center": "centre",
 }
 
 
@@ -42,23 +43,23 @@ def column_key(name: object) -> str:
 @functools.lru_cache(maxsize=1 << 16)
 def _key(name: str) -> str:
     text = unicodedata.normalize("NFKC", name).casefold().replace("μ", "u")
-    words = re.findall(r"[^\W_]+", text)
-    for pattern, spelling in _SPELLINGS.items():
-        words = [spelling if re.fullmatch(pattern, word) else word for word in words]
-    return "_".join(words)
+    return "_".join(_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+", text))
 
 
 def matching_columns(name: str, columns: Iterable[object]) -> dict[object, float]:
     """Find the columns that mean `name`, each with the factor that brings it to `name`'s unit."""
+    return {column: factor for column in columns if (factor := _factor(name, str(column)))}
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _factor(name: str, column: str) -> float | None:
     stem, _, unit = name.rpartition("_")
+    key = _key(column)
+    # "onsets" names no unit, and nor does ImageJ's "XM", the centre of mass.
+    if stem and key in (f"{stem}s" if unit == "s" else None, f"{stem.replace('_', '')}m"):
+        return None
     factors = {f"{stem}_{u}": f for u, f in UNIT_FACTORS.get(unit, {}).items()} or {name: 1.0}
-    factors = {key.replace("_", ""): factor for key, factor in factors.items()}
-    keys = {column: column_key(column) for column in columns}
-    plural = f"{stem}s" if unit == "s" else None  # "onsets" names no unit
-    joined = f"{stem.replace('_', '')}m"  # nor does ImageJ's "XM", the centre of mass
-    keys = {c: key for c, key in keys.items() if key != plural and (key != joined or not stem)}
-    keys = {column: key.replace("_", "") for column, key in keys.items()}
-    return {column: factors[key] for column, key in keys.items() if key in factors}
+    return {own.replace("_", ""): f for own, f in factors.items()}.get(key.replace("_", ""))
 
 
 def in_unit_of(column: object, name: str) -> str:

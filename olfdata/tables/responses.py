@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -132,8 +132,9 @@ def split_animals(responses: xr.Dataset) -> dict[str, xr.Dataset]:
     animals, parts = responses["animal"].values, {}
     for animal in pd.unique(animals):
         part = responses.isel(trial=animals == animal)
-        measured = part["response"].notnull().any([d for d in part["response"].dims if d != "cell"])
-        parts[str(animal)] = part.isel(cell=measured.values)
+        main = part.variables["response"]
+        others = tuple(axis for axis, dim in enumerate(main.dims) if dim != "cell")
+        parts[str(animal)] = part.isel(cell=~np.isnan(main.values).all(axis=others))
     return parts
 
 
@@ -202,7 +203,9 @@ def _labelled(responses: xr.Dataset) -> xr.Dataset:
         for name in ("stimulus", "ratio", "animal")
         if name in responses
     }
-    labels: dict[str, object] = {} if "cell" in responses else {"cell": responses["cell"].values}
+    labels: dict[str, Any] = {}
+    if "cell" not in responses:
+        labels["cell"] = ("cell", np.arange(responses.sizes["cell"]))
     if "ratio" in given:
         if responses["ratio"].attrs.get("units") != "%":
             given["ratio"] = parse_ratios(given["ratio"])
@@ -210,7 +213,11 @@ def _labelled(responses: xr.Dataset) -> xr.Dataset:
     if "stimulus" not in given:
         given["stimulus"] = given["ratio"] if "ratio" in given else responses["trial"].values
     labels |= {name: ("trial", as_labels(given[name])) for name in given if name != "ratio"}
-    responses = responses.assign_coords(labels)
+    for name in {"stimulus", "animal"} & responses.coords.keys():  # assigning is slow
+        own = responses.variables[name].values
+        if own.dtype.kind == "U" and np.array_equal(own, labels[name][1]):
+            del labels[name]
+    responses = responses.assign_coords(labels) if labels else responses
     if "concentration" in responses.coords and responses["concentration"].dtype.kind in "iuU":
         with contextlib.suppress(ValueError):
             responses["concentration"] = responses["concentration"].astype(float)

@@ -91,9 +91,10 @@ def as_table(table: TableLike, schema: Schema) -> pd.DataFrame:
 
 def find_column(frame: pd.DataFrame, name: str) -> Any:
     """Return the one column that means `name`, or None."""
-    matches = list(matching_columns(name, frame.columns))
+    columns = frame.columns.tolist()
+    matches = list(matching_columns(name, columns))
     for twin in (f"{match} [2]" for match in matches):
-        if twin in frame.columns:
+        if twin in columns:
             warn(
                 f"{frame.attrs['source']} has two columns '{matches[0]}', and the first is used. "
                 f"For the other, give `columns=` {name}='{twin}'."
@@ -126,17 +127,21 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
         except InputError as error:
             raise InputError(f"{frame.attrs['source']}, column '{column}': {error}") from None
     if column_type in ("label", "note"):
-        values = as_labels(raw)
+        codes, distinct = pd.factorize(raw.to_numpy())  # missing ones get the code -1
+        values = as_labels([*distinct, ""])[codes]
         bad, wanted = (values == "") & (column_type == "label"), "a name"
     elif column_type == "flag":
         words = pd.Series(as_labels(raw), dtype=object).str.casefold()
         values = words.map(_FLAGS).to_numpy(dtype=bool)
         bad, wanted = ~words.isin(_FLAGS).to_numpy(), "1 or 0 (or yes or no)"
     else:
-        values = pd.to_numeric(raw, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        values = raw.to_numpy()
+        if values.dtype.kind not in "iuf":
+            values = pd.to_numeric(raw, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        values = values.astype(float)
         bad, wanted = ~np.isfinite(values), "a finite number"
         if column_type == "measurement" and bad.any():
-            bad[bad] = as_labels(raw[bad]) != ""
+            bad[bad] = as_labels(raw.to_numpy()[bad]) != ""
     if bad.any():
         first = int(np.argmax(bad))
         text = as_labels([raw.iloc[first]])[0]
@@ -176,8 +181,7 @@ def _without_codes(values: np.ndarray, frame: pd.DataFrame) -> Floats:
 
 
 def _is_empty(column: pd.Series) -> bool:
-    is_number = column.dtype.kind in "biuf"
-    return bool((column.isna() if is_number else column.isna() | (column == "")).all())
+    return all(pd.isna(value) or value == "" for value in column.to_numpy())
 
 
 def _missing_column(frame: pd.DataFrame, name: str, schema: Schema) -> str:
