@@ -16,6 +16,8 @@ Window: TypeAlias = Sequence[float]
 
 # Far below any sampling interval, and far above the rounding of a day's seconds.
 EDGE_TOLERANCE_S = 1e-9
+# A measured rate may be off its round value by this share, as 29.97 Hz is from 30.
+_RATE_SLACK, _MOST_FRAMES_OF_SLACK = 0.002, 0.25
 
 
 def edge_tolerance(times_s: Floats) -> float:
@@ -52,16 +54,24 @@ def sampling_interval(data: xr.Dataset | xr.DataArray, purpose: str) -> float:
     return float(steps[steps < 1.5 * np.median(steps)].mean())
 
 
+def frame_edges(window: Window, interval_s: float) -> Floats:
+    """Move a window's edges so that a rate just off its round value gains or loses no frame."""
+    edges = np.array(window, dtype=float)
+    slack_s = np.minimum(_RATE_SLACK * np.abs(edges), _MOST_FRAMES_OF_SLACK * interval_s)
+    return np.asarray(edges - slack_s)
+
+
 def samples_within(data: xr.Dataset, name: str, window: Window) -> slice:
     """Return the samples of aligned data whose time lies in a half-open window."""
     start, stop = as_window(name, window)
     times, step = times_of(data, "A window in seconds"), sampling_interval(data, "A window")
-    if start < times[0] - step or stop > times[-1] + step + 1e-6:
+    edges = frame_edges((start, stop), step)
+    if start < times[0] - step or edges[1] > times[-1] + step + 1e-6:
         raise InputError(
             f"`{name}=` ({describe(window)}) reaches beyond the trials of {source_of(data)}, which "
             f"run from {describe((times[0], times[-1] + step))}. Choose a window within them."
         )
-    first, last = np.searchsorted(times, np.array([start, stop]) - edge_tolerance(times))
+    first, last = np.searchsorted(times, edges - edge_tolerance(times))
     if first == last:
         raise InputError(
             f"`{name}=` ({describe(window)}) holds no sample, as they are {step:g} s apart. "

@@ -199,4 +199,5 @@ def _in_order(recording: xr.Dataset, tables: list[pd.DataFrame]) -> pd.DataFrame
     table.index = pd.RangeIndex(1, len(table) + 1)
     steps = dict.fromkeys(step for own in tables for step in own.attrs["steps"])
     table.attrs = {"source": " and ".join(sources), "position": "onset", "steps": list(steps)}
+    table.attrs["unread"] = tables[0].attrs["unread"]
     return table

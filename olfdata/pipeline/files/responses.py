@@ -175,13 +175,15 @@ def measured(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | Non
             f"{source} holds {data.attrs['kind']}. To measure responses in them, give {table}"
             "`baseline_s=` and `window_s=`."
         )
-    responses = reduce_recording(data, onsets, how)
-    if "stimulus" not in responses.coords and "ratio" not in responses.coords:
+    names = {*data.coords, *(() if onsets is None else onsets.columns)}
+    if (onsets is not None or cut_dimension(data)) and not names & {"stimulus", "ratio"}:
+        unread = [] if onsets is None else onsets.attrs.get("unread", [])
         raise InputError(
             f"Nothing says which stimulus each trial of {source} had. Give `stimulus_table=` a "
-            "table with a column 'stimulus' or 'ratio', or map one with `columns=` stimulus=NAME."
+            "table with a column 'stimulus' or 'ratio', or map one with `columns=` "
+            f"stimulus={unread[0] if unread else 'NAME'}."
         )
-    return responses
+    return reduce_recording(data, onsets, how)
 
 
 def _has_column(data: xr.Dataset, name: str) -> bool:

@@ -50,8 +50,8 @@ def place_rois(rois: TableLike, movie: xr.Dataset, plane: int | None) -> pd.Data
     if drawn_on != size:
         warn(
             f"{table.attrs['source']} was made for frames of {drawn_on[0]} × {drawn_on[1]} px, and "
-            f"{source_of(movie, 'the movie')} has {size[0]} × {size[1]}. Check that they belong "
-            "together."
+            f"{source_of(movie, 'the movie')} has {size[0]} × {size[1]}. Unless one was cropped "
+            "at its right or lower edge, the ROIs miss their cells."
         )
     if "weight" not in table:
         table["weight"] = 1.0
@@ -161,10 +161,10 @@ def _report_outside(
             f"No ROI of {source} lies within {frame}. Check that they were drawn on this movie "
             "and plane."
         )
-    if len(kept) == len(wanted):
-        return
-    present = wanted["cell"].isin(kept["cell"])
-    if len(lost := wanted["cell"][~present].unique()):
-        warn(f"{source}: the ROIs {listing(lost)} have no pixel within {frame}, and are left out.")
-    if len(cut := wanted["cell"][present & ~inside[wanted.index]].unique()):
-        warn(f"{source}: the ROIs {listing(cut)} reach beyond {frame}, and were cut at the edge.")
+    lost = wanted["cell"][~wanted["cell"].isin(kept["cell"])].unique()
+    if len(beyond := pd.unique(np.r_[wanted["cell"][~inside[wanted.index]].unique(), lost])):
+        gone = f" Nothing remains of {listing(lost)}." if len(lost) else ""
+        warn(
+            f"{source}: the ROIs {listing(beyond)} reach beyond {frame}, and were cut at the "
+            f"edge.{gone} Check that they were drawn on this movie."
+        )

@@ -105,7 +105,10 @@ def _checked_reference(reference: ArrayLike, shape: tuple[int, int, int]) -> np.
 def _report(movie: xr.Dataset, shifts: Floats, reach: float) -> None:
     largest, source = np.abs(shifts).max(axis=2), source_of(movie, "the movie")
     if blank := np.isnan(largest).sum():
-        warn(f"{blank} of {largest.size} frames of {source} are blank, and were not moved.")
+        warn(
+            f"{blank} of {largest.size} frames of {source} are blank, and were not moved. They "
+            "pull the traces towards zero."
+        )
     if far := np.sum(largest > np.ceil(reach) - 0.5):
         warn(
             f"{far} of {largest.size} frames of {source} moved to the limit of the search "

@@ -90,7 +90,7 @@ def align_to_inhalation(
         For alignment by latency, as in `align`.
     phase_bins
         For alignment by phase: the number of equal parts into which each breath is divided, from
-        its inhalation to the next.
+        its inhalation to the next. The last breath has no known end, and is left out.
 
     Returns
     -------
@@ -196,8 +196,6 @@ def _by_phase(
             "Phase needs the end of a breath, and no inhalation here is followed by another. "
             "Align by latency, with `window_s=`."
         )
-    if not ended.all():
-        warn(f"{np.sum(~ended)} of {len(ended)} breaths have no known end, and are left out.")
     labels = {name: label[ended] for name, label in trials.labels.items()}
     labels["breath_s"] = xr.Variable("trial", lengths_s[ended], {"units": "s"})
     bins = Bins(trials.onset_s[ended], lengths_s[ended] / number, number, trials.cut[ended])

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.arrays import Floats, Ints, Strings
-from olfdata.core.errors import InputError, listing
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import coords_along, source_of
 from olfdata.core.labels import are_positions, as_labels
 from olfdata.signals.timing.placement import cut_dimension, is_continuous
@@ -39,7 +39,14 @@ def presentations(
             "a command or study, as `stimulus_table=`, which also takes a line as FILE::CHANNEL."
         )
     table = onset_table(recording, every_cut(recording) if stimuli is None else stimuli, offset_s)
-    return from_table(recording, _for_each_cut(recording, table))
+    trials = from_table(recording, _for_each_cut(recording, table))
+    if (unread := table.attrs.get("unread")) and trials.labels.keys().isdisjoint(_NAMING):
+        warn(
+            f"{table.attrs['source']} has no column 'stimulus', so its trials count as repeats of "
+            f"one, although they differ in {listing(unread)}. That hides what is particular to "
+            f"each stimulus. If a column names them, map it with `columns=` stimulus={unread[0]}."
+        )
+    return trials
 
 
 def every_cut(recording: xr.Dataset) -> pd.DataFrame:

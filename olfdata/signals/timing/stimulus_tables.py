@@ -49,6 +49,7 @@ def onset_table(
     Only a recording that is cut into trials can do without onsets. The table is on `clock` or the
     one that it states; `offset_s` and `strict` are those of `placed`. ``attrs["steps"]`` has a
     sentence for each conversion, and a table that has it is returned as it is.
+    ``attrs["unread"]`` lists the columns that may name the stimuli, where none is called so.
     """
     if isinstance(stimuli, pd.DataFrame) and "steps" in stimuli.attrs and offset_s is None:
         return stimuli
@@ -60,14 +61,23 @@ def onset_table(
     # A column that only lacks its unit must not pass for no column at all.
     timed = cut_dimension(recording) is None or any("onset" in column_key(c) for c in frame.columns)
     table = as_table(frame, STIMULI if timed else LABELS)
+    unread = [] if {"stimulus", "ratio"} & set(table) else _possible_labels(frame)
     if "time_zero" in recording.attrs:
         table = _without_onsets(recording, table, offset_s)
     elif timed:
         table = placed(recording, table, clock, offset_s, strict=strict)
     if offset_s:
         steps.append(f"Onsets were shifted by {offset_s:+g} s.")
-    table.attrs = {**table.attrs, "steps": steps, "delay_s": offset_s or 0.0}
+    table.attrs = {**table.attrs, "steps": steps, "delay_s": offset_s or 0.0, "unread": unread}
     return table
+
+
+def _possible_labels(frame: pd.DataFrame) -> list[str]:
+    """Return the columns of unknown meaning that sort the rows into groups, as stimuli would."""
+    known = {find_column(frame, name) for name in ("onset_s", "animal", *STIMULI.optional)}
+    counts = {c: frame[c].nunique() for c in frame if c not in known and not is_index_name(c)}
+    # Numbers that all differ are times or counters, and names that all differ are still names.
+    return [c for c, n in counts.items() if 1 < n < len(frame) + (frame[c].dtype.kind in "OU")]
 
 
 def _without_onsets(
@@ -83,7 +93,7 @@ def _without_onsets(
         return table
     warn(
         f"{aligned} already, so only the labels of {table.attrs['source']} are used, and not its "
-        "onsets."
+        "onsets. If the stimulus came at those, `window_s=` is so much early."
     )
     return table.drop(columns="onset_s")
 

@@ -1,7 +1,8 @@
 """One trace as a sum of jumps that decay alike, of which only the certain ones are kept."""
 
+import math
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.kernels import kernel
@@ -16,6 +17,7 @@ _LOW_QUANTILE, _SDS_BELOW_MEAN = 0.15, 1.036
 _SMALLEST_JUMP = 1.65
 # A jump must also show in the frames beside it, as one that only makes up for drift does not.
 _NEARBY_FRAMES, _NEARBY_SDS = 3, 2.0
+_NEARBY = np.arange(-_NEARBY_FRAMES, _NEARBY_FRAMES)
 # The threshold rises in stages, so that the weakest jumps are the first to go.
 _STAGES = (0.0, 0.4, 0.7, 0.85, 1.0)
 _FEWEST_SAMPLES = 8
@@ -26,66 +28,85 @@ def deconvolve(trace: Floats, frame_s: float, threshold_sd: float) -> tuple[Ints
 
     The decay, the noise and a slow baseline are estimated from the trace. NaN marks a gap.
     """
-    frames = np.flatnonzero(np.isfinite(trace))
-    values, resumes = trace[frames], np.diff(frames, prepend=-2) > 1
-    bends = np.abs(np.diff(values, 2)[~(resumes[1:-1] | resumes[2:])]) / np.sqrt(6)
-    if len(bends) < _FEWEST_SAMPLES or not bends.any():
+    frames, values, resumes, bends = _measured(np.ascontiguousarray(trace))
+    if len(bends) < _FEWEST_SAMPLES or not (roughness := math.sqrt(bends @ bends / len(bends))):
         return np.empty(0, np.int64), np.empty(0)
-    roughness = np.sqrt(np.mean(bends**2))
+    bends.partition(median := round((len(bends) - 1) / 2))
     # A denoised trace has no noise to measure, and every ripple would count.
-    noise = max(SD_PER_MAD * float(_quantile(bends, 0.5)), roughness / 10)
-    long, short = (round(block_s / frame_s) for block_s in (_FIRST_BLOCK_S, _SECOND_BLOCK_S))
-    middle, low = _running(values, long, 0.5, _LOW_QUANTILE)
-    decay = _decay(values - middle, frame_s)
-    values = values - low - _SDS_BELOW_MEAN * noise
+    noise = max(SD_PER_MAD * float(bends[median]), roughness / 10)
+    blocks = _sorted_blocks(values, _FIRST_BLOCK_S / frame_s)
+    decay = _decay(_less_quantile(values, blocks, 0.5), frame_s)
+    values = _less_quantile(values, blocks, _LOW_QUANTILE) - _SDS_BELOW_MEAN * noise
     calcium, _ = _fit_jumps(values, resumes, decay, threshold_sd * noise)
-    values -= _running(values - calcium, short, 0.5)[0]
+    blocks = _sorted_blocks(values - calcium, _SECOND_BLOCK_S / frame_s)
+    values = _less_quantile(values, blocks, 0.5)
     _, jumps = _fit_jumps(values, resumes, decay, threshold_sd * noise)
-    found = np.flatnonzero(jumps > _SMALLEST_JUMP * roughness)
-    nearby = values.take(found[:, np.newaxis] + np.r_[-_NEARBY_FRAMES:_NEARBY_FRAMES], mode="clip")
-    before, after = nearby.reshape(-1, 2, _NEARBY_FRAMES).mean(axis=2).T
+    found = (jumps > _SMALLEST_JUMP * roughness).nonzero()[0]
+    nearby = values.take(found[:, np.newaxis] + _NEARBY, mode="clip")
+    before, after = nearby.reshape(-1, 2, _NEARBY_FRAMES).sum(axis=2).T / _NEARBY_FRAMES
     fallen = (1 - decay**_NEARBY_FRAMES) * np.maximum(before, 0)
-    found = found[after - before + fallen > _NEARBY_SDS * noise * np.sqrt(2 / _NEARBY_FRAMES)]
+    found = found[after - before + fallen > _NEARBY_SDS * noise * math.sqrt(2 / _NEARBY_FRAMES)]
     return frames[found], jumps[found]
 
 
-def _quantile(values: Floats, share: float) -> Floats:
-    """Return an order statistic along the last axis, several times faster than `np.quantile`."""
-    rank = round(share * (values.shape[-1] - 1))
-    return np.asarray(np.partition(values, rank)[..., rank])
+@kernel
+def _measured(trace: Floats) -> tuple[Ints, Floats, Bools, Floats]:
+    """Return the measured frames, their values, which follow a gap, and the bends between gaps."""
+    frames, values = np.empty(len(trace), np.int64), np.empty(len(trace))
+    resumes, bends = np.empty(len(trace), np.bool_), np.empty(len(trace))
+    count = bent = run = 0
+    for frame in range(len(trace)):
+        run = run + 1 if math.isfinite(trace[frame]) else 0
+        if run:
+            frames[count], values[count], resumes[count] = frame, trace[frame], run == 1
+            count += 1
+        if run > 2:  # scaled so that white noise keeps its size
+            bends[bent] = abs(trace[frame] - 2 * trace[frame - 1] + trace[frame - 2]) * 6**-0.5
+            bent += 1
+    return frames[:count], values[:count], resumes[:count], bends[:bent]
 
 
-def _running(values: Floats, block: int, *shares: float) -> list[Floats]:
-    """Interpolate between the quantiles of blocks that overlap by half."""
-    block = min(max(block, _FEWEST_SAMPLES), len(values))
-    starts = np.linspace(0, len(values) - block, 2 * len(values) // block).astype(int)
-    rows = sliding_window_view(values, block)[starts]
-    rows.sort()  # faster than a partition, in rows this short
-    return [
-        _interpolate(starts + block // 2, rows[:, round(share * (block - 1))].copy(), len(values))
-        for share in shares
-    ]
+def _sorted_blocks(values: Floats, frames: float) -> Floats:
+    """Return evenly spaced blocks that overlap by half, each in rising order."""
+    blocks = _blocks(values, min(max(round(frames), _FEWEST_SAMPLES), len(values)))
+    blocks.sort()  # faster than a partition, in rows this short
+    return blocks
 
 
 @kernel(error_model="numpy")
-def _interpolate(frames: Ints, levels: Floats, length: int) -> Floats:
-    """Do as `np.interp` at every frame, without its search."""
-    line = np.full(length, levels[0])
-    for k in range(len(frames) - 1):
-        slope = (levels[k + 1] - levels[k]) / (frames[k + 1] - frames[k])
-        for step in range(frames[k + 1] - frames[k]):
-            line[frames[k] + step] = levels[k] + slope * step
-    line[frames[-1] :] = levels[-1]
-    return line
+def _blocks(values: Floats, size: int) -> Floats:
+    blocks = np.empty((2 * len(values) // size, size))
+    for row in range(len(blocks)):
+        rest = values[row * (len(values) - size) // (len(blocks) - 1) :]
+        for step in range(size):
+            blocks[row, step] = rest[step]
+    return blocks
+
+
+@kernel(error_model="numpy")
+def _less_quantile(values: Floats, blocks: Floats, share: float) -> Floats:
+    """Subtract the line that passes through a quantile of each sorted block, at its middle."""
+    (count, size), left = blocks.shape, np.empty(len(values))
+    levels, start = blocks[:, round(share * (size - 1))], 0
+    for row in range(count + 1):
+        middle = row * (len(values) - size) // (count - 1) + size // 2
+        stop, level = middle if row < count else len(values), levels[max(row - 1, 0)]
+        slope = (levels[min(row, count - 1)] - level) / (stop - start)
+        own, out = values[start:stop], left[start:stop]
+        for step in range(len(own)):
+            out[step] = own[step] - (level + slope * step)
+        start = stop
+    return left
 
 
 def _decay(values: Floats, frame_s: float) -> float:
     """Return what is left of a jump after one frame, from lags that white noise does not reach."""
-    centred = values - values.mean()
-    lagged = np.array([centred[lag:] @ centred[: len(centred) - lag] for lag in range(5)])
-    has_signal = min(lagged[1], lagged[1:4].sum()) > 0.1 * lagged[0]
-    ratio = lagged[2:].sum() / lagged[1:4].sum() if has_signal else 0.0
-    return float(np.clip(ratio, *np.exp(-frame_s / np.array(_DECAY_RANGE_S))))
+    centred = values - values.sum() / len(values)
+    lagged = [float(centred[lag:] @ centred[: len(centred) - lag]) for lag in range(5)]
+    has_signal = min(lagged[1], sum(lagged[1:4])) > 0.1 * lagged[0]
+    ratio = sum(lagged[2:]) / sum(lagged[1:4]) if has_signal else 0.0
+    least, most = (math.exp(-frame_s / decay_s) for decay_s in _DECAY_RANGE_S)
+    return min(max(ratio, least), most)
 
 
 @kernel(error_model="numpy")

@@ -106,7 +106,7 @@ def dff(
         baseline = _running_percentile(values[cell], frames, percentile)
         unusable[cell] = (baseline <= 0).any()
         values[cell] = values[cell] / np.where(baseline > 0, baseline, np.nan) - 1
-    _report_unusable(traces, unusable)
+    _report_faint(traces, unusable)
     converted = traces.drop_vars("neuropil", errors="ignore")
     converted["trace"] = (("cell", "time"), values, traces["trace"].attrs | _DFF_ATTRS)
     sentence = f"ΔF/F was taken against percentile {percentile:g} of a running window of {length}."
@@ -140,8 +140,7 @@ def relative_to_baseline(
 ) -> xr.Dataset:
     """Turn some variables of trials into ΔF/F, and report the baselines that do not allow it."""
     _check_fluorescence(data, names[0])
-    _report_unusable(data, np.any(baseline <= 0, axis=0))
-    _report_faint(data, baseline, error)
+    _report_faint(data, np.any(baseline <= _FAINT_ERRORS * error, axis=0))
     divisor = xr.Variable(("trial", "cell"), np.where(baseline > 0, baseline, np.nan))
     converted = {name: data.variables[name] / divisor - 1 for name in names}
     for name, variable in converted.items():
@@ -169,22 +168,11 @@ def _check_fluorescence(data: xr.Dataset, name: str) -> None:
         )
 
 
-def _report_unusable(data: xr.Dataset, unusable: Bools) -> None:
-    if unusable.any():
-        warn(
-            f"The baseline is zero or negative at times in {unusable.sum()} of {len(unusable)} "
-            f"cells of {source_of(data)} ({listing(data['cell'].values[unusable], 20)}), and "
-            "their ΔF/F is NaN there. Check for a detector offset, for too much neuropil "
-            "subtracted, or for traces that are ΔF/F already."
-        )
-
-
-def _report_faint(aligned: xr.Dataset, baseline: Floats, error: Floats) -> None:
-    """Warn of baselines so near zero that dividing by them gives huge, meaningless values."""
-    faint = np.any((baseline > 0) & (baseline < _FAINT_ERRORS * error), axis=0)
+def _report_faint(data: xr.Dataset, faint: Bools) -> None:
     if faint.any():
         warn(
-            f"In some trials of the cells {listing(aligned['cell'].values[faint], 20)} of "
-            f"{source_of(aligned)}, the baseline is within its noise of zero, so ΔF/F can be "
-            "huge. Exclude them, or subtract less neuropil."
+            f"In {faint.sum()} of {len(faint)} cells of {source_of(data)} "
+            f"({listing(data['cell'].values[faint], 20)}) the baseline is at times below zero or "
+            "within its noise of zero, where ΔF/F is NaN or far too large. Check for a detector "
+            "offset, for too much neuropil subtracted, or for traces that are ΔF/F already."
         )

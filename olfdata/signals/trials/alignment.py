@@ -12,7 +12,14 @@ from olfdata.signals.timing.placement import cut_dimension, is_continuous
 from olfdata.signals.timing.presentations import Presentations, presentations
 from olfdata.signals.trials.binning import Bins, sample_means, spike_rates
 from olfdata.signals.trials.unobserved import absent, unrecorded, with_pauses
-from olfdata.signals.windows import Window, as_window, describe, sampling_interval, whole_steps
+from olfdata.signals.windows import (
+    Window,
+    as_window,
+    describe,
+    frame_edges,
+    sampling_interval,
+    whole_steps,
+)
 from olfdata.tables.schemas import TableLike
 
 RATE_ATTRS = {"units": "Hz", "signal": "spike rate"}
@@ -46,7 +53,7 @@ def align(
         Start and stop in seconds from onset, such as ``(-2, 5)``.
     bin_s
         Bin width, which spikes need. Bins begin at the window's start, and a remainder shorter
-        than a bin is left out with a warning. By default, sampled data keep their own interval,
+        than a bin is left out. By default, sampled data keep their own interval,
         with a bin that begins at onset.
     clock_offset_s
         Seconds to add to the onsets. Between two clocks with no known map, it is that map.
@@ -133,7 +140,7 @@ def _bin_starts(
     if bin_s is None:
         if spiking:
             raise InputError("Aligning spikes needs a bin width. Give it with `bin_s=`.")
-        width = interval
+        width, (start, stop) = interval, frame_edges(window, interval)
         times = np.arange(-whole_steps(-start, width), -whole_steps(-stop, width)) * width
     else:
         check_positive(bin_s=bin_s)
@@ -144,11 +151,6 @@ def _bin_starts(
             )
         width = float(bin_s)
         times = start + np.arange(whole_steps(stop - start, width)) * width
-        if len(times) and (remainder := stop - times[-1] - width) > 1e-6 * width:
-            warn(
-                f"The window is not a whole number of {width:g} s bins, so its last "
-                f"{remainder:g} s are left out."
-            )
     if not len(times):
         raise InputError(
             f"`window_s=` ({describe(window)}) is shorter than one bin of {width:g} s. Widen it."

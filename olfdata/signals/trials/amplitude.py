@@ -129,8 +129,8 @@ def _report_late_baseline(spans: Spans) -> None:
     if "baseline_s" in spans and 0 < spans["baseline_s"][1] <= spans["window_s"][0]:
         warn(
             f"The baseline ({describe(spans['baseline_s'])}) reaches past the stimulus's onset, so "
-            "any response in it is subtracted. `baseline_s=` and `window_s=` count from that "
-            "onset, not from the trial's start, so a baseline is usually negative."
+            "responses are understated. `baseline_s=` and `window_s=` count from that onset, not "
+            "from the trial's start, so a baseline is usually negative."
         )
 
 
@@ -223,14 +223,15 @@ def _report_gaps(aligned: xr.Dataset, lost: Bools) -> None:
 def _report_overlaps(onsets_s: Floats, spans: Spans) -> None:
     """Warn where one trial's response window reaches into a span of another trial."""
     ordered, (start, stop) = np.sort(onsets_s), spans["window_s"]
-    slack = edge_tolerance(ordered)
+    slack, mixed = edge_tolerance(ordered), np.zeros(len(ordered), dtype=bool)
     for name, (first, last) in spans.items():
         lags = first - stop + slack, last - start - slack
         others = np.searchsorted(ordered, ordered + lags[1])
-        others -= np.searchsorted(ordered, ordered + lags[0]) + (name == "window_s")
-        if (shared := ordered[others > 0]).size:
-            warn(
-                f"In {len(shared)} of {len(ordered)} trials (the first at {shared[0]:g} s), "
-                f"`{name}=` overlaps the response window of another, so their responses are "
-                "mixed. Shorten the spans, or check the onsets for repeated rows."
-            )
+        mixed |= others > np.searchsorted(ordered, ordered + lags[0]) + (name == "window_s")
+    if mixed.any():
+        warn(
+            f"In {mixed.sum()} of {len(ordered)} trials (the first at {ordered[mixed][0]:g} s), "
+            f"{' or '.join(f'`{name}=`' for name in spans)} overlaps the response window of "
+            "another, whose response is then added or subtracted. Shorten the spans, or check the "
+            "onsets for repeated rows."
+        )

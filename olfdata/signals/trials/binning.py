@@ -46,14 +46,10 @@ class Bins(NamedTuple):
 
 def spike_rates(spikes: xr.Dataset, bins: Bins) -> NDArray[np.float32]:
     """Return the firing rates in Hz, as (trial, cell, bin)."""
-    times = np.ascontiguousarray(spikes["spike_time"].values, dtype=float)
     ids, row_of_id = _cell_lookup(spikes)
-    times, ids, cut_edges = _in_order(spikes, times, ids)
+    times, ids, cut_edges = _in_order(spikes, ids)
     starts = bins.start_s - edge_tolerance(bins.edges_s[:, [0, -1]])
     firsts, lasts = cut_edges[bins.cut], cut_edges[bins.cut + 1]
-    # Searched here, since numba takes longer to compile searchsorted than all the rest.
-    for trial, start in enumerate(starts):
-        firsts[trial] += times[firsts[trial] : lasts[trial]].searchsorted(start)
     rates = np.zeros((len(starts), spikes.sizes["cell"] * bins.number), dtype=np.float32)
 
     def fill(trials: slice) -> bool:
@@ -66,6 +62,12 @@ def spike_rates(spikes: xr.Dataset, bins: Bins) -> NDArray[np.float32]:
             "Select the spikes along with the cells, as olfdata.signals.select_cells does."
         )
     return rates.reshape(len(starts), spikes.sizes["cell"], bins.number)
+
+
+def spikes_in_order(spikes: xr.Dataset) -> tuple[Floats, Ints, Ints]:
+    """Return the spikes' times and cells' rows by cut and then time, and where each cut begins."""
+    rows = pd.Index(spikes["cell"].values).get_indexer(spikes["spike_cell"].values)
+    return _in_order(spikes, rows)
 
 
 def sample_means(values: np.ndarray, times_s: Floats, bins: Bins) -> Floats:
@@ -114,8 +116,9 @@ def _cell_lookup(spikes: xr.Dataset) -> tuple[Ints, Ints]:
     return np.ascontiguousarray(ids, dtype=np.int64), row_of_id
 
 
-def _in_order(spikes: xr.Dataset, times: Floats, ids: Ints) -> tuple[Floats, Ints, Ints]:
+def _in_order(spikes: xr.Dataset, ids: Ints) -> tuple[Floats, Ints, Ints]:
     """Sort spikes by cut and then time, and return where each cut begins."""
+    times = np.ascontiguousarray(spikes["spike_time"].values, dtype=float)
     if "spike_trial" in spikes:
         cuts = pd.Index(spikes["trial"].values).get_indexer(spikes["spike_trial"].values)
         order = np.lexsort((times, cuts))
@@ -147,7 +150,12 @@ def _fill_rates(
     for trial in range(len(starts)):
         start, per_second = starts[trial], 1 / widths[trial]
         counts = rates[trial]
-        for spike in range(firsts[trial], lasts[trial]):
+        # By hand, since numba takes longer to compile searchsorted than all the rest.
+        first, beyond = firsts[trial], lasts[trial]
+        while first < beyond:
+            middle = (first + beyond) // 2
+            first, beyond = (middle + 1, beyond) if times[middle] < start else (first, middle)
+        for spike in range(first, lasts[trial]):
             position = (times[spike] - start) * per_second
             if not position < number:
                 break

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
-from olfdata.core.arrays import Bools, Floats, Strings
+from olfdata.core.arrays import Floats, Strings
 from olfdata.core.checks import check_choice, check_range
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import mean_interval, quantity, with_interval
@@ -64,9 +65,15 @@ def responsiveness(
     testable = trials >= needed
     q_value = adjust_fdr(np.where(testable, p_value, np.nan))
     found = q_value <= fdr
-    _report_few_trials(stimuli, trials, needed)
     if testable.any() and not found.any() and _lacks_power(trials[testable], one_tail, method):
         testable = np.zeros_like(testable)
+    if (few := (trials > 0) & ~testable).any():
+        warn(
+            f"With at most {trials[few].max()} trials, {few.sum()} of {few.size} cell–stimulus "
+            f"pairs (stimuli {listing(stimuli[few.any(axis=1)])}) have too few for a clear "
+            "response to be discovered. Whether they respond is unknown (NaN). Record more "
+            "trials, or estimate the fraction responding, which needs no single discovery."
+        )
     mean = np.nansum(repeats, axis=0) / np.where(trials, trials, np.nan)
     lower, upper = mean_interval(repeats, level)
     units = responses["response"].attrs.get("units", "")
@@ -131,44 +138,19 @@ def _method_for(responses: xr.Dataset, method: str | None) -> str:
 def _report_skew(responses: xr.Dataset, method: str) -> None:
     """Warn where unequal spans let spontaneous events pass for responses."""
     window, baseline = (responses.attrs.get(f"{n}_duration_s") for n in ("window", "baseline"))
-    if window is None or baseline is None:
+    if window is None or baseline is None or method == "counts":
         return
-    if method == "t" and window > 2 * baseline:
+    if window > 2 * baseline or (method == "sign" and not np.isclose(window, baseline)):
         warn(
-            f"The window ({window:g} s) is over twice as long as the baseline ({baseline:g} s), so "
-            "spontaneous events give somewhat more false increases than stated. Lengthen the "
-            "baseline."
-        )
-    if method == "sign" and not np.isclose(window, baseline):
-        warn(
-            f"The sign test holds its level only for a window ({window:g} s) and a baseline "
-            f"({baseline:g} s) of equal length. Make them equal, or use another `method=`."
-        )
-
-
-def _report_few_trials(stimuli: Strings, trials: np.ndarray, needed: int) -> None:
-    few: Bools = (trials > 0) & (trials < needed)
-    if few.any():
-        warn(
-            f"Too few trials for any discovery: {few.sum()} cell–stimulus pairs (stimuli "
-            f"{listing(stimuli[few.any(axis=1)])}) have under {needed}. Whether they respond is "
-            "unknown (NaN), which does not mean that they do not."
+            f"The window ({window:g} s) and the baseline ({baseline:g} s) differ in length, so "
+            f"spontaneous events give the {method} test more false discoveries than stated. Make "
+            "them equal."
         )
 
 
 def _lacks_power(trials: np.ndarray, fdr: float, method: str) -> bool:
-    """Tell, and say, whether finding nothing was to be expected even of a clear responder."""
-    from scipy import stats
-
+    """Tell whether finding nothing was to be expected even of a clear responder."""
     most, threshold = int(trials.max()), fdr / trials.size
     if method == "sign":
-        weak = 0.5**most > threshold
-    else:
-        weak = stats.t.isf(threshold, most - 1) / most**0.5 > _LARGE_EFFECT_SD
-    if weak:
-        warn(
-            f"Nothing was discovered, but {most} trials are too few for a clear response to stand "
-            f"out among {trials.size} tests. Whether cells respond is unknown (NaN). Record more "
-            "trials, or estimate the fraction responding, which needs no single discovery."
-        )
-    return bool(weak)
+        return bool(0.5**most > threshold)
+    return bool(-special.stdtrit(most - 1, threshold) / most**0.5 > _LARGE_EFFECT_SD)

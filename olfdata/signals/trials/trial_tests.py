@@ -14,15 +14,17 @@ _DISPERSION_CONFIDENCE = 0.8
 def t_test(differences: ArrayLike, direction: str = "increase") -> Floats:
     """Return Student's p-values for the mean over the first axis; NaN with under two trials."""
     values = np.asarray(differences, dtype=float)
-    trials = np.isfinite(values).sum(axis=0)
+    measured = np.isfinite(values)
+    trials, total = measured.sum(axis=0), np.sum if measured.all() else np.nansum
     usable = np.where(trials > 1, trials, np.nan)
-    mean = np.nansum(values, axis=0) / usable
-    error = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (usable - 1) / usable)
+    mean = total(values, axis=0) / usable
+    error = np.sqrt(total((values - mean) ** 2, axis=0) / (usable - 1) / usable)
     # Identical values have no spread to judge by, so only their signs count.
     flat = error <= 1e-12 * np.abs(mean)
     statistic = mean / np.where(flat, np.nan, error)
-    tails = special.stdtr(usable - 1, -statistic), special.stdtr(usable - 1, statistic)
-    p_values = _directed(*tails, direction)
+    signed = np.abs(statistic) if direction == "both" else statistic
+    p_values = special.stdtr(usable - 1, signed if direction == "decrease" else -signed)
+    p_values = p_values * (2 if direction == "both" else 1)
     return np.where(flat, sign_test(values, direction), p_values) if flat.any() else p_values
 
 
@@ -79,13 +81,13 @@ def count_test(
 
 def adjust_fdr(p_values: ArrayLike) -> Floats:
     """Return Benjamini and Hochberg's q-values over all the tests that are not NaN."""
-    from scipy import stats
-
-    adjusted = np.array(p_values, dtype=float)
-    tested = ~np.isnan(adjusted)
-    if tested.any():
-        adjusted[tested] = stats.false_discovery_control(adjusted[tested])
-    return adjusted
+    # As scipy.stats.false_discovery_control, which takes half a second to import.
+    p = np.asarray(p_values, dtype=float)
+    order = np.argsort(p, axis=None)[: np.count_nonzero(~np.isnan(p))]  # NaN sorts last
+    scaled = p.ravel()[order] * (len(order) / np.arange(1, len(order) + 1))
+    adjusted = np.full(p.size, np.nan)
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return adjusted.reshape(p.shape)
 
 
 def binomial_tail(hits: np.ndarray, misses: np.ndarray, share: float) -> Floats:

@@ -135,10 +135,8 @@ def test_neuropil_is_near_its_cell_and_clear_of_all_cells():
 def test_rois_that_do_not_fit_the_movie_are_reported():
     movie = movie_of(np.ones((1, 2, 1, 10, 10), np.uint16))
     rois = pd.concat([box("edge", 8, 8, 4), box("away", 20, 0, 2)])
-    with pytest.warns(od.OlfdataWarning) as caught:
+    with pytest.warns(od.OlfdataWarning, match="'edge', 'away' reach beyond.*remains of 'away'"):
         assert extract(movie, rois, plane=1).cell.item() == "edge"
-    assert "'away' have no pixel" in str(caught[0].message)
-    assert "'edge' reach beyond" in str(caught[1].message)
     with pytest.raises(od.OlfdataError, match="plane="):
         extract(movie, rois)
     other = box(1, 0, 0, 2)

@@ -36,8 +36,8 @@ def test_latency_and_phase_each_sharpen_what_is_locked_to_them():
     by_latency, by_phase = locked(ONSETS + 0.055), locked(ONSETS[:-1] + 0.65 * np.diff(ONSETS))
     aligned = align_to_inhalation(by_latency, BREATHS, window_s=(0, 0.1), bin_s=0.01)
     np.testing.assert_allclose(aligned.response.mean("trial")[0], 100 * (np.arange(10) == 5))
-    with pytest.warns(od.OlfdataWarning, match="1 of 60 breaths have no known end"):
-        aligned = align_to_inhalation(by_phase, BREATHS[::-1], phase_bins=10)
+    aligned = align_to_inhalation(by_phase, BREATHS[::-1], phase_bins=10)
+    assert aligned.sizes["trial"] == len(BREATHS) - 1
     counts = aligned.response * aligned.breath_s / 10
     np.testing.assert_allclose(counts.mean("trial")[0], np.arange(10) == 6, atol=1e-6)
     assert aligned.phase[6] == 0.6

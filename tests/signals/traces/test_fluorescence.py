@@ -61,7 +61,7 @@ def test_a_baseline_that_is_not_positive_gives_nan_and_names_the_cells():
 def test_a_baseline_lost_in_its_noise_is_reported():
     raw = traces(np.array([[0.1], [100]]) + np.resize([5, -5], 100))
     aligned = align(raw, pd.DataFrame({"onset_s": [5]}), window_s=(-2, 1))
-    with pytest.warns(od.OlfdataWarning, match="cells '7' of .* within its noise of zero"):
+    with pytest.warns(od.OlfdataWarning, match="'7'.* within its noise of zero"):
         dff(aligned, baseline_s=(-2, 0))
 
 

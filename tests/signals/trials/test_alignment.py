@@ -48,11 +48,24 @@ def test_a_spike_on_every_edge_falls_in_the_bin_that_starts_there(clock_s):
     assert (counts(aligned) == 1).all()
 
 
-def test_a_remainder_is_reported_and_the_other_spikes_are_conserved():
+def test_a_remainder_is_left_out_and_the_other_spikes_are_conserved():
     spikes = make_spikes([1.0, 1.3, 1.89, 1.9, 1.99], [0] * 5, start_s=0, stop_s=3)
-    with pytest.warns(od.OlfdataWarning, match=r"last 0\.1 s are left out"):
-        aligned = align(spikes, onsets(1), window_s=(0, 1), bin_s=0.3)
+    aligned = align(spikes, onsets(1), window_s=(0, 1), bin_s=0.3)
     assert counts(aligned).ravel().tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("rate_hz", [29.97, 30, 30.03])
+def test_a_rate_just_off_its_round_value_gains_and_loses_no_frame(rate_hz):
+    aligned = align(ramp(300, rate_hz), onsets(100 / rate_hz), window_s=(-2, 1.5))
+    found = amplitudes(aligned, baseline_s=(-2, 0), window_s=(0, 1.5)).isel(cell=0, trial=0)
+    assert found.baseline == np.mean(range(40, 100))
+    assert found.baseline + found.response == np.mean(range(100, 145))
+
+
+def test_stimuli_under_an_unknown_heading_are_not_pooled_in_silence():
+    with pytest.warns(od.OlfdataWarning, match="repeats of one.*stimulus=grating"):
+        align(ramp(), onsets(1, 3, 5, grating=[0, 90, 0], end=[2, 4, 6]), window_s=(0, 1))
+    align(ramp(), onsets(1, 3, 5, end=[2, 4, 6], rig="left"), window_s=(0, 1))
 
 
 @pytest.mark.parametrize("times", [[], [0.1]])
@@ -210,8 +223,8 @@ def test_a_trial_in_a_pause_of_acquisition_is_reported():
     ("times", "expected"),
     [
         ((6.1, 2.1, 4.1), []),
-        ((6, 2, 3.5), ["In 1 of 3 trials (the first at 3.5 s), `baseline_s=`"]),
-        ((2, 6, 6), ["In 2 of 3 trials (the first at 6 s), `window_s=`"]),
+        ((6, 2, 3.5), ["In 1 of 3 trials (the first at 3.5 s)"]),
+        ((2, 6, 6), ["In 2 of 3 trials (the first at 6 s)"]),
     ],
 )
 def test_spans_that_reach_into_another_trials_response_are_reported(kind, times, expected):
@@ -223,4 +236,4 @@ def test_spans_that_reach_into_another_trials_response_are_reported(kind, times,
         else:
             aligned = align(ramp(), onsets(*times), window_s=(-2, 3))
             amplitudes(aligned, baseline_s=(-1, 0), window_s=(0, 1))
-    assert [message.partition(" overlaps")[0] for message in messages] == expected
+    assert [message.partition(", `window_s=`")[0] for message in messages] == expected

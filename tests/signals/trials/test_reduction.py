@@ -25,4 +25,4 @@ def test_blocks_of_cells_give_the_responses_and_warnings_of_the_single_steps(mon
         found = reduction.reduce_recording(traces, stimuli, reduction.Reduction((-2, 0), (0, 1)))
     xr.testing.assert_allclose(found, expected, atol=1e-9)
     assert found.attrs == expected.attrs
-    assert len(warnings) == 4 and warnings == expected_warnings
+    assert len(warnings) == 3 and warnings == expected_warnings
