@@ -22,6 +22,7 @@ from olfdata.core.intervals import assemble, bounds_of, proportion_interval, qua
 from olfdata.core.patterns import nan_mean
 from olfdata.core.results import recorded
 from olfdata.sparseness import estimate
+from olfdata.sparseness.estimators.detection import typical_error
 
 # The controls look at a sample of cells, so that their cost does not grow with the recording.
 _FEWEST_CELLS, _MOST_CELLS, _SHAM_CELLS, _THOROUGH = 75, 300, 150, 4
@@ -284,7 +285,9 @@ def _planted(
     if responses is not None:
         if noise is None or noise.sizes["trial"] < 0.8 * responses.sizes["trial"]:
             noise = planting.without_responses(responses, rng)
-        if not math.isnan(error := planting.typical_error(noise)):
+        if not math.isnan(
+            error := typical_error(noise["response"].values, noise["stimulus"].values)
+        ):
             given = settings.amplitudes
             sizes = (
                 planting.sizes_around(error) if given is None else np.unique(given).astype(float)

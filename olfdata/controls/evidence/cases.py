@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from olfdata.controls.evidence.sessions import Simulated, any_session, mistimed
-from olfdata.controls.measures.planting import responding
 from olfdata.controls.measures.session import Session
 from olfdata.controls.running import Settings, check_timing, run_controls
 from olfdata.core.errors import InputError, collect_warnings
@@ -15,6 +14,7 @@ from olfdata.core.intervals import bounds_of
 from olfdata.core.topic.evidence import Case, Outcomes, Recovery, at_least, at_most
 from olfdata.signals.trials.reduction import reduce_recording
 from olfdata.sparseness import estimate
+from olfdata.sparseness.estimators.detection import responding
 
 _KINDS = ("traces", "spikes")
 _ERRORS_TRIED = 5
@@ -62,7 +62,7 @@ def _recall(kind: str, seed: int) -> Outcomes:
     shown = np.array([int(name.split()[1]) for name in responses["stimulus"].values])
     responds = simulated.responds[shown]
     size = np.nanmean(values[responds]) - np.nanmean(values[~responds])
-    passed = responding(values, shown, Settings.alpha, rng, counted=kind == "spikes")
+    passed = responding(values, shown, Settings.alpha, counted=kind == "spikes")
     true = float(passed[simulated.responds[pd.unique(shown)]].mean())
     settings = Settings(thorough=True, amplitudes=[size], seed=seed)
     planted = float(run_controls(Session.of(*simulated[:3]), settings)["recall"][0])

@@ -5,11 +5,9 @@ import math
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Bools, Floats
+from olfdata.core.arrays import Floats
 from olfdata.core.patterns import StimulusMeans, stimulus_means
-from olfdata.sparseness.estimators import common
-from olfdata.sparseness.estimators.noise import resting_noise, standard_error
-from olfdata.sparseness.estimators.response_tests import from_repeats
+from olfdata.sparseness.estimators.detection import responding
 
 _PLANTED_SHARE, _PLANTED_PER_SIZE, _MOST_RUNS = 0.1, 400, 40
 _ENOUGH_IF_ALL_FOUND = 60
@@ -23,13 +21,6 @@ def sizes_around(error: float) -> Floats:
     decades = math.floor(math.log10(error)) + np.arange(-1.0, 3)
     sizes = np.array([float(f"{size:.2g}") for size in np.outer(10**decades, _ROUND).ravel()])
     return np.asarray(sizes[(sizes >= _RANGE_SE[0] * error) & (sizes <= _RANGE_SE[1] * error)])
-
-
-def typical_error(noise: xr.Dataset) -> float:
-    """Return the standard error of a typical cell's mean response; NaN without repeats."""
-    means = _means(noise)
-    errors = standard_error(means, resting_noise(means), own=False)[means.repeats > 1]
-    return float(np.median(errors[errors > 0])) if (errors > 0).any() else math.nan
 
 
 def variability(responses: xr.Dataset, noise: xr.Dataset) -> float:
@@ -90,21 +81,10 @@ def recall(
             window_s = noise.attrs["window_duration_s"]
             added = rng.poisson(added * window_s) / window_s
         values = noise["response"].values + added
-        found.append(responding(values, means.codes, alpha, rng, counted=counted)[planted])
+        found.append(responding(values, means.codes, alpha, counted=counted)[planted])
         if np.size(found) >= _ENOUGH_IF_ALL_FOUND and np.all(found):
             break
     return float(np.mean(found))
-
-
-def responding(
-    values: Floats, stimulus: np.ndarray, alpha: float, rng: np.random.Generator, *, counted: bool
-) -> Bools:
-    """Mark the (stimulus, cell) that pass the test on which the fraction responding rests."""
-    means = stimulus_means(values, stimulus)
-    if not counted:
-        values = common.readings(values, means, np.zeros(len(means.labels), dtype=bool)).best
-        means = stimulus_means(values, stimulus)
-    return np.asarray(from_repeats(values, means, alpha, rng)[0].main.passed == 1)
 
 
 def _means(responses: xr.Dataset) -> StimulusMeans:

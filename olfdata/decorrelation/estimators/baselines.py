@@ -5,6 +5,7 @@ import numpy as np
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.errors import InputError
 from olfdata.core.patterns import StimulusMeans, nan_mean, stimulus_means
+from olfdata.decorrelation.estimators.jackknife import pairs_of
 from olfdata.signals.trials.trial_tests import t_test
 
 _EVIDENCE = 1e-3
@@ -48,11 +49,11 @@ def drift_shift(
     measured = residuals.any(axis=1)
     codes, none = means.codes[measured], np.zeros(len(correlation))
     repeats = np.bincount(codes, minlength=len(signal))
-    errors = residuals[measured] * np.sqrt(repeats * (repeats - 1))[codes, np.newaxis]
     changes = np.diff(codes) != 0
     # In a table that is sorted by stimulus, the order of the trials is lost.
     if 2 * changes.sum() <= len(codes):
         return none
+    errors = residuals[measured] * np.sqrt(repeats * (repeats - 1))[codes, np.newaxis]
     if not t_test((errors[1:] * errors[:-1])[changes].sum(axis=0)) < _EVIDENCE:
         return none
     step = -(-len(codes) // _MOST_TRIALS)
@@ -64,7 +65,7 @@ def drift_shift(
     counted = averaging @ np.diag(_within_stimuli(drift, averaging, codes))
     shared = averaging @ drift @ averaging.T
     left = signal - np.diag(shared) + counted / np.maximum(repeats - 1, 1)
-    first, second = np.triu_indices(len(signal), 1)
+    first, second = pairs_of(len(signal))
     sizes = np.sqrt(
         [np.fmax(own, 1e-300) for own in (signal, np.fmax(left, _LEAST_SIGNAL * signal))]
     )

@@ -155,20 +155,24 @@ def _fit_variance(
     def bounds(variance: float) -> tuple[float, float]:
         return excess(variance)._replace(error=excess(variance).error * widening).interval(level)
 
-    if bounds(0)[1] < 0:
-        warn("The outputs are more correlated than thresholding alone leaves them: no P fits.")
-        return _UNKNOWN
-    if bounds(highest)[0] > 0:
+    if bounds(0)[1] < 0 or bounds(highest)[0] > 0:
         warn(
-            "The outputs are less correlated than any stable random network leaves them: no P "
-            "fits. Reciprocal wiring, or inputs that are far from normal, can do this."
+            "No P fits: the outputs are "
+            + (
+                "more correlated than thresholding alone leaves them."
+                if bounds(0)[1] < 0
+                else "less correlated than any stable random network leaves them. Reciprocal "
+                "wiring, or inputs that are far from normal, can do this."
+            )
         )
         return _UNKNOWN
+    total, count = family.synapses(value)
+    if value > TRUSTED * highest or -total >= count:
+        warn(
+            "The fitted network has so few and strong synapses that the theory overstates its "
+            "decorrelation, so P may be too low."
+        )
     upper = _root(lambda variance: bounds(variance)[1], highest)
-    if np.isinf(upper):
-        warn("The data allow every P up to the limit of stability, so its interval is open above.")
-    if value > TRUSTED * highest:
-        warn("The theory overstates decorrelation in networks this sparse, so P may be too low.")
     return value, _root(lambda variance: bounds(variance)[0], highest), upper
 
 
@@ -194,8 +198,6 @@ def _parameters(
     totals, counts = zip(*map(family.synapses, variance), strict=True)
     if np.isnan(totals[0] + counts[0]):
         return found
-    if -totals[0] >= counts[0]:
-        warn("The fit implies single weights of 1 or more, for which the theory does not hold.")
     corners = [family.threshold(p, f) for p in variance if np.isfinite(p) for f in (low, high)]
     return found | {
         "total_weight": (totals[0], totals[2], totals[1]),

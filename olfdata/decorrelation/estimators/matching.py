@@ -14,9 +14,9 @@ from olfdata.core.errors import InputError, counted, listing, suggestion, warn
 from olfdata.core.kinds import source_of, times_of
 from olfdata.core.labels import are_positions
 from olfdata.core.patterns import stimulus_means
-from olfdata.decorrelation.estimators.activity import allow_for_missed, corrected_count
+from olfdata.decorrelation.estimators.activity import Activity, activity_of
 from olfdata.decorrelation.estimators.comparison import Comparison
-from olfdata.decorrelation.estimators.layers import FEWEST_CELLS
+from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS, pairs_of, zeroed
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
 from olfdata.tables.responses import (
     ResponsesLike,
@@ -78,7 +78,7 @@ def match(
     for responses in (first, second):
         warn_of_concentrations(responses)
     blank = None if blank is None else _find_blank(first, second, blank)
-    names = _common_stimuli(first, second, blank)
+    names, alone = _common_stimuli(first, second, blank)
     parts = [_animals(responses, names, blank) for responses in (first, second)]
     if paired:
         parts[1] = _in_step(*parts)
@@ -88,16 +88,15 @@ def match(
         if paired and len(late.animals) == 1:  # the same cells, so the same ones lack an ROI
             early = early.among(n_output_cells)
     sides = _averaged(early, before_s, "before_s"), _averaged(late, after_s, "after_s")
-    before, after = (side.layer() for side in sides)
-    if fraction_active is not None:
-        check_range("fraction_active", fraction_active, 1e-6, 1)
-    after = allow_for_missed(after, sides[1])
+    before, after, weak = sides[0].layer(), sides[1].layer(), sides[1].layer_if_weak()
     if fraction_active is None:
-        after = corrected_count(after, sides[1], level)
+        activity = activity_of(sides[1], after, weak, level)
     else:
-        after = after.with_active(fraction_active)
-    comparison = Comparison(before, after, paired)
-    _check(comparison, names, min(side.n_cells for side in sides))
+        check_range("fraction_active", fraction_active, 1e-6, 1)
+        activity = Activity(fraction_active)
+    missed = 0.0 if weak is None else zeroed(weak.correlation - after.correlation)
+    comparison = Comparison(before, after, paired, activity, missed)
+    _check(comparison, names, alone, min(side.n_cells for side in sides))
     course = None if late.times_s is None else late
     given = fraction_active is not None
     steps = [_preparation(first, second), *_corrections(*sides, blank), _drift(comparison)]
@@ -113,40 +112,40 @@ def as_amplitudes(data: ResponsesLike) -> xr.Dataset:
 
 def check_active(matched: Matched) -> bool:
     """Tell whether the outputs have a fraction of active cells for a model to work from."""
-    inputs, outputs = matched.comparison.inputs, matched.comparison.outputs
-    if not matched.active_is_given:
-        _check_rectified(matched.outputs)
-    remedy = "Set insignificant responses to zero, or give `fraction_active=`."
-    if not outputs.active > 0:
+    activity, skewness = matched.comparison.activity, matched.comparison.inputs.skewness
+    if not activity.fraction > 0:
         warn(
-            "Output responses are no more often positive than negative, so they have no "
-            f"active fraction to give a model. Check their sign. {remedy}"
+            "Output responses are no more often positive than negative, so they have no active "
+            "fraction to give a model. Check their sign, or give `fraction_active=`."
         )
-    elif outputs.suppressed > _SUPPRESSED:
+        return False
+    doubts = {
+        f"{activity.suppressed:.0%} of the outputs lie below zero, which makes it too high": (
+            activity.suppressed > _SUPPRESSED
+        ),
+        "no output is negative, so one stray event counts as a response and makes it too low": (
+            not matched.active_is_given and _has_rectified_noise(matched.outputs)
+        ),
+    }
+    remedy = " Give `fraction_active=` if it is known." * any(doubts.values())
+    doubts[
+        f"the inputs are far from normal (skewness {skewness:.1f}), which tends to make it too "
+        f"{'high' if skewness > 0 else 'low'}"
+    ] = abs(skewness) > _SKEWED
+    if causes := "; ".join(cause for cause, holds in doubts.items() if holds):
         warn(
-            f"{outputs.suppressed:.0%} of the output responses lie below zero, which thresholding "
-            "cannot produce. The fraction of active cells (positive less negative responses), and "
-            f"any prediction from it, is only rough. {remedy}"
+            "The decorrelation by thresholding is only a guide, as is what follows from it: "
+            f"{causes}.{remedy}"
         )
-    if abs(inputs.skewness) > _SKEWED:
-        warn(
-            f"The input patterns are far from normal (skewness {inputs.skewness:.1f}), "
-            "so what the theory predicts from them is only a guide."
-        )
-    return outputs.active > 0
+    return True
 
 
-def _check_rectified(outputs: Recording) -> None:
-    """Warn where noise can only make a silent cell seem active, since nothing falls below zero."""
+def _has_rectified_noise(outputs: Recording) -> bool:
+    """Tell where noise can only make a silent cell seem active, since nothing falls below zero."""
     if any((values < 0).any() for values, *_ in outputs.animals):
-        return
+        return False
     shares = (stimulus_means(np.sign(values), codes).mean for values, codes, *_ in outputs.animals)
-    if any(((share > 0) & (share < 1)).any() for share in shares):
-        warn(
-            "No output response is negative, and some are zero in only some repeats. One stray "
-            "event then makes a response count as active, so the active fraction and what follows "
-            "from it are unreliable. Give unrectified responses, or `fraction_active=`."
-        )
+    return any(((share > 0) & (share < 1)).any() for share in shares)
 
 
 def _stimuli_of(responses: xr.Dataset) -> list[str]:
@@ -174,7 +173,10 @@ def _find_blank(first: xr.Dataset, second: xr.Dataset, name: str) -> str:
     raise InputError(f"Neither inputs nor outputs have the blank '{name}'. {offer}")
 
 
-def _common_stimuli(first: xr.Dataset, second: xr.Dataset, blank: str | None) -> Strings:
+def _common_stimuli(
+    first: xr.Dataset, second: xr.Dataset, blank: str | None
+) -> tuple[Strings, list[str]]:
+    """Return the stimuli that both have, and those that only one has."""
     before, after = ([n for n in _stimuli_of(own) if n != blank] for own in (first, second))
     common = [name for name in before if name in after]
     if len(common) < 2:
@@ -182,12 +184,7 @@ def _common_stimuli(first: xr.Dataset, second: xr.Dataset, blank: str | None) ->
             f"Inputs and outputs need two stimuli in common. The inputs have {listing(before, 4)}; "
             f"the outputs have {listing(after, 4)}. Give them the same names."
         )
-    if alone := [name for name in before + after if name not in common]:
-        warn(
-            f"Inputs and outputs have {len(common)} stimuli in common. Those that only one has "
-            f"were left out: {listing(alone)}."
-        )
-    return np.array(common, dtype=str)
+    return np.array(common, dtype=str), [name for name in before + after if name not in common]
 
 
 def _check_named(first: xr.Dataset, second: xr.Dataset) -> None:
@@ -268,7 +265,7 @@ def _averaged(recording: Recording, span: Span | None, option: str) -> Recording
     return recording.during(inside)
 
 
-def _check(comparison: Comparison, names: Strings, n_cells: int) -> None:
+def _check(comparison: Comparison, names: Strings, alone: list[str], n_cells: int) -> None:
     usable = comparison.usable
     reasons = "constant, no different from noise, or measured in too few cells or animals"
     if not usable.any():
@@ -276,22 +273,24 @@ def _check(comparison: Comparison, names: Strings, n_cells: int) -> None:
             f"No two patterns can be correlated in both inputs and outputs: they are {reasons}. "
             "Check the responses, or record more repeats."
         )
+    left_out = [f"{listing(alone, 4)}, which only one layer has"] if alone else []
     if not usable.all():
-        kept = np.unique(np.array(np.triu_indices(len(names), 1))[:, usable])
-        lost = listing(np.delete(names, kept))
-        warn(
-            f"{np.sum(~usable)} of {len(usable)} pairs of stimuli were left out, because a pattern "
-            f"is {reasons}{lost and f': {lost}'}."
+        lost = listing(np.delete(names, np.array(pairs_of(len(names)))[:, usable]), 4)
+        left_out.append(
+            f"{np.sum(~usable)} of {len(usable)} pairs, in which a pattern is {reasons}"
+            f"{lost and f' ({lost})'}"
         )
+    if left_out:
+        warn(f"Some stimuli were left out: {'; and '.join(left_out)}.")
     layers = {"inputs": comparison.inputs, "outputs": comparison.outputs}
     if single := [side for side, layer in layers.items() if np.isnan(layer.reliability).all()]:
         warn(
-            f"The {' and '.join(single)} have no repeats, so their reliability and decoding are "
-            "unknown and their correlations are not corrected. Noise lowers correlations, and "
-            "can pass for decorrelation or hide it."
+            f"The {' and '.join(single)} have no repeats, so their correlations are not corrected "
+            "for noise, which lowers them. The decorrelation is too high if the outputs are the "
+            "noisier layer, and too low if the inputs are."
         )
     if n_cells < _FEW_CELLS:
-        warn(f"With {n_cells} cells, intervals of correlations are only approximate.")
+        warn(f"With {n_cells} cells, the intervals of correlations may be too narrow.")
 
 
 def _corrections(inputs: Recording, outputs: Recording, blank: str | None) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
 from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.core.progress import track
@@ -18,6 +17,7 @@ from olfdata.decorrelation.estimators.comparison import (
     most_similar,
 )
 from olfdata.decorrelation.estimators.decoding import decode
+from olfdata.decorrelation.estimators.jackknife import square
 from olfdata.decorrelation.estimators.matching import Matched, check_active, match
 from olfdata.decorrelation.estimators.recordings import Recording
 from olfdata.decorrelation.estimators.rivals import (
@@ -112,16 +112,16 @@ def measure(
         estimates[f"{name}_similar"] = f"{words}, most similar pairs", estimate
     variables = {"threshold_spread": quantity(spread, "spread of thresholds", "input SD")}
     for name, (words, estimate) in estimates.items():
-        limits = (0, 1) if name == "fraction_active" else (-np.inf, np.inf)
+        numbers = [estimate.value, *estimate.interval(level)]
         method = comparison.method
-        if name == "fraction_active" and comparison.outputs.common_signal:
+        if name == "fraction_active" and comparison.activity.common_signal:
             method = "that of the fraction responding, which spans a common signal"
-        value, lower, upper = np.clip([estimate.value, *estimate.interval(level)], *limits)
+        value, lower, upper = np.clip(numbers, 0, 1) if name == "fraction_active" else numbers
         variables |= with_interval(
             name, quantity(value, words), (lower, upper), level=level, method=method
         )
     variables["has_common_signal"] = quantity(
-        comparison.outputs.common_signal, "the outputs share a signal"
+        comparison.activity.common_signal, "the outputs share a signal"
     )
     variables |= _details(matched, similar) | _decoding(matched, decoding, level)
     labels = {"layer": ["input", "output"], "stimulus": matched.stimuli, "other": matched.stimuli}
@@ -146,7 +146,7 @@ def _means(comparison: Comparison, pairs: Pairs, spread: float) -> dict[str, tup
 
 def _details(matched: Matched, similar: Pairs) -> Variables:
     layers, usable = matched.comparison[:2], matched.comparison.usable
-    sides, size = (matched.inputs, matched.outputs), len(matched.stimuli)
+    sides = matched.inputs, matched.outputs
     raw, by_pair = np.array([layer.uncorrected for layer in layers]), ("layer", "stimulus", "other")
     corrected = np.where(usable, [layer.correlation for layer in layers], np.nan)
     reliability = [layer.reliability for layer in layers]
@@ -158,12 +158,12 @@ def _details(matched: Matched, similar: Pairs) -> Variables:
             np.mean((raw[0] - raw[1])[similar.chosen]),
             "decorrelation, most similar pairs, not corrected",
         ),
-        "correlation": quantity(_square(corrected, size), "pattern correlation", dims=by_pair),
+        "correlation": quantity(square(corrected), "pattern correlation", dims=by_pair),
         "correlation_uncorrected": quantity(
-            _square(raw, size), "pattern correlation, not corrected for noise", dims=by_pair
+            square(raw), "pattern correlation, not corrected for noise", dims=by_pair
         ),
         "is_similar": quantity(
-            _square(similar.chosen.astype(float), size) == 1,
+            square(similar.chosen * 1.0) == 1,
             "among the most similar",
             dims=by_pair[1:],
         ),
@@ -171,14 +171,6 @@ def _details(matched: Matched, similar: Pairs) -> Variables:
         "n_cells": quantity([side.n_cells for side in sides], "cells", dims="layer"),
         "n_animals": quantity([len(side.animals) for side in sides], "animals", dims="layer"),
     }
-
-
-def _square(by_pair: Floats, size: int) -> Floats:
-    """Spread values over a symmetric matrix, with NaN on its diagonal."""
-    first, second = np.triu_indices(size, 1)
-    matrix = np.full((*by_pair.shape[:-1], size, size), np.nan)
-    matrix[..., first, second] = matrix[..., second, first] = by_pair
-    return matrix
 
 
 def _decoding(matched: Matched, wanted: bool, level: float) -> Variables:
@@ -202,7 +194,7 @@ def _over_time(
     times = np.asarray(course.times_s)
     found = np.empty((3, 2, len(times)))
     for sample in track(range(len(times)), "Correlating"):
-        moment = comparison._replace(outputs=course.during([sample]).layer())
+        moment = Comparison(comparison.inputs, course.during([sample]).layer(), comparison.paired)
         for row, pairs in enumerate(sets):
             estimate = moment.mean(pairs, outputs=1)
             found[:, row, sample] = estimate.value, *estimate.interval(level)

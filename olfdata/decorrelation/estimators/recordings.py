@@ -11,7 +11,7 @@ from olfdata.core.checks import check_count
 from olfdata.core.errors import InputError
 from olfdata.core.patterns import nan_mean, stimulus_means
 from olfdata.decorrelation.estimators.baselines import by_round
-from olfdata.decorrelation.estimators.layers import Layer, across_animals, measure_layer
+from olfdata.decorrelation.estimators.layers import AcrossAnimals, Layer, OneAnimal
 
 _WEAKEST = 0.25  # of the cells with an ROI
 
@@ -39,6 +39,8 @@ class Animal(NamedTuple):
 
     def with_silent(self) -> Floats:
         """Return the responses, with zeros for the cells that have no ROI."""
+        if not self.n_silent:
+            return self.values
         shown = np.where(np.isfinite(self.values).any(axis=1, keepdims=True), 0, np.nan)
         return np.hstack([self.values, np.repeat(shown, self.n_silent, axis=1)])
 
@@ -84,7 +86,7 @@ class Recording:
         """Divide each cell by its standard deviation, as if all had the same gain."""
         animals = []
         for own in self.animals:
-            gains = np.where(own.spreads > 0, own.spreads, np.inf)
+            gains = np.where((spreads := own.spreads) > 0, spreads, np.inf)
             blank = None if own.blank is None else own.blank / gains
             animals.append(own._replace(values=own.values / gains, blank=blank))
         return replace(self, animals=animals)
@@ -114,6 +116,12 @@ class Recording:
         for animal in self.animals:
             own, in_rounds = animal.less_blank(self.n_stimuli), animal.blank is not None
             layers.append(
-                measure_layer(own.with_silent(), own.codes, self.n_stimuli, in_rounds=in_rounds)
+                OneAnimal(own.with_silent(), own.codes, self.n_stimuli, in_rounds=in_rounds)
             )
-        return layers[0] if len(layers) == 1 else across_animals(layers)
+        return layers[0] if len(layers) == 1 else AcrossAnimals(layers)
+
+    def layer_if_weak(self) -> Layer | None:
+        """Measure them with any cells that have no ROI too weak for one, and not silent."""
+        if not any(own.n_silent for own in self.animals):
+            return None
+        return replace(self, animals=[own.with_weak() for own in self.animals]).layer()

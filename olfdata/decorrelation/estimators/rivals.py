@@ -17,9 +17,11 @@ def threshold_spread(comparison: Comparison) -> float:
     """Return the least SD of the cells' thresholds that leaves outputs as alike as they are."""
     from scipy.optimize import brentq
 
+    inputs, outputs = (layer.correlation[comparison.usable] for layer in comparison[:2])
+
     def excess(spread: float) -> float:
-        pairs = Pairs(comparison.usable)
-        return comparison.predicted(pairs, _thresholding(spread), less_outputs=True).value
+        predicted = _thresholding(spread)(inputs.clip(-1, 1), comparison.activity.fraction)
+        return float(np.mean(predicted - outputs))
 
     if not excess(0) < 0:
         return 0.0
@@ -40,7 +42,8 @@ def by_thresholding(comparison: Comparison, pairs: Pairs, spread: float) -> list
             comparison.predicted(pairs, transfer, less_outputs=True),
         ]
 
-    common, varied = (estimates(_thresholding(own)) for own in (0, spread))
+    common = estimates(_thresholding(0))
+    varied = estimates(_thresholding(spread)) if spread else common
     # This spread is only what would close the gap, so it does not add to the other doubts.
     return [
         one._replace(

@@ -15,10 +15,13 @@ from olfdata.core.topic.evidence import (
     at_least,
     at_most,
     covers,
+    holds,
     unbiased,
 )
+from olfdata.decorrelation.estimators.comparison import Comparison, most_similar
 from olfdata.decorrelation.estimators.decoding import decode
 from olfdata.decorrelation.estimators.fitting import fit
+from olfdata.decorrelation.estimators.layers import OneAnimal
 from olfdata.decorrelation.estimators.measurement import measure
 from olfdata.decorrelation.estimators.potentials import density_ratio
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
@@ -132,8 +135,18 @@ def _measured(circuit: Circuit, session: Session, seed: int) -> Outcomes:
         "finds decorrelation": _excludes_zero(result, "decorrelation"),
         "finds it among the most similar": _excludes_zero(result, "decorrelation_similar"),
         "finds more or less than thresholding": _excludes_zero(result, "excess_decorrelation"),
+        "warns": float(bool(result.attrs["warnings"])),
         "warns of no repeats": float("no repeats" in result.attrs["warnings"]),
     }
+
+
+def _chosen_among_many(seed: int) -> Outcomes:
+    """Choose 10 of 300 pairs that are truly alike, in as few cells as a fly has receptors."""
+    patterns = normal_stimuli(equal_correlations(25, 0.5), n_cells=24, seed=seed)
+    layer = OneAnimal(patterns, np.arange(25), 25)
+    comparison = Comparison(layer, layer, paired=False)
+    found = comparison.mean(most_similar(layer, comparison.usable, 10, seed + 1), inputs=1)
+    return {"input correlation": Recovery(found.value, 0.5, *found.interval(0.95))}
 
 
 def _fitted(circuit: Circuit, inputs: Floats, potentials: Floats) -> Outcomes:
@@ -178,11 +191,12 @@ def _decoded_noise(seed: int) -> Outcomes:
 _THRESHOLDED, _NETWORK = Circuit(0.5), Circuit(-3, -4, 16)
 _RECIPROCAL = Circuit(-3, -4, 28, "reciprocal", size=4000)
 _COVERED = (covers("decorrelation"), covers("most similar"))
+_QUIET = at_most("warns", 0.1)
 CASES = [
     Case(
         "network, the same 300 cells",
         partial(_measured, _NETWORK, Session(cells=300, paired=True)),
-        (*_COVERED, unbiased("decorrelation"), unbiased("fraction active")),
+        (*_COVERED, unbiased("decorrelation"), unbiased("fraction active"), _QUIET),
         quick=20,
     ),
     Case(
@@ -192,6 +206,7 @@ CASES = [
             *_COVERED,
             unbiased("decorrelation"),
             at_most("finds more or less than thresholding", 0.05),
+            _QUIET,
         ),
         quick=20,
     ),
@@ -228,6 +243,11 @@ CASES = [
         partial(_measured, Circuit(1.4, sparse=True), Session(cells=100, repeats=1, noise=(0, 0))),
         _COVERED,
         quick=20,
+    ),
+    Case(
+        "the most similar of 300 pairs, in 24 cells",
+        _chosen_among_many,
+        [holds("input correlation")],
     ),
     Case("decoding pure noise", _decoded_noise, (covers("accuracy", continuous=False),)),
     Case(

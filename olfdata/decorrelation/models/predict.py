@@ -137,7 +137,10 @@ def _theory(state: State, coupling: Coupling, rho: Floats) -> dict[str, Predicti
     ]
     dip = "density of potentials just above the threshold, over that below"
     if isinstance(state, ReciprocalState):
-        warn("Model II is only qualitatively right. Simulate the network for numbers to compare.")
+        warn(
+            "Model II is only qualitatively right, and understates the dip in the potentials. "
+            "Simulate the network for numbers to compare."
+        )
         one, two = state.channel_correlations
         rows += [
             Prediction("density_ratio", dip, 1 / state.self_gain),

@@ -64,12 +64,13 @@ class RandomState:
 
 def threshold_leaving(active: float) -> float:
     """Return the threshold η_x above which this fraction of the cells lie."""
-    return -float(ndtri(np.clip(active, 1e-12, 1 - 1e-12)))
+    return -float(ndtri(min(max(active, 1e-12), 1 - 1e-12)))
 
 
 def thresholding_alone(rho: Floats, active: float) -> Floats:
     """Return the correlations of rates in unconnected cells, of which this fraction is active."""
-    return RandomState(threshold_leaving(active), 0).correlations(rho)[1]
+    potentials, covariances = covariance_curve(threshold_leaving(active))
+    return np.asarray(np.interp(rho, potentials, covariances) / covariances[-1])
 
 
 def solve_random(threshold: float, coupling: Coupling) -> RandomState:

@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.kinds import make
 from olfdata.decorrelation.simulators.recording import stimulus_names
-from olfdata.tables.responses import combine_animals
 
 BLANK = "blank"
 _FAMILY = np.arange(12) // 4
@@ -45,11 +44,11 @@ class Imaging:
 
 def record_layers(setup: Imaging, seed: int) -> list[xr.Dataset]:
     """Return the responses of the inputs and of the outputs."""
-    rng, layers = np.random.default_rng(seed), []
-    for layer in (_inputs, _outputs):
-        animals = {str(name): _labelled(*layer(setup, rng)) for name in range(setup.animals)}
-        layers.append(combine_animals(animals) if setup.animals > 1 else animals["0"])
-    return layers
+    rng = np.random.default_rng(seed)
+    return [
+        _labelled([layer(setup, rng) for _ in range(setup.animals)])
+        for layer in (_inputs, _outputs)
+    ]
 
 
 def _inputs(setup: Imaging, rng: np.random.Generator) -> tuple[Floats, Ints]:
@@ -88,7 +87,17 @@ def _trials(patterns: Floats, setup: Imaging, rng: np.random.Generator) -> tuple
     return patterns[codes] + rng.normal(0, setup.noise_sd, (len(codes), setup.n_cells)), codes
 
 
-def _labelled(values: Floats, codes: Ints) -> xr.Dataset:
-    names = np.array([*stimulus_names(len(_FAMILY)), BLANK])[codes]
-    labels = {"stimulus": ("trial", names), "cell": np.arange(values.shape[1])}
+def _labelled(animals: list[tuple[Floats, Ints]]) -> xr.Dataset:
+    """Join the animals' responses and stimulus codes, each with cells and trials of its own."""
+    blocks, codes = zip(*animals, strict=True)
+    of_trial, of_cell = (
+        np.repeat(np.arange(len(blocks)), [own.shape[axis] for own in blocks]) for axis in (0, 1)
+    )
+    values = np.full((len(of_trial), len(of_cell)), np.nan)
+    values[of_trial[:, np.newaxis] == of_cell] = np.concatenate([own.ravel() for own in blocks])
+    labels = {
+        "stimulus": ("trial", np.array([*stimulus_names(len(_FAMILY)), BLANK])[np.hstack(codes)]),
+        "cell": np.arange(len(of_cell)),
+        "animal": ("trial", of_trial.astype(str)) if len(blocks) > 1 else None,
+    }
     return make("responses", {"response": (("trial", "cell"), values)}, labels)

@@ -8,7 +8,7 @@ from scipy import stats
 import olfdata as od
 from olfdata.decorrelation import measure, normal_stimuli, simulate_snore, threshold_correlation
 from olfdata.decorrelation.estimators.comparison import Comparison, most_similar
-from olfdata.decorrelation.estimators.layers import measure_layer
+from olfdata.decorrelation.estimators.layers import OneAnimal
 from olfdata.decorrelation.simulators.recording import record
 from olfdata.report.text import as_text
 from olfdata.tables.responses import combine_animals
@@ -133,7 +133,7 @@ def test_a_blank_and_an_unmatched_stimulus_are_left_out_by_name():
     result = measure(
         trials(values, 3, 0.5), trials(values, 3, 0.5, 1).isel(trial=slice(15)), seed=0
     )
-    assert "left out: 'f'" in result.attrs["warnings"]
+    assert "left out: 'f', which only one" in result.attrs["warnings"]
     assert "4 of 10 pairs" in result.attrs["warnings"]
     assert result["correlation"].sel(stimulus="c").isnull().all()
 
@@ -248,7 +248,7 @@ def test_pairs_that_shared_noise_favours_are_corrected_for_it():
         shared = 0.4 * np.outer(
             rng.normal(size=30), np.random.default_rng([seed, 1]).normal(size=1000)
         )
-        layer = measure_layer(true[codes] + shared, codes, 6)
+        layer = OneAnimal(true[codes] + shared, codes, 6)
         comparison = Comparison(layer, layer, paired=False)
         pairs = most_similar(layer, comparison.usable, 3, seed)
         plain = layer.correlation[pairs.chosen].mean()
