@@ -16,14 +16,14 @@ from olfdata.core.files import PARTIAL_PREFIX, atomic_file
 from olfdata.core.seeds import ensure_seed
 
 # Marks a folder as a study's own, and keeps a drawn seed for the next run.
-_MARKER = "study.json"
+MARKER = "study.json"
 _WRITTEN = ("result.nc", "report.html", "table.csv", "comparisons.csv", "tasks.csv", "recordings")
 
 
 @contextmanager
 def claimed(out: Path, seed: int | None, force: bool) -> Iterator[int]:
     """Hold the folder for this run, clear up after a killed one, and yield the seed to use."""
-    marker = out / _MARKER
+    marker = out / MARKER
     taken = [name for name in _WRITTEN if (out / name).exists()]
     if taken and not force and not marker.is_file():
         raise OutputError(

@@ -1,5 +1,8 @@
 """Joining the results of a study's recordings, and comparing its conditions."""
 
+from collections import defaultdict
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -34,6 +37,7 @@ def gather(tasks: list[Task], outcomes: list[Outcome], *, seed: int | None = Non
             rows += [[*labels, *row, task.subject, *task.levels.values()] for row in values]
     if warned := [t.recording for t, o in zip(tasks, outcomes, strict=True) if o.warnings]:
         warn(f"Read the warnings on the pages of {listing(dict.fromkeys(warned))}.")
+    _warn_of_copies(tasks, outcomes)
     factors = list(tasks[0].levels)
     columns = [f"factor_{name}" for name in factors]
     estimates = pd.DataFrame(
@@ -65,6 +69,18 @@ def gather(tasks: list[Task], outcomes: list[Outcome], *, seed: int | None = Non
         for name, column in make_table(table).items()
     }
     return xr.Dataset(variables, attrs={"level": _LEVEL})
+
+
+def _warn_of_copies(tasks: list[Task], outcomes: list[Outcome]) -> None:
+    alike: dict[object, dict[Path, str]] = defaultdict(dict)
+    for task, outcome in zip(tasks, outcomes, strict=True):
+        if outcome.inputs:
+            alike[outcome.inputs, repr(task.load)][task.path] = task.recording
+    for names in (names for names in alike.values() if len(names) > 1):
+        warn(
+            f"{listing(names.values())} are copies of one recording. Counting each makes the "
+            "comparisons too sure of themselves. Remove all but one."
+        )
 
 
 def _comparable(estimates: pd.DataFrame) -> np.ndarray:

@@ -80,15 +80,23 @@ class Grouping:
                     f"{where} pairs animals across '{factor}', but none has two levels of it. "
                     "Give each animal one name throughout, or change 'paired'."
                 )
-        alike = defaultdict(set)
-        for subject, _ in animals:
-            alike[tuple(re.findall(r"[^\W\d_]+|[1-9]\d*", subject.casefold()))].add(subject)
-        for names in alike.values():
-            if len(names) > 1:
-                warn(
-                    f"{listing(sorted(names))} count as different animals, and are not paired. If "
-                    "they are one, spell its name alike."
-                )
+            _warn_of_namesakes(
+                {levels[factor] for _, levels in animals}, r"[^\s_]", f"levels of '{factor}'"
+            )
+        _warn_of_namesakes(
+            {subject for subject, _ in animals},
+            r"[^\W\d_]+|[1-9]\d*",
+            "animals, and are not paired",
+        )
+
+
+def _warn_of_namesakes(names: set[str], essential: str, kind: str) -> None:
+    """Point out names that are alike in all that the expression `essential` finds in them."""
+    alike = defaultdict(list)
+    for name in sorted(names):
+        alike[tuple(re.findall(essential, name.casefold()))].append(name)
+    for group in (group for group in alike.values() if len(group) > 1):
+        warn(f"{listing(group)} count as different {kind}. If they are one, spell its name alike.")
 
 
 def condition_of(levels: Mapping[str, str]) -> str:

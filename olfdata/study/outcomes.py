@@ -16,7 +16,10 @@ _RECORD = "fingerprint.json"
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a task ended. `message` is its finding, or what went wrong."""
+    """How a task ended. `message` is its finding, or what went wrong.
+
+    `inputs` is one hash of all its input files, whatever their names.
+    """
 
     status: Literal["done", "unchanged", "failed"]
     message: str
@@ -24,6 +27,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     has_page: bool = False
     controls: dict[str, str] = field(default_factory=dict)
+    inputs: str = ""
 
 
 def record_outcome(
@@ -56,7 +60,8 @@ def standing_outcome(folder: Path, recipe: str, *, pages: bool) -> Outcome | Non
         if not all(Trace(**trace).still_holds(path) for path, trace in paths.items()):
             return None
         estimates = pd.DataFrame(saved["estimates"])
-        warnings, controls = saved["warnings"], saved["controls"]
-        return Outcome("unchanged", saved["message"], estimates, warnings, has_page, controls)
+        return Outcome(
+            **saved | {"status": "unchanged", "estimates": estimates, "has_page": has_page}
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -1,17 +1,17 @@
 """A study file, checked and turned into tasks: one analysis of one recording each."""
 
-import glob
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from olfdata.core.errors import InputError, suggestion, warn
+from olfdata.core.errors import InputError, suggestion
 from olfdata.pipeline.files.reader import PAIRED_OPTIONS, check_options, reading_keys
 from olfdata.pipeline.files.settings import check_keys, check_section, mentions_path, read_settings
 from olfdata.pipeline.options import ANALYSES
 from olfdata.study.grouping import Grouping, condition_of
+from olfdata.study.patterns import matching_paths
 
 _LABELS = ("animal", "condition")
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
@@ -111,7 +111,7 @@ def _tasks(
     keys = {"path": Path, "name": str, "load": dict[str, Any], "analyses": dict[str, Any]}
     check_section(entry, keys | names, where, required=("path",))
     _check_options(entry, where)
-    for path, found in _matches(entry["path"], home, where):
+    for path, found in matching_paths(entry["path"], home, where):
         found |= {"folder": str(path.parent), "stem": path.stem}
         labels = found | {n: _fill(str(entry[n]), found, where) for n in names if n in entry}
         if "animal" not in labels:
@@ -146,42 +146,6 @@ def _overridden(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Join options for loading. An entry's pairs add to the study's."""
     both = shared.keys() & own.keys() & set(PAIRED_OPTIONS)
     return shared | own | {name: shared[name] | own[name] for name in both}
-
-
-def _matches(pattern: str, home: Path, where: str) -> list[tuple[Path, dict[str, str]]]:
-    """Expand a path in which * matches anything, and {label} does too and keeps what it matched."""
-    pieces = re.split(r"(\*\*/|\*|\?|\{[^\W\d]\w*\})", Path(pattern).expanduser().as_posix())
-    if len(pieces) == 1:
-        return [(home / pieces[0], {})]  # if it is missing, that one recording fails
-    wildcards = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
-    shell, expression = "", ""
-    for position, piece in enumerate(pieces):
-        if position % 2 == 0:
-            shell, expression = shell + glob.escape(piece), expression + re.escape(piece)
-        elif piece in wildcards:
-            shell, expression = shell + piece, expression + wildcards[piece]
-        else:
-            name, repeated = piece[1:-1], piece in pieces[:position]
-            shell += "*"
-            expression += f"(?P={name})" if repeated else f"(?P<{name}>[^/]+?)"
-    names = sorted(glob.glob(shell, root_dir=home, recursive=True))  # noqa: PTH207
-    matches = [re.fullmatch(expression, Path(name).as_posix()) for name in names]
-    if not any(matches):
-        raise InputError(f"{where}: nothing in {home} matches '{pattern}'. Check the pattern.")
-    _warn_if_ambiguous([match for match in matches if match], where)
-    return [(home / match[0], match.groupdict()) for match in matches if match]
-
-
-def _warn_if_ambiguous(matches: list[re.Match[str]], where: str) -> None:
-    """Point out labels that come out otherwise if each takes all it can, and not the least."""
-    for match in matches:
-        greedy = re.fullmatch(match.re.pattern.replace("[^/]+?", "[^/]+"), match[0])
-        if greedy and greedy.groupdict() != match.groupdict():
-            reading = ", ".join(f"{name} '{text}'" for name, text in match.groupdict().items())
-            warn(
-                f"{where}: '{match[0]}' fits its pattern in several ways, and was read as "
-                f"{reading}. If that is wrong, spell out more of the path."
-            )
 
 
 def _paths(value: Any, labels: Mapping[str, str], home: Path, where: str) -> Any:

@@ -12,6 +12,7 @@ from olfdata.comparing.matching import circumstances_of
 from olfdata.core.errors import OlfdataError
 from olfdata.core.progress import hide_progress
 from olfdata.core.provenance import trace_provenance
+from olfdata.core.provenance.traces import lines_hash
 from olfdata.core.results import warnings_of
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.workers import one_blas_thread
@@ -62,7 +63,10 @@ class Runner:
         summary = write_result(result, folder, extras=extras, replace=True, page=self.pages)
         estimates = estimate_frame(result, summary).assign(**circumstances_of(result))
         warnings, controls = warnings_of(result), control_row(result)
-        outcome = Outcome("done", summary.finding, estimates, warnings, self.pages, controls)
+        inputs = lines_hash(entry["sha256"] for entry in json.loads(result.attrs["inputs"]))
+        outcome = Outcome(
+            "done", summary.finding, estimates, warnings, self.pages, controls, inputs
+        )
         record_outcome(folder, self._recipe(task), traces, outcome)
         return outcome
 

@@ -57,6 +57,12 @@ def test_a_name_spelt_in_two_ways_is_not_unpaired_in_silence(write, tmp_path):
         read_study(write(FACTORS + 'paired = ["drug"]'))
 
 
+def test_a_level_spelt_in_two_ways_is_pointed_out(write, tmp_path):
+    (tmp_path / "wt/fly1_on.csv").rename(tmp_path / "wt/fly1_On.csv")
+    with pytest.warns(od.OlfdataWarning, match="'On', 'on' count as different levels of 'drug'"):
+        read_study(write(FACTORS + 'paired = ["drug"]'))
+
+
 @pytest.mark.parametrize(
     ("top", "entry", "message"),
     [

@@ -93,7 +93,9 @@ def test_a_study_gives_a_tidy_table_and_paired_comparisons(study, serial):
 def test_only_changed_recordings_are_redone(cli, study):
     assert statuses(cli, study) == ["done"] * 4
     shutil.copy(study.parent / "data/m1_awake.csv", study.parent / "data/m2_awake.csv")
-    assert statuses(cli, study) == ["unchanged", "unchanged", "done", "unchanged"]
+    rerun = cli("run", study, "--workers", 1, "--json").json
+    assert rerun["task_status"] == ["unchanged", "unchanged", "done", "unchanged"]
+    assert "'data/m1_awake.csv', 'data/m2_awake.csv' are copies" in str(rerun["attrs"]["warnings"])
     study.write_text(STUDY.replace("sparseness]", "sparseness]\nlevel = 0.9"))
     assert statuses(cli, study) == ["done"] * 4
     assert statuses(cli, study, "--force") == ["done"] * 4
@@ -125,6 +127,15 @@ def test_a_path_that_fits_in_two_ways_is_pointed_out(study):
     (study.parent / "data/m1_awake.csv").rename(study.parent / "data/m_1_awake.csv")
     with pytest.warns(od.OlfdataWarning, match="read as animal 'm', condition '1_awake'"):
         read_study(study)
+
+
+def test_a_folder_that_lacks_its_recording_is_named(study):
+    for path in ("m1/r.csv", "m2/r (1).csv", "results/study.json"):
+        (study.parent / path).parent.mkdir()
+        (study.parent / path).touch()
+    study.write_text(STUDY.replace("data/{animal}_{condition}.csv", "{animal}/r.csv"))
+    with pytest.warns(od.OlfdataWarning, match="no 'r.csv' in 'data', 'm2', so"):
+        assert [task.animal for task in read_study(study).tasks] == ["m1"]
 
 
 def test_a_bad_recording_is_reported_and_its_old_result_is_not_used(cli, study):
