@@ -1,6 +1,7 @@
 """Time each job beside its peers, check that the answers agree, and print Markdown tables."""
 
 import argparse
+import contextlib
 import importlib
 import os
 import pickle
@@ -12,36 +13,43 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 from benchmarks import jobs
 from benchmarks.contender import Measurement
 from benchmarks.job import Job
 
+_SAMPLE_S = 0.02
 COLUMNS = {
     "peers": ["Job", "olfdata", "Peak", "Peer", "Peer's time", "Peer's peak", "Ratio", "Target"],
     "alone": ["Job", "First call", "Later calls", "Peak", "Tenfold job", "Limits"],
 }
 
 
-def contend(module: str, index: int, contender: str, inputs: Path, *, cold: bool) -> Measurement:
+def contend(module: str, index: int, contender: str, inputs: Path, calls: int = 8) -> Measurement:
     output = inputs.with_name("measurement.pickle")
-    cache = {"NUMBA_CACHE_DIR": str(inputs.with_name("numba"))} if cold else {}
-    arguments = [module, str(index), contender, str(inputs), str(output)]
-    subprocess.run(
-        [sys.executable, "-m", "benchmarks.contender", *arguments],
-        check=True,
-        env=os.environ | cache,
-    )
-    return Measurement(*pickle.loads(output.read_bytes()))
+    cache = {"NUMBA_CACHE_DIR": str(inputs.with_name("numba"))} if contender == "ours" else {}
+    arguments = [module, str(index), contender, str(calls), str(inputs), str(output)]
+    command, private = [sys.executable, "-m", "benchmarks.contender", *arguments], 0
+    with psutil.Popen(command, env=os.environ | cache) as process:
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                memory = process.memory_info()
+                private = max(private, memory.rss - getattr(memory, "shared", 0))
+            time.sleep(_SAMPLE_S)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return Measurement(*pickle.loads(output.read_bytes()))._replace(private_mb=private / 1e6)
 
 
 def time_job(module: str, index: int, job: Job, folder: Path, tables: dict[str, list]) -> None:
     inputs, stored = job.prepare(folder), folder / "inputs.pickle"
     stored.write_bytes(pickle.dumps(inputs))
     # An empty cache shows the cost of compiling; a second process shows ordinary use.
-    first_s = contend(module, index, "ours", stored, cold=True).first_s
-    ours = contend(module, index, "ours", stored, cold=True)
+    first_s = contend(module, index, "ours", stored, calls=1).first_s
+    ours = contend(module, index, "ours", stored)
     for number, peer in enumerate(job.peers):
-        theirs = contend(module, index, str(number), stored, cold=False)
+        theirs = contend(module, index, str(number), stored)
         peer.check(inputs, ours.answer, theirs.answer)
         ratio = theirs.best_s * peer.scale / ours.best_s
         target = (
@@ -56,13 +64,14 @@ def time_job(module: str, index: int, job: Job, folder: Path, tables: dict[str, 
     growth = ""
     if job.tenfold:
         stored.write_bytes(pickle.dumps(job.tenfold(folder)))
-        large = contend(module, index, "ours", stored, cold=True)
+        large = contend(module, index, "ours", stored)
         growth = f"{large.best_s / ours.best_s:.1f}× time, {large.peak_mb / ours.peak_mb:.1f}× peak"
     limits = [
         verdict(f"{limit:g} {unit}", value < limit)
         for limit, value, unit in (
             (job.limit_s, ours.best_s, "s"),
             (job.limit_mb, ours.peak_mb, "MB"),
+            (job.limit_private_mb, ours.private_mb, f"MB private ({ours.private_mb:,.0f})"),
         )
         if limit
     ]

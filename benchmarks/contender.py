@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.job import Timed
 
-_REPEATS, _ENOUGH_S = 7, 6.0
+_ENOUGH_S, _LONG_S = 4.0, 20.0
 
 
 class Measurement(NamedTuple):
@@ -19,18 +19,19 @@ class Measurement(NamedTuple):
     first_s: float
     best_s: float
     peak_mb: float
+    private_mb: float = 0.0
 
 
-def measure(run, inputs) -> Measurement:
-    """Time the first call, which imports and compiles, apart from the best of the later ones."""
-    times, answer = [], None
-    while len(times) <= _REPEATS and sum(times[1:]) < _ENOUGH_S:
+def measure(run, inputs, most_calls: int) -> Measurement:
+    """Time the first call, which imports and compiles, and the best of all calls."""
+    times, spent, answer = [], [], None
+    while len(times) < most_calls and sum(spent[1:]) < _ENOUGH_S and sum(spent) < _LONG_S:
         answer = None  # or two answers would count towards the peak
         start = time.perf_counter()
         answer = run(inputs)
-        times.append(time.perf_counter() - start)
-        if isinstance(answer, Timed):
-            answer, times[-1] = answer.answer, answer.seconds
+        spent.append(time.perf_counter() - start)
+        times.append(answer.seconds if isinstance(answer, Timed) else spent[-1])
+    answer = answer.answer if isinstance(answer, Timed) else answer
     return Measurement(answer, times[0], min(times), peak_mb())
 
 
@@ -41,12 +42,12 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def main(module: str, index: str, peer: str, inputs: str, output: str) -> None:
+def main(module: str, index: str, peer: str, most_calls: str, inputs: str, output: str) -> None:
     warnings.simplefilter("ignore")
     job = importlib.import_module(module).JOBS[int(index)]
     run = job.ours if peer == "ours" else job.peers[int(peer)].run
     with Path(inputs).open("rb") as stream:
-        measurement = measure(run, pickle.load(stream))
+        measurement = measure(run, pickle.load(stream), int(most_calls))
     Path(output).write_bytes(pickle.dumps(tuple(measurement)))
 
 

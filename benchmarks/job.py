@@ -51,6 +51,8 @@ class Job:
         to the folder that it is given; what it returns must survive pickling, as must answers.
     ours
         Does the job through olfdata's public functions.
+    limit_private_mb
+        A limit that leaves out the mapped pages of files, which the system can reclaim.
     tenfold
         Like `prepare`, for a job ten times as large.
     """
@@ -61,4 +63,5 @@ class Job:
     peers: Sequence[Peer] = ()
     limit_s: float | None = None
     limit_mb: float | None = None
+    limit_private_mb: float | None = None
     tenfold: Callable[[Path], Any] | None = None

@@ -12,7 +12,6 @@ from benchmarks.commands import olfdata
 from benchmarks.job import Job, Peer, Timed
 from olfdata.report.folder import write_data
 
-RECORDINGS = 10
 STUDY = """
 seed = 0
 out = "results"
@@ -23,7 +22,7 @@ path = "tables/{animal}.csv"
 """
 
 
-def prepare(folder, recordings=RECORDINGS):
+def prepare(folder, recordings=10):
     for package in (od, od.loaders):  # as installing does
         compileall.compile_dir(Path(package.__file__).parent, quiet=2)
     (folder / "tables").mkdir(exist_ok=True)
@@ -52,15 +51,30 @@ def check(folder, printed, _):
     assert b"respon" in printed
 
 
-def for_each_recording(*flags):
+def study(*flags):
     def run(folder):
-        start = time.perf_counter()
-        olfdata("run", folder / "study.toml", "--workers", 1, *flags)
-        return Timed(None, (time.perf_counter() - start) / RECORDINGS)
+        return olfdata("run", folder / "study.toml", *flags)
 
     return run
 
 
+def for_each_recording(*flags):
+    """Share out all of a study's time, its overview's too."""
+
+    def run(folder):
+        start = time.perf_counter()
+        study(*flags)(folder)
+        return Timed(None, (time.perf_counter() - start) / len(list(folder.glob("tables/*"))))
+
+    return run
+
+
+def analysed(folder):
+    study("--no-pages")(prepare(folder, 100))
+    return folder
+
+
+ONE_CORE = ("--workers", 1)
 JOBS = [
     Job(
         "`olfdata sparseness` on a small table",
@@ -68,13 +82,29 @@ JOBS = [
         small_table,
         [Peer("only importing xarray", import_xarray, check, target=1 / 1.6, external=True)],
     ),
-    Job("a study, for each small recording", prepare, for_each_recording("--force"), limit_s=0.5),
     Job(
-        "the same without pages",
-        prepare,
-        for_each_recording("--force", "--no-pages"),
-        limit_s=0.1,
-        tenfold=functools.partial(prepare, recordings=10 * RECORDINGS),
+        "a study of 20 small tables, for each, on one core",
+        functools.partial(prepare, recordings=20),
+        for_each_recording("--force", *ONE_CORE),
+        limit_s=0.5,
     ),
-    Job("the same, unchanged", prepare, for_each_recording("--no-pages"), limit_s=0.02),
+    Job(
+        "a study of 40, for each, on all cores",
+        functools.partial(prepare, recordings=40),
+        for_each_recording("--force"),
+        limit_s=0.5,
+    ),
+    Job(
+        "a study of 100 without pages, for each, on one core",
+        functools.partial(prepare, recordings=100),
+        for_each_recording("--force", "--no-pages", *ONE_CORE),
+        limit_s=0.1,
+    ),
+    Job("the same, unchanged", analysed, for_each_recording("--no-pages"), limit_s=0.02),
+    Job(
+        "a whole study of 10 without pages",
+        prepare,
+        study("--force", "--no-pages", *ONE_CORE),
+        tenfold=functools.partial(prepare, recordings=100),
+    ),
 ]

@@ -50,7 +50,7 @@ JOBS = [
         prepare_suite2p,
         from_suite2p,
         limit_s=8,
-        limit_mb=1000,
+        limit_private_mb=1000,
     ),
     Job(
         "sparseness, 1,000 cells, 50 odours, 6 repeats",
