@@ -110,7 +110,8 @@ def test_a_command_on_a_table_imports_no_library_that_it_does_not_use(tmp_path):
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert "pandas" in imported
-    assert not imported & {"numba", "matplotlib", "scipy.stats", "statsmodels", "dask.array"}
+    slow = {"numba", "matplotlib", "scipy.stats", "statsmodels", "dask.array", "numpy.f2py"}
+    assert not imported & slow
 
 
 def test_importing_and_building_the_help_load_no_heavy_library():

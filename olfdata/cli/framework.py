@@ -14,7 +14,7 @@ import typer
 from olfdata.cli.declared import Reading
 from olfdata.cli.flags import with_flags
 from olfdata.cli.output import Output
-from olfdata.cli.startup import defer_dask
+from olfdata.cli.startup import defer_imports
 from olfdata.core.errors import OlfdataError, OlfdataWarning
 
 
@@ -24,7 +24,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     members = {name: found for name, p in own.items() if (found := _members(p.annotation))}
 
     def run(context: typer.Context, **values: Any) -> None:
-        defer_dask()
+        defer_imports()
         from olfdata.core.provenance import trace_provenance
 
         flags = {str(p.name): p.opts[0] for p in context.command.params if p.opts[0][0] == "-"}

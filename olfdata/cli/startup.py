@@ -20,7 +20,27 @@ def start_program() -> None:
 
 
 @functools.cache
-def defer_dask() -> None:
+def defer_imports() -> None:
+    """Put off the slow imports that our libraries make without needing them."""
+    _defer_dask()
+    import numpy
+
+    # SciPy copies all of NumPy's names, which loads its Fortran wrapper and its test helpers.
+    for name in ("f2py", "testing"):
+        vars(numpy).setdefault(name, _DeferredModule(f"numpy.{name}"))
+
+
+class _DeferredModule:
+    """Imports a module when one of its attributes is first asked for."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(importlib.import_module(self._name), attribute)
+
+
+def _defer_dask() -> None:
     """Keep xarray from importing dask merely to ask whether an array is one of dask's.
 
     That import takes as long as xarray's own, and until it has happened the answer is no. Where
