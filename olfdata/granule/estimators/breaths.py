@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from olfdata.core.arrays import Floats, Ints
-from olfdata.granule.estimators.sniffs import Sniffs, recorded_span
+from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.granule.estimators.sniffs import Sniffs
+from olfdata.granule.estimators.trains import Trains
 from olfdata.signals.timing.inhalation import breath_lengths
 from olfdata.signals.timing.presentations import Presentations
-from olfdata.signals.trials.binning import Bins, spike_rates
-from olfdata.signals.trials.unobserved import unrecorded
+from olfdata.signals.trials.binning import Bins
 from olfdata.signals.windows import EDGE_TOLERANCE_S
 
 REST_S = 1.0  # before the odour, unless a baseline is given
@@ -34,19 +33,14 @@ class Breaths(NamedTuple):
         """Each breath's place among those of its trial, from 0."""
         return np.arange(len(self.trial)) - np.searchsorted(self.trial, self.trial)
 
-    def binned(
-        self, spikes: xr.Dataset, width_s: Floats | float, number: int
-    ) -> tuple[Floats, Floats]:
-        """Return counts (breath, cell, bin) from inhalation, and the seconds observed in each."""
-        widths = np.broadcast_to(width_s, self.start_s.shape).astype(float)
-        bins = Bins(self.start_s, widths, number, self.cut)
-        start, stops = recorded_span(spikes)
-        first = np.maximum(self.from_s, start) - EDGE_TOLERANCE_S
-        last = np.fmin(np.minimum(self.until_s, stops[self.cut]), self.start_s + self.length_s)
-        inside = bins.edges_s[:, :-1] >= first[:, np.newaxis]
-        inside &= bins.edges_s[:, 1:] <= last[:, np.newaxis] + EDGE_TOLERANCE_S
-        seconds = widths[:, np.newaxis] * (inside & ~unrecorded(spikes, bins).any(axis=1))
-        return np.rint(spike_rates(spikes, bins) * seconds[:, np.newaxis]), seconds
+    def bins(self, trains: Trains, width_s: Floats | float, number: int) -> tuple[Bins, Bools]:
+        """Return bins from each inhalation, and which (breath, bin) lie in the span that counts."""
+        bins = Bins(self.start_s, width_s * np.ones(len(self.cut)), number, self.cut)
+        first = np.maximum(self.from_s, trains.start_s) - EDGE_TOLERANCE_S
+        last = np.minimum(self.until_s, trains.stops_s[self.cut])
+        last = np.fmin(last, self.start_s + self.length_s) + EDGE_TOLERANCE_S
+        edges = bins.edges_s
+        return bins, (edges[:, :-1] >= first[:, np.newaxis]) & (edges[:, 1:] <= last[:, np.newaxis])
 
 
 class Breathing(NamedTuple):

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.errors import InputError
 from olfdata.granule.estimators.breaths import Breaths
-from olfdata.granule.estimators.sniffs import Sniffs, recorded_span
+from olfdata.granule.estimators.sniffs import Sniffs
+from olfdata.granule.estimators.trains import Trains
+from olfdata.signals.trials.unobserved import unrecorded
 
 BIN_S = 0.01
 # A resting cell may keep its phase as breaths shorten, or its latency, or something between.
@@ -34,16 +35,18 @@ class Profile(NamedTuple):
 
 
 def profile(
-    spikes: xr.Dataset, breaths: Breaths, width_s: Floats | float, shape: tuple[int, int]
+    trains: Trains, breaths: Breaths, width_s: Floats | float, shape: tuple[int, int]
 ) -> Profile:
     """Sum each trial's breaths, for a `shape` of (trial, bin)."""
-    counts, seconds = breaths.binned(spikes, width_s, shape[1])
+    bins, inside = breaths.bins(trains, width_s, shape[1])
+    inside &= ~unrecorded(trains.spikes, bins).any(axis=1)
     member = (breaths.trial == np.arange(shape[0])[:, np.newaxis]).astype(float)
-    return Profile(np.tensordot(member, counts, 1), member @ seconds)
+    counts = np.tensordot(member, trains.counts(bins) * inside[:, np.newaxis], 1)
+    return Profile(counts, member @ (bins.width_s[:, np.newaxis] * inside))
 
 
 def from_resting_breaths(
-    spikes: xr.Dataset, rest: Breaths, odour: Breaths, seen: Profile
+    trains: Trains, rest: Breaths, odour: Breaths, seen: Profile
 ) -> list[Profile]:
     """Lay the resting breaths over the sniffs in each way; none if too few were recorded.
 
@@ -55,7 +58,7 @@ def from_resting_breaths(
     partner = first + rest.rank % np.bincount(odour.trial)[rest.trial]
     ratio = np.nan_to_num(rest.length_s / odour.length_s[partner], nan=1.0)
     shape, least = (len(seen.seconds), seen.seconds.shape[1]), _THINNEST_REST * seen.seconds.sum(0)
-    by_phase, *others = (profile(spikes, rest, BIN_S * ratio**power, shape) for power in _STRETCHES)
+    by_phase, *others = (profile(trains, rest, BIN_S * ratio**power, shape) for power in _STRETCHES)
     if (by_phase.seconds.sum(axis=0) < least).any():
         return []
     profiles = [by_phase]
@@ -69,19 +72,19 @@ def from_resting_breaths(
 
 
 def baseline_span(
-    spikes: xr.Dataset, sniffs: Sniffs, baseline_s: tuple[float, float] | None, length_s: float
+    trains: Trains, sniffs: Sniffs, baseline_s: tuple[float, float] | None, length_s: float
 ) -> Floats:
     """Return each trial's start and stop of the baseline, by default just before inhalation."""
     if baseline_s is not None:
         return np.asarray(np.add.outer(baseline_s, sniffs.onset_s))
     inhaled = sniffs.inhalation_s
-    start = np.clip(recorded_span(spikes)[0], inhaled - length_s, inhaled)
+    start = np.clip(trains.start_s, inhaled - length_s, inhaled)
     if (start == inhaled).all():
         raise InputError("Nothing was recorded before the inhalations. Give `baseline_s=`.")
     return np.array([start, inhaled])
 
 
-def from_flat_baseline(spikes: xr.Dataset, sniffs: Sniffs, span_s: Floats, number: int) -> Profile:
+def from_flat_baseline(trains: Trains, sniffs: Sniffs, span_s: Floats, number: int) -> Profile:
     """Share the spikes of each trial's baseline out evenly over `number` bins."""
-    counts, seconds = sniffs.counts(spikes, *span_s), span_s[1] - span_s[0]
+    counts, seconds = sniffs.counts(trains, *span_s), span_s[1] - span_s[0]
     return Profile(*(np.repeat(v[..., np.newaxis] / number, number, -1) for v in (counts, seconds)))

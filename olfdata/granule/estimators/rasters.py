@@ -7,20 +7,20 @@ import xarray as xr
 
 from olfdata.core.intervals import quantity
 from olfdata.granule.estimators.breaths import Breaths
-from olfdata.signals.traces.selection import select_cells
+from olfdata.granule.estimators.trains import Trains
 
 _STEP_S, _SHOWN_S = 0.001, 0.4
 _MOST_BREATHS = 40  # of each kind
 
 
 def raster_variables(
-    spikes: xr.Dataset, examples: Mapping[str, tuple[str, int, Breaths, Breaths]], reach_s: float
+    trains: Trains, examples: Mapping[str, tuple[str, int, Breaths, Breaths]], reach_s: float
 ) -> dict[str, xr.DataArray]:
     """Lay out examples, each a stimulus, a cell's position, and its resting and odour breaths."""
     steps = round(max(reach_s, _SHOWN_S) / _STEP_S)
     rows, latencies, owners = list[tuple[int, int, float]](), [], []
     for example, (_, cell, rest, odour) in enumerate(examples.values()):
-        own = select_cells(spikes, np.arange(spikes.sizes["cell"]) == cell)
+        own = trains.of_cell(cell)
         whole = (rest.start_s >= rest.from_s) & (rest.start_s + rest.length_s <= rest.until_s)
         kinds = (rest, whole), (odour, odour.rank == 0), (odour, odour.rank > 0)
         for sniff, (breaths, of_kind) in enumerate(kinds):
@@ -29,7 +29,8 @@ def raster_variables(
                 continue
             chosen = chosen[np.argsort(breaths.length_s[chosen], kind="stable")]
             shown = Breaths._make(values[chosen] for values in breaths)
-            row, step = np.nonzero(shown.binned(own, _STEP_S, steps)[0][:, 0])
+            bins, inside = shown.bins(trains, _STEP_S, steps)
+            row, step = np.nonzero(inside & (own.counts(bins)[:, 0] > 0))
             latencies.append(np.round(step * _STEP_S, 3))
             owners.append(row + len(rows))
             rows += [(example, sniff, length) for length in shown.length_s]
@@ -38,7 +39,7 @@ def raster_variables(
     return {
         "raster_class": quantity(list(examples), "class of response", dims="example"),
         "raster_stimulus": quantity(stimuli, "stimulus", dims="example"),
-        "raster_cell": quantity(spikes["cell"].values[list(cells)], "cell", dims="example"),
+        "raster_cell": quantity(trains.spikes["cell"].values[list(cells)], "cell", dims="example"),
         "raster_example": quantity(of_row["example"], "example", dims="breath"),
         "raster_sniff": quantity(of_row["sniff"], "0 at rest, 1 first, 2 later", dims="breath"),
         "raster_length_s": quantity(of_row["length_s"], "length of the breath", "s", "breath"),

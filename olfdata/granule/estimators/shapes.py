@@ -4,11 +4,12 @@ A transient is a brief stretch that stands above the expected rate and above its
 sustained response is what remains when any stretch that could hold a transient is cut out.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Bools, Floats
 from olfdata.granule.estimators.expectation import BIN_S, Profile
 from olfdata.signals.trials.trial_tests import binomial_tail, t_test
 
@@ -47,6 +48,7 @@ class Excess:
         self.resting_hz, self.rate_hz = rest.rate_hz, odour.rate_hz - rest.rate_hz
         self._leverage = self.seconds / np.maximum(rest.seconds.sum(axis=0), 1e-12)
         self._residuals = odour.residuals - self._leverage * rest.residuals
+        self._by_trial = len(self._residuals) * self._residuals + self.seen - self.expected
 
     @property
     def misfit(self) -> float:
@@ -64,87 +66,119 @@ class Excess:
 
     def shape(self, *, repeating: bool) -> Shape:
         """Test each cell. Where sniffs are `repeating`, the start of one follows another's end."""
-        number = len(self.seconds)
-        lasting = [self._lasting(direction) for direction in ("increase", "decrease")]
-        widths = [width for width in _WIDTHS if 2 * width <= number]
-        scans = [self._scan(width, repeating & (lasting[0] > _HINT)) for width in widths]
-        rise, drop, flanks = (np.hstack(parts) for parts in zip(*scans, strict=True))
-        tests = 2 * sum(number / width for width in widths)  # overlapping stretches count for less
-        peak = np.maximum(tests * rise, _FLANK_TESTS * flanks)
-        peak, rise, drop = (p.min(axis=1).clip(max=1) for p in (peak, tests * rise, tests * drop))
-        return Shape(peak, lasting[0], lasting[1], rise, drop)
-
-    def _scan(self, width: int, may_wrap: np.ndarray) -> tuple[Floats, Floats, Floats]:
-        """Return p-values (cell, start) of a rise, of a drop, and of standing above both flanks."""
-        number, flank = len(self.seconds), max(width, _FLANK)
-        starts = np.arange(number - width + 1)
-        lag = np.arange(number)[:, np.newaxis] - starts
-        inside, before = (lag >= 0) & (lag < width), (lag < 0) & (lag >= -flank)
-        after, around = ((own >= width) & (own < width + flank) for own in (lag, lag % number))
+        lasting_rise, lasting_drop = self._lasting()
+        stretches = _stretches(len(self.seconds))
+        inside, tests = stretches.inside, stretches.tests
         seen, expected = self.seen @ inside, self.expected @ inside
         leverage = (self._leverage * self.seconds) @ inside / (self.seconds @ inside + 1e-12) + 1e-9
         # Bursts and changes of state scatter the counts more than chance would.
-        scatter = (self._residuals @ inside).var(axis=0, ddof=1).sum(axis=1) * len(self._residuals)
-        dispersion = np.maximum(
-            scatter / np.maximum((seen + leverage * expected).sum(axis=1), 1), 1
+        scatter = len(self._residuals) * np.tensordot(self._residuals, inside, 1).var(
+            axis=0, ddof=1
         )
-        dispersion = dispersion[:, np.newaxis]
+        alike = stretches.of_same_width
+        dispersion = np.maximum(
+            scatter @ alike / np.maximum((seen + leverage * expected) @ alike, 1), 1
+        )
         counts, share = (
             (seen / dispersion, expected / leverage / dispersion),
             1 / (1 + 1 / leverage),
         )
+        rise, drop = (
+            tests * _small_tail(*counts, share),
+            tests * _small_tail(*counts[::-1], 1 - share),
+        )
 
-        def above(other: np.ndarray) -> Floats:
-            return self._above(inside, other, dispersion, leverage)
+        def above(flank: Floats, wanted: Bools) -> Floats:
+            return self._above(inside, flank, dispersion, leverage, wanted & (rise < 1))
 
-        ends = after.sum(axis=0) >= _SHORTEST_FLANK
-        fall = np.where(ends, above(after), 1.0)
-        fall = np.where(may_wrap[:, np.newaxis], above(around), fall)
-        flanks = np.maximum(fall, np.where(starts > _EARLIEST, above(before), 0.0))
-        return binomial_tail(*counts, share), binomial_tail(*counts[::-1], 1 - share), flanks
+        wraps = (repeating & (lasting_rise > _HINT))[:, np.newaxis]
+        ends, early = stretches.after.sum(axis=0) >= _SHORTEST_FLANK, stretches.start <= _EARLIEST
+        fall = np.minimum(above(stretches.after, ends & ~wraps), above(stretches.around, wraps))
+        flanks = np.maximum(fall, np.where(early, 0, above(stretches.before, ~early)))
+        peak = np.maximum(rise, _FLANK_TESTS * flanks)
+        peak, rise, drop = (p.min(axis=1).clip(max=1) for p in (peak, rise, drop))
+        return Shape(peak, lasting_rise, lasting_drop, rise, drop)
 
     def _above(
-        self, inside: np.ndarray, other: np.ndarray, dispersion: Floats, leverage: Floats
+        self, inside: Floats, other: Floats, dispersion: Floats, leverage: Floats, wanted: Bools
     ) -> Floats:
         """Test against an odour that adds one rate to both stretches, or multiplies both."""
-        seen, expected, seconds = (
-            np.array([values @ inside, values @ other])
-            for values in (self.seen, self.expected, self.seconds[np.newaxis] + 1e-12)
-        )
+        p_values, (cell, start) = np.ones(wanted.shape), np.nonzero(wanted)
+        both = np.array([inside, other])
+        seen, expected = ((own @ both)[:, cell, start] for own in (self.seen, self.expected))
+        seconds = ((self.seconds + 1e-12) @ both)[:, start]
         added = expected + seconds * (seen - expected).sum(axis=0) / seconds.sum(axis=0)
         nulls = added.clip(1e-9), expected + _FLOOR_HZ * seconds
         share = np.maximum(*(null[0] / null.sum(axis=0) for null in nulls))
         resting = np.minimum(expected.sum(axis=0) / np.maximum(seen.sum(axis=0), 1), 1)
-        hits, misses = seen / (dispersion * (1 + leverage * resting))
-        return binomial_tail(hits, misses, share)
+        hits, misses = seen / (dispersion[cell, start] * (1 + leverage[start] * resting))
+        p_values[cell, start] = binomial_tail(hits, misses, share)
+        return p_values
 
-    def _lasting(self, direction: str) -> Floats:
-        """Test for a change that outlasts half the sniff, or that comes late and stays."""
+    def _lasting(self) -> Floats:
+        """Test for a rise, and a drop, that outlasts half the sniff or comes late and stays."""
         # The last latencies, which few sniffs reach, would leave too little to test.
         number = int(max(np.sum(self.seconds >= 0.6 * self.seconds.max()), 0.7 * len(self.seconds)))
         lag = np.subtract.outer(np.arange(number), np.arange(number)) % number
         longest = max(number // 2, min(_BRIEF, 3 * number // 4))
-        p_values = self._without_any(lag < longest, np.ones(number, dtype=bool), direction)
+        p_values = self._without_any(lag < longest, np.ones(number, dtype=bool))
         late = np.arange(number) >= 0.4 * number
         if late.sum() < 1.3 * _BRIEF:
-            return np.asarray(p_values)
+            return p_values
         end = (np.arange(number) >= 0.8 * number)[:, np.newaxis]
-        stays = np.maximum(
-            self._without_any(lag < _BRIEF, late, direction),
-            t_test(self._rates(end), direction)[:, 0],
-        )
+        stays = np.maximum(self._without_any(lag < _BRIEF, late), _weakest(self._rates(end)))
         return np.asarray(np.minimum(p_values, stays))
 
-    def _without_any(self, cuts: np.ndarray, within: np.ndarray, direction: str) -> Floats:
-        """Return the largest p-value of what is left `within` by each of the `cuts` (bin, cut)."""
-        left, removed = self._rates(~cuts & within[:, np.newaxis]), self._rates(cuts)
-        p_values, tail = (t_test(v, direction).max(axis=1) for v in (left, left - _TAIL * removed))
-        return np.asarray(np.where(tail > _HINT, np.maximum(p_values, tail), p_values))
+    def _without_any(self, cuts: Bools, within: Bools) -> Floats:
+        """Return the largest p-values of what is left `within` by each of the `cuts` (bin, cut)."""
+        left = self._rates(~cuts & within[:, np.newaxis])
+        p_values, tail = _weakest(left), _weakest(left - _TAIL * self._rates(cuts))
+        return np.where(tail > _HINT, np.maximum(p_values, tail), p_values)
 
-    def _rates(self, stretches: np.ndarray) -> Floats:
+    def _rates(self, stretches: Bools) -> Floats:
         """Return values (trial, cell, stretch) whose mean is the excess rate, with its error."""
-        stretches = np.pad(stretches, ((0, len(self.seconds) - len(stretches)), (0, 0)))
-        weights = stretches / np.maximum(self.seconds @ stretches, 1e-12)
-        return np.asarray(
-            (len(self._residuals) * self._residuals + self.seen - self.expected) @ weights
-        )
+        weights = np.zeros((len(self.seconds), stretches.shape[1]))
+        weights[: len(stretches)] = stretches
+        return np.tensordot(self._by_trial, weights / np.maximum(self.seconds @ weights, 1e-12), 1)
+
+
+class _Stretches(NamedTuple):
+    """The stretches in which to look for a peak, and their flanks, as (bin, stretch)."""
+
+    inside: Floats
+    before: Floats
+    after: Floats
+    around: Floats  # after it, and on into the next sniff
+    start: np.ndarray
+    of_same_width: Floats  # (stretch, stretch)
+    tests: float
+
+
+@functools.lru_cache(maxsize=8)
+def _stretches(number: int) -> _Stretches:
+    widths = [width for width in _WIDTHS if 2 * width <= number]
+    start, width = np.array([(s, w) for w in widths for s in range(number - w + 1)]).T
+    lag, flank = np.arange(number)[:, np.newaxis] - start, np.maximum(width, _FLANK)
+    after, around = (1.0 * ((own >= width) & (own < width + flank)) for own in (lag, lag % number))
+    inside, before = 1.0 * ((lag >= 0) & (lag < width)), 1.0 * ((lag < 0) & (lag >= -flank))
+    tests = 2 * sum(number / own for own in widths)  # overlapping stretches count for less
+    return _Stretches(
+        inside, before, after, around, start, 1.0 * np.equal.outer(width, width), tests
+    )
+
+
+def _small_tail(hits: Floats, misses: Floats, share: Floats) -> Floats:
+    """Return binomial tails, and 1 for those too large to matter, as they are slow to compute."""
+    p_values, usual = np.ones(hits.shape), (hits + misses) * share
+    far = hits > usual + 0.5 * np.sqrt(usual * (1 - share))
+    p_values[far] = binomial_tail(hits[far], misses[far], np.broadcast_to(share, far.shape)[far])
+    return p_values
+
+
+def _weakest(rates: Floats) -> Floats:
+    """Return the largest p-values over stretches (direction, cell), of a rise and of a drop."""
+    mean, square = rates.mean(axis=0), np.einsum("tcs,tcs->cs", rates, rates)
+    # This rises with Student's t, so only two stretches of each cell need the test.
+    score, cells = mean / np.sqrt(square + 1e-300), np.arange(len(mean))
+    least, most = (rates[:, cells, own] for own in (score.argmin(axis=1), score.argmax(axis=1)))
+    return t_test(np.stack([least, -most], axis=1))

@@ -11,10 +11,11 @@ from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.errors import InputError, suggestion, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
+from olfdata.granule.estimators.trains import Trains
 from olfdata.signals.timing.inhalation import first_breaths
 from olfdata.signals.timing.placement import cut_dimension
 from olfdata.signals.timing.presentations import Presentations, presentations
-from olfdata.signals.trials.binning import Bins, spike_rates
+from olfdata.signals.trials.binning import Bins
 from olfdata.signals.trials.unobserved import absent, unrecorded
 from olfdata.signals.windows import EDGE_TOLERANCE_S
 from olfdata.tables.schemas import TableLike
@@ -46,27 +47,10 @@ class Sniffs:
             raise InputError(f"There is no stimulus '{unknown[0]}' to exclude. {offer}")
         return self.select(~np.isin(self.stimulus, list(names)))
 
-    def counts(self, spikes: xr.Dataset, start_s: Floats, stop_s: Floats) -> Floats:
+    def counts(self, trains: Trains, start_s: Floats, stop_s: Floats) -> Floats:
         """Count spikes (trial, cell) in a span of each trial, which may be empty."""
         width = np.maximum(stop_s - start_s, EDGE_TOLERANCE_S / 10)
-        rates = spike_rates(spikes, Bins(start_s, width, 1, self.cut))[..., 0]
-        return np.asarray(np.rint(rates * width[:, np.newaxis]))
-
-
-def recorded_span(spikes: xr.Dataset) -> tuple[float, Floats]:
-    """Return when recording began and when each cut ended, or else the extent of the spikes."""
-    times = spikes["spike_time"].values
-    if not len(times):
-        raise InputError(f"{source_of(spikes)} holds no spikes.")
-    start = spikes.attrs.get(
-        "start_s", min(times.min(), 0.0) if "spike_trial" in spikes else times.min()
-    )
-    stop = (
-        spikes["trial_stop_s"].values
-        if "trial_stop_s" in spikes
-        else spikes.attrs.get("stop_s", times.max())
-    )
-    return float(start), np.broadcast_to(stop, spikes.sizes.get("trial", 1)).astype(float)
+        return trains.counts(Bins(start_s, width, 1, self.cut))[..., 0]
 
 
 def first_sniffs(spikes: xr.Dataset, breaths: Presentations, stimuli: "TableLike | None") -> Sniffs:
@@ -88,24 +72,24 @@ def first_sniffs(spikes: xr.Dataset, breaths: Presentations, stimuli: "TableLike
 def _between_odours(shown: Presentations, inhaled_s: Floats) -> tuple[Floats, Floats]:
     """Return when the odour before each has cleared, halfway to it, and when its own ends."""
     duration = shown.labels["duration_s"].values if "duration_s" in shown.labels else np.nan
-    frame = pd.DataFrame({"cut": shown.cut, "on": shown.onset_s, "off": shown.onset_s + duration})
-    frame["felt"] = np.fmax(frame["off"], inhaled_s)
-    in_order = frame.sort_values("on").groupby("cut")
-    clean = (in_order["felt"].shift(1) + frame["on"]).sort_index() / 2
-    offset = np.fmin(frame["off"], in_order["on"].shift(-1).sort_index())
-    return clean.fillna(-np.inf).to_numpy(), offset.fillna(np.inf).to_numpy()
-
-
-def recorded_after(sniffs: Sniffs, spikes: xr.Dataset) -> Floats:
-    """Return for how long recording went on after each first inhalation."""
-    return np.asarray(recorded_span(spikes)[1][sniffs.cut] - sniffs.inhalation_s)
+    order = np.lexsort((shown.onset_s, shown.cut))
+    on, off, follows = (
+        shown.onset_s[order],
+        (shown.onset_s + duration)[order],
+        np.diff(shown.cut[order]) == 0,
+    )
+    clean, offset = np.full(len(on), -np.inf), np.full(len(on), np.inf)
+    clean[1:][follows] = ((np.fmax(off, inhaled_s[order])[:-1] + on[1:]) / 2)[follows]
+    offset[:-1][follows] = on[1:][follows]
+    back = np.argsort(order)
+    return clean[back], np.fmin(off, offset)[back]
 
 
 def within_recording(
-    sniffs: Sniffs, spikes: xr.Dataset, reach_s: float, baseline_s: tuple[float, float] | None
+    sniffs: Sniffs, trains: Trains, reach_s: float, baseline_s: tuple[float, float] | None
 ) -> Sniffs:
     """Keep the trials that were recorded for `reach_s` after their own or any shuffled latency."""
-    start, stops = recorded_span(spikes)
+    spikes, start, stops = trains.spikes, trains.start_s, trains.stops_s
     left_s = stops[sniffs.cut] + EDGE_TOLERANCE_S - reach_s - sniffs.onset_s
     latency = sniffs.inhalation_s - sniffs.onset_s
     missed_s = start - EDGE_TOLERANCE_S - sniffs.onset_s

@@ -5,7 +5,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.errors import InputError, warn
+from olfdata.core.errors import InputError
 from olfdata.core.intervals import proportion_interval, quantity, with_interval
 from olfdata.core.progress import track
 from olfdata.core.results import recorded
@@ -116,11 +116,8 @@ def invert_curve(
     # Where the curve is flat, many thresholds fit: the interval takes in all of them.
     lower = _first_reaching(interval.values[0], fractions, thresholds)
     upper = -_first_reaching(-interval.values[1], -fractions[::-1], -thresholds[::-1])
-    if may_adapt:
+    if may_adapt or interval.values[1] >= fractions[-1]:  # it may be that no granule cell fires
         upper = np.inf
-    elif interval.values[1] >= fractions[-1]:
-        upper = np.inf
-        warn("The data allow that no granule cell fires, so the threshold has no upper limit.")
     estimate = _first_reaching(min(fraction, fractions[-1]), fractions, thresholds)
     fitted = with_interval(
         "threshold",

@@ -19,7 +19,8 @@ from olfdata.granule.estimators.breaths import Breathing, Breaths
 from olfdata.granule.estimators.expectation import BIN_S
 from olfdata.granule.estimators.rasters import raster_variables
 from olfdata.granule.estimators.shapes import Excess, Shape
-from olfdata.granule.estimators.sniffs import Sniffs, first_sniffs, recorded_after, within_recording
+from olfdata.granule.estimators.sniffs import Sniffs, first_sniffs, within_recording
+from olfdata.granule.estimators.trains import Trains
 from olfdata.granule.estimators.verdicts import Found, clearest, report_few_draws, verdicts
 from olfdata.granule.estimators.windows import Windows, compare_windows, follows_breathing, locking
 from olfdata.signals.timing.inhalation import read_breaths
@@ -129,24 +130,25 @@ def transients(
     spikes, rng = as_recording(as_kind(spikes, "spikes")), np.random.default_rng(seed)
     listed = read_breaths(spikes, inhalations)
     sniffs = first_sniffs(spikes, listed, stimuli)
+    trains = Trains.of(spikes)
     breathing, reach_s = Breathing.of(listed, sniffs), windows.late[1]
     sniffs = sniffs.without([exclude] if isinstance(exclude, str) else exclude or ())
     if not windows.fixed:
-        reach_s = max(reach_s, _reach_s(spikes, sniffs, breathing))
-    sniffs = within_recording(sniffs, spikes, reach_s, windows.baseline)
+        reach_s = max(reach_s, _reach_s(trains, sniffs, breathing))
+    sniffs = within_recording(sniffs, trains, reach_s, windows.baseline)
     groups = _by_stimulus(sniffs)
     breaths = [(breathing.at_rest(g, windows.baseline), breathing.of_odour(g)) for g in groups]
     measures = []
     for group, (rest, odour) in track(list(zip(groups, breaths, strict=True)), "Testing stimuli"):
-        measure = compare_windows(spikes, group, windows)
-        measure |= locking(spikes, group, windows, reach_s, draws, rng)
+        measure = compare_windows(trains, group, windows)
+        measure |= locking(trains, group, windows, reach_s, draws, rng)
         measure["excited"] = np.heaviside(measure["late_hz"] - measure["baseline_hz"], 0)
         if not windows.fixed:
-            measure |= _by_shape(spikes, group, rest, odour, windows, reach_s)
+            measure |= _by_shape(trains, group, rest, odour, windows, reach_s)
         measures.append(measure | {"n_trials": np.asarray(len(group.cut))})
     found = {name: np.array([measure[name] for measure in measures]) for name in measures[0]}
     _report_silence(found)
-    doubt = _doubt(spikes, sniffs, found, sum(len(rest.trial) for rest, _ in breaths))
+    doubt = _doubt(trains, sniffs, found, sum(len(rest.trial) for rest, _ in breaths))
     variables = _labelled(found) | verdicts(found, fdr, level, doubted=bool(doubt))
     report_few_draws(found, variables["transient"].values, fdr, draws)
     names = [str(group.stimulus[0]) for group in groups]
@@ -154,7 +156,7 @@ def transients(
         kind: (names[stimulus], cell, *breaths[stimulus])
         for kind, (stimulus, cell) in clearest(found, variables).items()
     }
-    variables |= raster_variables(spikes, examples, reach_s)
+    variables |= raster_variables(trains, examples, reach_s)
     coords = {
         "stimulus": names,
         "cell": spikes["cell"].values,
@@ -176,13 +178,13 @@ def _sniff_s(odour: Breaths) -> float:
     return float(np.clip(np.nanquantile(lengths, 0.75), _SHORTEST_SNIFF_S, _LONGEST_SNIFF_S))
 
 
-def _reach_s(spikes: xr.Dataset, sniffs: Sniffs, breathing: Breathing) -> float:
+def _reach_s(trains: Trains, sniffs: Sniffs, breathing: Breathing) -> float:
     """Return the longest sniff of any stimulus, as far as nine in ten trials were recorded."""
     if not len(sniffs.cut):
         return 0.0
     groups = (sniffs.select(sniffs.stimulus == name) for name in pd.unique(sniffs.stimulus))
     longest = max(_sniff_s(breathing.of_odour(group)) for group in groups)
-    left_s = float(np.quantile(recorded_after(sniffs, spikes), 0.1))
+    left_s = float(np.quantile(trains.stops_s[sniffs.cut] - sniffs.inhalation_s, 0.1))
     return BIN_S * whole_steps(max(min(longest, left_s), BIN_S), BIN_S)
 
 
@@ -203,7 +205,7 @@ def _by_stimulus(sniffs: Sniffs) -> list[Sniffs]:
 
 
 def _by_shape(
-    spikes: xr.Dataset,
+    trains: Trains,
     sniffs: Sniffs,
     rest: Breaths,
     odour: Breaths,
@@ -212,12 +214,12 @@ def _by_shape(
 ) -> Found:
     """Test one stimulus. A response must stand out from every account of the resting rate."""
     trials, number = len(sniffs.cut), whole_steps(min(_sniff_s(odour), reach_s), BIN_S)
-    seen = expectation.profile(spikes, odour, BIN_S, (trials, number))
-    resting = expectation.from_resting_breaths(spikes, rest, odour, seen)
+    seen = expectation.profile(trains, odour, BIN_S, (trials, number))
+    resting = expectation.from_resting_breaths(trains, rest, odour, seen)
     n_resting = len(rest.trial) if resting else 0
     if not resting:
-        span_s = expectation.baseline_span(spikes, sniffs, windows.baseline, windows.late[1])
-        resting = [expectation.from_flat_baseline(spikes, sniffs, span_s, number)]
+        span_s = expectation.baseline_span(trains, sniffs, windows.baseline, windows.late[1])
+        resting = [expectation.from_flat_baseline(trains, sniffs, span_s, number)]
     accounts = sorted((Excess(seen, own) for own in resting), key=lambda own: own.misfit)
     shapes = [own.shape(repeating=len(odour.trial) > 1.5 * trials) for own in accounts]
     best, sure = accounts[0], Shape(*np.max(shapes, axis=0))
@@ -241,10 +243,10 @@ def _by_shape(
     }
 
 
-def _doubt(spikes: xr.Dataset, sniffs: Sniffs, found: Found, n_resting: int) -> str:
+def _doubt(trains: Trains, sniffs: Sniffs, found: Found, n_resting: int) -> str:
     """Name what keeps a resting rhythm from being told from responses, if there is one."""
     compared = "n_resting_breaths" in found and found["n_resting_breaths"].all()
-    if compared or not follows_breathing(spikes, sniffs):
+    if compared or not follows_breathing(trains, sniffs):
         return ""
     could = "n_resting_breaths" not in found and n_resting >= len(sniffs.cut)
     cause = "windows" if could else "recording"

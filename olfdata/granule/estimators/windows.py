@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_positive, check_range
 from olfdata.core.errors import InputError, warn
 from olfdata.core.intervals import monte_carlo_p_value
-from olfdata.core.kernels import blocks
-from olfdata.core.progress import track
+from olfdata.core.kernels import blocks, map_threads
+from olfdata.core.progress import progress
 from olfdata.granule.estimators.expectation import baseline_span
-from olfdata.granule.estimators.sniffs import Sniffs, recorded_span
-from olfdata.signals.trials.binning import Bins, spike_rates
+from olfdata.granule.estimators.sniffs import Sniffs
+from olfdata.granule.estimators.trains import Trains
+from olfdata.signals.trials.binning import Bins
 from olfdata.signals.trials.trial_tests import adjust_fdr, t_test
 from olfdata.signals.windows import as_window, whole_steps
 
 _EARLY_S, _LATE_S = (0.0, 0.1), (0.1, 0.2)
-_VALUES_PER_BLOCK = 10_000_000
+_VALUES_PER_BLOCK = 250_000
 _BEFORE_S, _PARTS = 0.24, 3
 _SURELY = 0.01
 
@@ -57,11 +57,11 @@ class Windows:
         return np.round(self.early[0] + self.bin_s * np.arange(count, dtype=np.float64), 12)
 
 
-def compare_windows(spikes: xr.Dataset, sniffs: Sniffs, windows: Windows) -> dict[str, Floats]:
+def compare_windows(trains: Trains, sniffs: Sniffs, windows: Windows) -> dict[str, Floats]:
     """Return each cell's rate in the three windows, and the p-values of their differences."""
     spans = {n: np.add.outer(getattr(windows, n), sniffs.inhalation_s) for n in ("early", "late")}
-    spans["baseline"] = baseline_span(spikes, sniffs, windows.baseline, np.ptp(windows.late))
-    counts = {name: sniffs.counts(spikes, *span) for name, span in spans.items()}
+    spans["baseline"] = baseline_span(trains, sniffs, windows.baseline, np.ptp(windows.late))
+    counts = {name: sniffs.counts(trains, *span) for name, span in spans.items()}
     lengths = {name: (stop - start)[:, np.newaxis] for name, (start, stop) in spans.items()}
 
     def p_value(window: str, other: str, direction: str) -> Floats:
@@ -79,11 +79,11 @@ def compare_windows(spikes: xr.Dataset, sniffs: Sniffs, windows: Windows) -> dic
     }
 
 
-def follows_breathing(spikes: xr.Dataset, sniffs: Sniffs) -> bool:
+def follows_breathing(trains: Trains, sniffs: Sniffs) -> bool:
     """Tell whether any cell's rate changes in the breath that ends at the first inhalation."""
     edges = np.add.outer(np.linspace(-_BEFORE_S, 0, _PARTS + 1), sniffs.inhalation_s)
-    edges = np.maximum(edges, np.minimum(recorded_span(spikes)[0], sniffs.inhalation_s))
-    counts = np.array([sniffs.counts(spikes, *edges[part : part + 2]) for part in range(_PARTS)])
+    edges = np.maximum(edges, np.minimum(trains.start_s, sniffs.inhalation_s))
+    counts = np.array([sniffs.counts(trains, *edges[part : part + 2]) for part in range(_PARTS)])
     shares = np.diff(edges, axis=0) / np.maximum(edges[-1] - edges[0], 1e-12)
     departures = (counts - shares[..., np.newaxis] * counts.sum(axis=0)).swapaxes(0, 1)
     # Student's test overrates a part that holds no spike at all, so only surpluses count.
@@ -91,7 +91,7 @@ def follows_breathing(spikes: xr.Dataset, sniffs: Sniffs) -> bool:
 
 
 def locking(
-    spikes: xr.Dataset,
+    trains: Trains,
     sniffs: Sniffs,
     windows: Windows,
     reach_s: float,
@@ -100,34 +100,37 @@ def locking(
 ) -> dict[str, Floats]:
     """Compare each cell's modulation with that under latencies shuffled between trials."""
     latency, number = sniffs.inhalation_s - sniffs.onset_s, len(windows.bin_starts(reach_s))
-    latencies = np.vstack([latency, rng.permuted(np.tile(latency, (draws, 1)), axis=1)])
-    shape = (len(latency), spikes.sizes["cell"], number)
+    latencies = np.vstack([rng.permuted(np.tile(latency, (draws, 1)), axis=1), latency])
 
-    def mean_rates(block: slice) -> Floats:
+    def modulated(block: slice) -> tuple[Floats, Floats]:
+        """Return each draw's modulation (draw, cell), and the sum of their rates (cell, bin)."""
         starts = (sniffs.onset_s + latencies[block] + windows.early[0]).ravel()
-        bins = Bins(
-            starts, np.full(len(starts), windows.bin_s), number, np.resize(sniffs.cut, len(starts))
+        widths, cuts = np.full(len(starts), windows.bin_s), np.resize(sniffs.cut, len(starts))
+        rates = trains.counts(Bins(starts, widths, number, cuts), pooled=len(latency))
+        rates /= len(latency) * windows.bin_s
+        mean, square = (
+            rates @ np.ones(number) / number,
+            np.einsum("dcb,dcb->dc", rates, rates) / number,
         )
-        return np.asarray(
-            spike_rates(spikes, bins).reshape(-1, *shape).sum(axis=1) / len(latency), float
-        )
+        advance(len(rates))
+        return (square - mean**2) / np.maximum(mean, 1e-12), rates.sum(axis=0)
 
-    parts = blocks(draws + 1, _VALUES_PER_BLOCK // int(np.prod(shape)) + 1)
-    rates = np.concatenate([mean_rates(block) for block in track(parts, "Shuffling inhalations")])
-    modulation = rates.var(axis=2) / np.maximum(rates.mean(axis=2), 1e-12)
-    p_value = monte_carlo_p_value(
-        np.sum(modulation[1:] >= modulation[0] * (1 - 1e-5), axis=0), draws
-    )
+    parts = blocks(draws, _VALUES_PER_BLOCK // (trains.n_cells * number) + 1)
+    with progress("Shuffling inhalations", draws + 1) as advance:
+        (seen,), aligned_hz = modulated(slice(draws, None))
+        each, summed_hz = zip(*map_threads(modulated, parts), strict=True)
+    shuffled = np.concatenate(each)
+    p_value = monte_carlo_p_value(np.sum(shuffled >= seen * (1 - 1e-5), axis=0), draws)
     if latency.std() < windows.bin_s:
         warn(
             "Inhalation follows the stimulus at nearly the same latency in every trial, so locking "
             "to the one cannot be told from locking to the other, and transients are not tested."
         )
         p_value[:] = np.nan
-    by_chance = modulation[1:].mean(axis=0)
+    by_chance = shuffled.mean(axis=0)
     return {
-        "sharpness": modulation[0] / np.where(by_chance > 0, by_chance, np.nan),
+        "sharpness": seen / np.where(by_chance > 0, by_chance, np.nan),
         "p_sharpness": p_value,
-        "aligned_hz": rates[0],
-        "shuffled_hz": rates[1:].mean(axis=0),
+        "aligned_hz": aligned_hz,
+        "shuffled_hz": np.sum(summed_hz, axis=0) / draws,
     }

@@ -39,7 +39,7 @@ def _detect(seed: int, *, fit: bool = False, **conditions: Any) -> Outcomes:
     result = transients(
         data["spikes"], data["inhalations"], data["stimuli"], draws=199, seed=for_test
     )
-    outcomes: dict[str, Recovery | float] = {}
+    outcomes: dict[str, Recovery | float] = {"warns": float(bool(warnings_of(result)))}
     if fit:
         measured = fractions_by_criterion(result, _CRITERION, 0.95, STEADY)
         fitted = invert_curve(_model_curve(**_SMALL_BULB, gain=1.0), measured)
@@ -72,7 +72,7 @@ def _sniffed(setup: Sniffing, seed: int) -> xr.Dataset:
 
 def _classify(seed: int, setup: Sniffing) -> Outcomes:
     result = _sniffed(setup, seed)
-    return {
+    return {"warns": float(bool(warnings_of(result)))} | {
         kind: Recovery.of(result, f"fraction_{kind}", getattr(setup, kind))
         for kind in ("transient", "sustained")
     }
@@ -113,6 +113,7 @@ def _fit(seed: int, threshold: float, synapses: int = _SYNAPSES) -> Outcomes:
 
 
 _FEW_FALSE = [at_most(f"false discoveries, {kind}", 0.05) for kind in ("transient", "sustained")]
+_QUIET = at_most("warns", 0.1)
 _AT_REST = Sniffing(transient=0, sustained=0, tuned=0.6)
 _SNIFFING = {
     "brief and lasting responses, breathing at 3 Hz": Sniffing(),
@@ -134,6 +135,7 @@ CASES = [
             *_FEW_FALSE,
             at_least("recall of drops over 25 Hz", 0.9),
             covers("threshold", continuous=False),
+            _QUIET,
         ],
         quick=15,
     ),
@@ -157,7 +159,12 @@ CASES = [
         3,
     ),
     *(
-        Case(name, partial(_classify, setup=setup), [holds("transient"), holds("sustained")], 8)
+        Case(
+            name,
+            partial(_classify, setup=setup),
+            [holds("transient"), holds("sustained"), _QUIET],
+            8,
+        )
         for name, setup in _SNIFFING.items()
     ),
     *(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import i0
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Bools, Floats
 from olfdata.core.kinds import make, time_axis
 from olfdata.synthetic import simulate_spikes
 from olfdata.tables.schemas import make_table
@@ -55,22 +55,26 @@ def record_sniffing(setup: Sniffing, seed: int) -> dict[str, xr.Dataset]:
     cycles = since / np.diff(breaths)[breath] if setup.by_phase else since * setup.breathing_hz
     rates = np.full((setup.n_cells, len(times)), setup.baseline_hz)
     tuned = rng.random(setup.n_cells) < setup.tuned
-    rates[tuned] *= np.exp(np.cos(2 * np.pi * (cycles - rng.random((tuned.sum(), 1))))) / i0(1)
+    preferred = _on_circle(rng.random(tuned.sum()))
+    rates[tuned] = setup.baseline_hz / i0(1) * np.exp(preferred.T @ _on_circle(cycles))
 
-    smelt = _has_odour(breaths)
+    smelt = np.asarray(_has_odour(breaths))
     during, edges = smelt[breath], np.cumsum([setup.transient, setup.sustained, setup.adapting])
     kinds = np.searchsorted(edges, rng.random(setup.n_cells))
     rates[np.ix_(kinds == 1, during)] += setup.sustained_hz
     first = breaths[np.searchsorted(breaths, onsets)][(times[during] // _TRIAL_S).astype(int)]
     decay = np.exp(-(times[during] - first) / setup.adaptation_s)
     rates[np.ix_(kinds == 2, during)] += setup.peak_hz * decay
+    reach = round(6 * setup.width_s / _STEP_S)
     for cell in np.flatnonzero(kinds == 0):
         peaks = breaths[smelt] + rng.uniform(*setup.latency_s)
-        nearest = peaks[np.searchsorted((peaks[1:] + peaks[:-1]) / 2, times)]
-        rates[cell] += setup.peak_hz * np.exp(-0.5 * ((times - nearest) / setup.width_s) ** 2)
+        near = (peaks // _STEP_S).astype(int)[:, np.newaxis] + np.arange(-reach, reach + 1)
+        lags = _STEP_S * (near + 0.5) - peaks[:, np.newaxis]
+        bumps = setup.peak_hz * np.exp(-0.5 * (lags / setup.width_s) ** 2)
+        np.add.at(rates[cell], near.clip(0, len(times) - 1), bumps)
 
     coords = {"cell": np.arange(setup.n_cells), "time": time_axis(len(times), 1 / _STEP_S)}
-    traces = make("traces", {"trace": (("cell", "time"), rates.clip(0))}, coords)
+    traces = make("traces", {"trace": (("cell", "time"), rates)}, coords)
     fired = simulate_spikes(
         traces, spikes_per_burst=setup.spikes_per_burst, seed=int(rng.integers(2**31))
     )
@@ -81,14 +85,18 @@ def record_sniffing(setup: Sniffing, seed: int) -> dict[str, xr.Dataset]:
     }
 
 
-def _has_odour(inhalations_s: Floats) -> np.ndarray:
-    return np.asarray((inhalations_s - _ONSET_S) % _TRIAL_S < _ODOUR_S)
+def _on_circle(cycles: Floats) -> Floats:
+    return np.array([np.cos(2 * np.pi * cycles), np.sin(2 * np.pi * cycles)])
+
+
+def _has_odour(inhalations_s: Floats | float) -> Bools | bool:
+    return (inhalations_s - _ONSET_S) % _TRIAL_S < _ODOUR_S
 
 
 def _inhalations(setup: Sniffing, rng: np.random.Generator) -> Floats:
     """Draw breaths until one begins after the recording's end."""
     times = [0.0]
     while times[-1] < _TRIAL_S * setup.n_trials:
-        rate_hz = setup.sniffing_hz if _has_odour(np.asarray(times[-1])) else setup.breathing_hz
+        rate_hz = setup.sniffing_hz if _has_odour(times[-1]) else setup.breathing_hz
         times.append(times[-1] + rng.lognormal(0, _BREATH_CV) / rate_hz)
     return np.array(times)

@@ -33,8 +33,7 @@ def test_the_threshold_of_another_bulb_is_recovered():
 
 
 def test_a_fraction_near_that_of_the_inputs_gives_an_open_interval():
-    with pytest.warns(od.OlfdataWarning, match="no upper limit"):
-        result = fit_threshold(*bulb(2), fraction_responding=0.45, n_recorded=30)
+    result = fit_threshold(*bulb(2), fraction_responding=0.45, n_recorded=30)
     assert result["threshold_ci"][1] == np.inf
 
 
@@ -67,14 +66,13 @@ def test_a_stated_threshold_is_tested_and_a_fitted_one_is_not(tmp_path):
 
 
 def test_a_fraction_just_beyond_the_model_gives_an_open_interval():
-    with pytest.warns(od.OlfdataWarning, match="no upper limit"):
-        result = fit_threshold(*bulb(2), fraction_responding=0.55, n_recorded=60)
+    result = fit_threshold(*bulb(2), fraction_responding=0.55, n_recorded=60)
     lower, upper = result["threshold_ci"].values
     assert 3 < lower < result["threshold"] <= 10 < upper == np.inf
 
 
 def test_small_residuals_in_spikes_do_not_pass_for_a_high_threshold():
-    data, truth = simulate_sniffs(threshold=3, seed=0)
+    data, truth = simulate_sniffs(threshold=3, n_trials=120, seed=0)
     result = transients(**data, late_s=(0.1, 0.2), draws=199, seed=0)
     kept_half = (truth["late_hz"] - 20 > 50).mean().item()
     assert result["fraction_sustained_excitation"] > kept_half + 0.2
