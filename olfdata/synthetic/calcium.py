@@ -1,16 +1,19 @@
 """Fluorescence traces, as a calcium indicator and a microscope make them from spikes."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_positive, check_range
 from olfdata.core.errors import InputError
 from olfdata.core.intervals import quantity
+from olfdata.core.kernels import blocks, kernel
 from olfdata.core.kinds import as_kind, make, time_axis
 from olfdata.core.results import Simulation, recorded
 from olfdata.synthetic.labels import cell_labels, spike_rows
-from olfdata.synthetic.noise import drifting, wandering
+from olfdata.synthetic.noise import drifting, wandering, white
 
 _RESTING_BRIGHTNESS = 500.0
 _BRIGHTNESS_SPREAD = 0.25
@@ -19,6 +22,7 @@ _NEUROPIL_FLUCTUATION, _NEUROPIL_TIMESCALE_S = 0.05, 1.0
 # A surround has many more pixels than a soma, and so less noise.
 _NEUROPIL_NOISE_SHARE = 0.3
 _DIMS = ("cell", "time")
+_SAMPLES_PER_BLOCK = 2**14  # which the processor's cache holds
 
 
 @recorded
@@ -80,47 +84,87 @@ def simulate_calcium(
         )
     start_s, step_s = spikes.attrs["start_s"], 1 / rate_hz
     frames = max(round((spikes.attrs["stop_s"] - start_s) * rate_hz), 1)
-    dff, counts = _transients(spikes, frames, step_s, rise_s, decay_s)
-    dff *= dff_per_spike
+    elapsed = np.asarray(spikes["spike_time"].values - start_s, dtype=float)
+    dff, counts = sum_transients(
+        spike_rows(spikes),
+        elapsed,
+        (spikes.sizes["cell"], frames),
+        step_s,
+        rise_s,
+        decay_s,
+        dff_per_spike,
+    )
 
     rng = np.random.default_rng(seed)
     resting = _RESTING_BRIGHTNESS * rng.lognormal(0, _BRIGHTNESS_SPREAD, (len(dff), 1))
-    gain = resting * np.exp(-np.arange(frames) * step_s / (bleach_s or np.inf))
+    gain = np.broadcast_to(np.exp(-np.arange(frames) * step_s / (bleach_s or np.inf)), dff.shape)
     if drift:
-        gain *= np.exp(drift * drifting(rng, len(dff), frames, step_s, drift_s))
+        gain = gain * np.exp(drift * drifting(rng, len(dff), frames, step_s, drift_s))
     shared = _NEUROPIL_FLUCTUATION * wandering(rng, (frames,), step_s, _NEUROPIL_TIMESCALE_S)
-    surround = gain * _NEUROPIL_BRIGHTNESS * (1 + dff.mean(axis=0) + shared)
-    errors = resting * noise * wandering(rng, (2, *dff.shape), step_s, noise_s)
-    soma = gain * (1 + dff) + neuropil * surround + errors[0]
+    glow = _NEUROPIL_BRIGHTNESS * (1 + dff.mean(axis=0) + shared)
+
+    def filmed(light: Floats, own: bool, error: float) -> np.ndarray:
+        values = np.empty(dff.shape, dtype=np.float32)
+        for some in blocks(len(dff), _SAMPLES_PER_BLOCK // frames + 1):
+            shape = values[some].shape
+            errors = wandering(rng, shape, step_s, noise_s) if noise_s else white(rng, shape)
+            values[some] = gain[some] * (light + dff[some] if own else light)
+            values[some] += error * errors
+            values[some] *= resting[some].astype(np.float32)
+        return values
+
     variables = {
-        "trace": (_DIMS, soma.astype(np.float32), {"signal": "raw"}),
-        "neuropil": (_DIMS, (surround + _NEUROPIL_NOISE_SHARE * errors[1]).astype(np.float32)),
-        "deconvolved": (_DIMS, counts.astype(np.float32)),
+        "trace": (_DIMS, filmed(1 + neuropil * glow, True, noise), {"signal": "raw"}),
+        "neuropil": (_DIMS, filmed(glow, False, _NEUROPIL_NOISE_SHARE * noise)),
+        "deconvolved": (_DIMS, counts),
     }
     coords = {"time": time_axis(frames, rate_hz, start_s), **cell_labels(spikes)}
-    truth = xr.Dataset({"dff": quantity(dff, "noise-free ΔF/F", dims=_DIMS)}, coords)
+    truth = xr.Dataset({"dff": quantity(dff, "noise-free ΔF/F", dims=_DIMS).variable}, coords)
     return Simulation({"traces": make("traces", variables, coords, rate_hz=rate_hz)}, truth)
 
 
-def _transients(
-    spikes: xr.Dataset, frames: int, step_s: float, rise_s: float, decay_s: float
-) -> tuple[Floats, Floats]:
-    """Sample the sum of unit-peak transients exactly, and count the spikes new to each frame."""
-    from scipy import signal
-
-    elapsed = spikes["spike_time"].values - spikes.attrs["start_s"]
-    frame = np.ceil(elapsed / step_s).astype(int)
-    seen = (frame >= 0) & (frame < frames)
-    place, age = (spike_rows(spikes) * frames + frame)[seen], (frame * step_s - elapsed)[seen]
-
-    def summed(weights: Floats) -> Floats:
-        totals = np.bincount(place, weights, spikes.sizes["cell"] * frames)
-        return totals.astype(float).reshape(-1, frames)
-
-    decay, rise = (
-        signal.lfilter([1.0], [1.0, -np.exp(-step_s / tau)], summed(np.exp(-age / tau)))
-        for tau in (decay_s, rise_s)
-    )
+def sum_transients(
+    rows: Ints,
+    times_s: Floats,
+    shape: tuple[int, int],
+    step_s: float,
+    rise_s: float,
+    decay_s: float,
+    peak: float,
+) -> tuple[Floats, np.ndarray]:
+    """Sample the sum of spikes' transients (cell, frame) exactly, and count each frame's spikes."""
     peak_s = np.log(decay_s / rise_s) * decay_s * rise_s / (decay_s - rise_s)
-    peak = np.exp(-peak_s / decay_s) - np.exp(-peak_s / rise_s)
-    return (decay - rise) / peak, summed(np.ones(len(age)))
+    height = peak / (np.exp(-peak_s / decay_s) - np.exp(-peak_s / rise_s))
+    order = np.argsort(rows.astype(np.min_scalar_type(shape[0])), kind="stable")
+    starts = np.searchsorted(rows[order], np.arange(shape[0] + 1))
+    dff, counts = np.empty(shape), np.zeros(shape, dtype=np.float32)
+    _fill(dff, counts, starts, times_s[order] / step_s, step_s / rise_s, step_s / decay_s, height)
+    return dff, counts
+
+
+@kernel
+def _fill(
+    dff: Floats,
+    counts: np.ndarray,
+    starts: Ints,
+    moments: Floats,
+    rise: float,
+    decay: float,
+    height: float,
+) -> None:
+    """Work cell by cell. Spikes' `moments` are in frames, and the two rates per frame."""
+    fast_kept, slow_kept = math.exp(-rise), math.exp(-decay)
+    for cell in range(len(dff)):
+        fresh = np.zeros((dff.shape[1], 2))
+        for spike in range(starts[cell], starts[cell + 1]):
+            frame = math.ceil(moments[spike])
+            if 0 <= frame < len(fresh):
+                fresh[frame, 0] += math.exp((moments[spike] - frame) * rise)
+                fresh[frame, 1] += math.exp((moments[spike] - frame) * decay)
+                counts[cell, frame] += 1
+        fast = slow = 0.0
+        for frame in range(len(fresh)):
+            # Tails are cut off, since arithmetic on the smallest numbers is very slow.
+            fast = fast * fast_kept + fresh[frame, 0] if fast > 1e-200 else fresh[frame, 0]
+            slow = slow * slow_kept + fresh[frame, 1] if slow > 1e-200 else fresh[frame, 1]
+            dff[cell, frame] = height * (slow - fast)

@@ -6,17 +6,15 @@ import xarray as xr
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.intervals import quantity
-from olfdata.core.kernels import blocks
 from olfdata.core.kinds import as_kind, make, times_of
 from olfdata.core.progress import track
 from olfdata.core.results import Simulation, recorded
-from olfdata.synthetic.noise import wandering
+from olfdata.synthetic.noise import photon_counts, wandering, white
 from olfdata.synthetic.somata import given_centres, scatter_centres, soma_pixels
 from olfdata.tables.schemas import make_table
 
 _MOTION_TIMESCALE_S = 1.0
 _TEXTURE_PX, _TEXTURE_CONTRAST = 2.0, 0.25
-_FRAMES_PER_BLOCK = 64
 
 
 @recorded
@@ -61,7 +59,7 @@ def simulate_movie(
         `data["movie"]`, photon counts held in memory, and `data["rois"]`, each soma's pixels. The
         truth holds `y_px` and `x_px` (cell), and `shift_y_px` and `shift_x_px` (time).
     """
-    from scipy import ndimage, sparse
+    from scipy import ndimage
 
     traces = as_kind(dff, "traces")
     activity, times = traces["trace"].values, times_of(traces, "A movie")
@@ -84,25 +82,27 @@ def simulate_movie(
     pad = int(np.ceil(np.abs(shifts).max())) + 3 if motion_px else 0
     wide = (height_px + 2 * pad, width_px + 2 * pad)
     pixels = soma_pixels(centres + pad, wide, radius_px)
-    place = (pixels["y_px"] * wide[1] + pixels["x_px"], pixels["row"])
-    somata = sparse.csr_array((pixels["cover"], place), shape=(wide[0] * wide[1], len(centres)))
+    places = pixels["y_px"] * wide[1] + pixels["x_px"]
     neuropil = background * _texture(rng, wide)
     gain = photons * np.exp(-(times - times[0]) / (bleach_s or np.inf))
     frames = np.empty((len(times), 1, 1, *shape), dtype=np.uint16)
-    for block in track(blocks(len(times), _FRAMES_PER_BLOCK), "Drawing the movie"):
-        scenes = (somata @ (1 + activity[:, block])).T.reshape(-1, *wide) + neuropil
+    for frame in track(range(len(times)), "Drawing the movie"):
+        glow = pixels["cover"] * (1 + activity[pixels["row"], frame])
+        scene = neuropil + np.bincount(places, glow, neuropil.size).reshape(wide)
         if motion_px:
-            scenes = np.array([*map(ndimage.shift, scenes, shifts.T[block])])
-        light = scenes[:, pad : pad + height_px, pad : pad + width_px] * gain[block, None, None]
-        frames[block, 0, 0] = rng.poisson(light.clip(0)).clip(max=np.iinfo(np.uint16).max)
+            scene = ndimage.shift(scene, shifts[:, frame])[pad:-pad, pad:-pad]
+        light = (scene * gain[frame]).ravel()
+        frames[frame] = photon_counts(light, white(rng, light.shape)).reshape(shape)
 
     cells = traces["cell"].values
-    truth = xr.Dataset(coords={"cell": cells, "time": traces["time"].variable})
+    truth = {}
     for axis, centre, shift in zip("yx", centres.T, shifts, strict=True):
         truth[f"{axis}_px"] = quantity(centre, f"{axis} of the soma", "px", "cell")
         truth[f"shift_{axis}_px"] = quantity(shift, f"displacement in {axis}", "px", "time")
-    movie = _labelled(frames, truth["time"].variable, 1 / step_s, pixel_size_um)
-    return Simulation({"movie": movie, "rois": _rois(cells, centres, shape, radius_px)}, truth)
+    coords = {"cell": cells, "time": traces["time"].variable}
+    movie = _labelled(frames, traces["time"].variable, 1 / step_s, pixel_size_um)
+    data = {"movie": movie, "rois": _rois(cells, centres, shape, radius_px)}
+    return Simulation(data, xr.Dataset({n: v.variable for n, v in truth.items()}, coords))
 
 
 def _texture(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
@@ -126,6 +126,6 @@ def _labelled(
 def _rois(
     cells: np.ndarray, centres: Floats, shape: tuple[int, int], radius_px: float
 ) -> xr.Dataset:
-    pixels = soma_pixels(centres, shape, radius_px).query("cover >= 0.5")
-    columns = {"cell": cells[pixels["row"]], "y_px": pixels["y_px"], "x_px": pixels["x_px"]}
-    return make_table(columns | {"weight": np.ones(len(pixels))})
+    pixels = soma_pixels(centres, shape, radius_px)
+    row, y, x = (pixels[name][pixels["cover"] >= 0.5] for name in ("row", "y_px", "x_px"))
+    return make_table({"cell": cells[row], "y_px": y, "x_px": x, "weight": np.ones(len(row))})

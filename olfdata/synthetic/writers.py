@@ -194,7 +194,8 @@ def _suite2p_pixels(
             grid = np.divmod(np.arange(cells), int(np.ceil(np.sqrt(cells))))
             centres = (np.column_stack(grid) + 0.5) * _GRID_PX
         shape = field(centres.max(axis=0) + _GRID_PX / 2)
-        pixels = soma_pixels(centres, shape, _SOMA_RADIUS_PX).rename(columns={"cover": "weight"})
+        pixels = pd.DataFrame(soma_pixels(centres, shape, _SOMA_RADIUS_PX))
+        pixels = pixels.rename(columns={"cover": "weight"})
     else:
         pixels = as_frame(rois, "ROI")
         names = pd.Index(as_labels(traces["cell"].values))
