@@ -27,6 +27,8 @@ FIELDS = Schema(
 
 # Coordinates typed as whole micrometres may lie this far outside the field they came from.
 _ROUNDING_UM = 0.5
+# A soma shows over several micrometres of depth, so a thinner plane is in another unit.
+_THINNEST_UM = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Layout:
 
     Attributes
     ----------
+    table, columns
+        The table, and its columns as arrays.
     triggers, animals, positions_um, centres_um
         One entry for each trigger, in the order of first appearance. Unknown centres are NaN.
     owners
@@ -44,6 +48,7 @@ class Layout:
     """
 
     table: pd.DataFrame
+    columns: dict[str, np.ndarray]
     triggers: Strings
     animals: Strings | None
     positions_um: Floats
@@ -72,13 +77,14 @@ def read_layout(fields: TableLike) -> Layout:
                 "different names."
             )
     unknown = np.full(len(table), np.nan)
-    columns.setdefault("centre_z_um", columns["trigger_z_um"])
+    filled = {"centre_z_um": columns["trigger_z_um"]} | columns
     positions, centres = (
-        np.column_stack([columns.get(name, unknown)[first] for name in names])
+        np.column_stack([filled.get(name, unknown)[first] for name in names])
         for names in (TRIGGER_POSITION, CENTRE)
     )
     animals = columns["animal"][first].astype(str) if "animal" in columns else None
-    return Layout(table, triggers.astype(str), animals, positions, centres, owners, _boxes(table))
+    boxes = _boxes(table, columns)
+    return Layout(table, columns, triggers.astype(str), animals, positions, centres, owners, boxes)
 
 
 def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats, Floats]:
@@ -116,7 +122,8 @@ def read_cells(cells: TableLike, layout: Layout) -> tuple[Ints, Floats]:
         rows = np.flatnonzero(_in_own_fields(layout, owners := _owners(table, layout), positions))
         owners = owners[rows]
     else:
-        seen = np.array([_seen_by(layout, t, positions) for t in range(len(layout.triggers))])
+        fields = map(layout.boxes_of, range(len(layout.triggers)))
+        seen = np.array([in_any_box(positions, boxes, _ROUNDING_UM) for boxes in fields])
         if "animal" in table and layout.animals is not None:
             seen &= np.equal.outer(layout.animals, table["animal"].to_numpy(dtype=str))
         owners, rows = np.nonzero(seen)
@@ -133,10 +140,8 @@ def read_cells(cells: TableLike, layout: Layout) -> tuple[Ints, Floats]:
 def keep_fields(layout: Layout) -> dict[str, xr.Variable]:
     """Return the fields table as variables of a result."""
     return {
-        f"field_{name}": xr.Variable(
-            "field", column.to_numpy(float if name.endswith("_um") else str)
-        )
-        for name, column in layout.table.items()
+        f"field_{name}": xr.Variable("field", column.astype(float if name.endswith("_um") else str))
+        for name, column in layout.columns.items()
     }
 
 
@@ -166,23 +171,23 @@ def _owners(table: pd.DataFrame, layout: Layout) -> Ints:
     return np.asarray(owners)
 
 
-def _seen_by(layout: Layout, trigger: int, positions: Floats) -> Bools:
-    return in_any_box(positions, layout.boxes_of(trigger), _ROUNDING_UM)
-
-
 def _in_own_fields(layout: Layout, owners: Ints, positions: Floats) -> Bools:
+    fields = np.argsort(layout.owners, kind="stable")
+    first, counts = np.unique(layout.owners[fields], return_index=True, return_counts=True)[1:]
+    lows, highs = layout.boxes_um[fields].T.swapaxes(0, 1)
     seen = np.zeros(len(owners), dtype=bool)
-    for trigger in np.unique(owners):
-        own = owners == trigger
-        seen[own] = _seen_by(layout, trigger, positions[own])
+    for rank in range(counts.max()):  # of each trigger's fields
+        own = (first + np.minimum(rank, counts - 1))[owners]
+        beyond = np.maximum(lows.take(own, 1) - positions.T, positions.T - highs.take(own, 1))
+        seen |= (beyond <= _ROUNDING_UM).all(axis=0)
     return seen
 
 
-def _boxes(table: pd.DataFrame) -> Floats:
-    x_min, x_max, y_min, y_max, z, thickness = (table[name].to_numpy() for name in EXTENT)
+def _boxes(table: pd.DataFrame, columns: dict[str, np.ndarray]) -> Floats:
+    x_min, x_max, y_min, y_max, z, thickness = (columns[name] for name in EXTENT)
     boxes = np.array([[x_min, y_min, z - thickness / 2], [x_max, y_max, z + thickness / 2]])
     rules = ("x_max_um must exceed x_min_um", "y_max_um must exceed y_min_um")
-    for axis, row in np.argwhere(boxes[1] <= boxes[0])[:1]:
-        rule = (*rules, "thickness_um must be above 0")[axis]
+    for axis, row in np.argwhere(boxes[1] - boxes[0] <= [[0], [0], [_THINNEST_UM]])[:1]:
+        rule = (*rules, f"thickness_um must be above {_THINNEST_UM} (check its unit)")[axis]
         raise InputError(f"{place(table, table.index[row])}: the field is empty; {rule}.")
     return boxes.transpose(2, 0, 1)

@@ -48,6 +48,8 @@ SOMATA = Schema(
 PACKED_POSITION = Schema("cells", {}, {"position_um": "note"})
 _MOST_PAIRS = 30_000_000
 _FARTHEST_UM = 20_000
+# Ten times the share of pairs that an even spread would put within 1 µm.
+_MIXED_UNITS = 10
 _FEW_DISTANCES = 30  # with fewer they may be bins, of which the first is at 0
 _COMPARISONS = {
     ">=": operator.ge,
@@ -104,23 +106,24 @@ def with_distances(table: pd.DataFrame) -> pd.DataFrame:
             f"The distances in {table.attrs['source']} reach only {farthest:.3g} µm, which is less "
             "than a cell. Name their unit in the column: distance_m or distance_mm."
         )
-    if farthest > _FARTHEST_UM:
+    distances = table["distance_um"].to_numpy()
+    tiny = np.count_nonzero((distances > 0) & (distances < 1)) / max(len(table), 1)
+    if farthest > _FARTHEST_UM or (tiny > 0.02 and tiny * farthest > _MIXED_UNITS):
+        sign, error = f"reach {farthest:,.0f} µm", "nm, lengths are 1,000 times too large"
+        if farthest <= _FARTHEST_UM:
+            sign, error = f"are under 1 µm in {tiny:.0%} of the pairs", "mm, lengths are too long"
         warn(
-            f"The distances in {table.attrs['source']} reach {farthest:,.0f} µm. If they are in "
-            "nm, lengths are 1,000 times too large: name the unit in the column, as in distance_nm."
+            f"The distances in {table.attrs['source']} {sign}. If those are in {error}: give all "
+            "in one unit, and name it in the column, as in distance_nm."
         )
-    counts = table["distance_um"].value_counts()
-    if (
-        len(counts) > _FEW_DISTANCES
-        and counts.index[0] == 0
-        and counts.iloc[0] > 5 * counts.iloc[1]
-    ):
-        warn(f"Left out {counts.iloc[0]:,} pairs at a distance of exactly 0, as not measured.")
-        table = table[table["distance_um"] != 0]
-    if (missing := table["distance_um"].isna()).any():
-        warn(f"Left out {missing.sum():,} of {len(table):,} pairs, which have no distance.")
-        return table[~missing]
-    return table
+    missing, zeros, why = np.isnan(distances), np.count_nonzero(distances == 0), ""
+    others = table["distance_um"].value_counts().drop(0) if zeros else pd.Series()
+    if len(others) >= _FEW_DISTANCES and zeros > 5 * others.max():
+        missing, why = missing | (distances == 0), f" ({zeros:,} give exactly 0, as not measured)"
+    if not missing.any():
+        return table
+    warn(f"Left out {missing.sum():,} of {len(table):,} pairs, which have no distance{why}.")
+    return table[~missing]
 
 
 def beyond(table: pd.DataFrame, exclude_um: float) -> pd.DataFrame:
@@ -277,6 +280,13 @@ def _matrices(
             )
         return np.asarray(found)
 
+    if isinstance(connections, xr.Dataset) and connections.attrs.get("kind") == "connectivity":
+        connections = connections["weight"].transpose("pre", "post")
+        if named and all(
+            set(as_labels(connections[d].values)) == set(names) for d in EDGES.required
+        ):
+            orders = {d: np.argsort(index_of(connections[d])) for d in EDGES.required}
+            connections = connections.isel(orders)
     if isinstance(connections, np.ndarray | xr.DataArray):
         values = np.asarray(connections, dtype=float)
         if values.shape != shape:
@@ -297,7 +307,11 @@ def _matrices(
         return listed, connected
     is_cell = names.get_indexer(as_labels(frame.columns.to_numpy())) >= 0
     values = np.full(shape, np.nan)
-    if frame.shape == shape and (not named or not is_cell.any()):
+    # The columns of a file without a header are only counted.
+    unheaded = np.array_equal(as_labels(frame.columns), as_labels(np.arange(len(names)) + 1))
+    if frame.shape == shape and (
+        not named or not is_cell.any() or (unheaded and not is_cell.all())
+    ):
         rows, columns, block = np.arange(len(names)), np.arange(len(names)), frame
     elif is_cell.all():
         own_rows = (

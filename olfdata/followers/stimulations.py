@@ -88,9 +88,11 @@ def read_stimulations(log: TableLike, traces: xr.Dataset, cells: Floats) -> Stim
     found: dict[tuple[str, bytes], int] = {}
     targets: list[Floats] = []
     ensembles = np.full(len(first), SHAM)
-    for trial, rows in pd.Series(trials[aimed]).groupby(trials[aimed]).indices.items():
-        own = np.flatnonzero(aimed)[rows]
-        points = np.unique(np.round(positions[own], 1) + 0.0, axis=0)
+    places, spots = np.unique(np.round(positions, 1) + 0.0, axis=0, return_inverse=True)
+    lit = np.flatnonzero(aimed)
+    for trial, rows in pd.Series(lit).groupby(trials[lit]).indices.items():
+        own = lit[rows]
+        points = places[sorted(set(spots[own]))]
         # A named ensemble stays one even if its targets were moved to follow the tissue.
         key = (given[own[0]], b"" if given[own[0]] else points.tobytes())
         if len(set(given[own])) > 1:

@@ -57,6 +57,8 @@ def summarise_fit(result: xr.Dataset) -> Summary:
         used += " So is the value in even tissue, where all targets are equally dense and visible."
     if result["n_dropped"] > 0:
         used += f" Left out for lying in the core or beyond the tissue: {int(result['n_dropped'])}."
+    if result.get("n_excluded", 0) > 0:
+        used += f" Left out for lying on or too near their trigger: {int(result['n_excluded'])}."
     columns = [
         n for n in ("trigger", "animal", "observed", "expected", "imaged_um3") if n in result
     ]

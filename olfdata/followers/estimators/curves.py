@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats
+from olfdata.core.errors import warn
 from olfdata.core.intervals import proportion_interval, quantity, with_interval
 from olfdata.followers.estimators.decay import cumulate
 from olfdata.followers.estimators.exposure import SHELL_EDGES_UM, SHELL_MIDDLES_UM
@@ -14,6 +15,7 @@ from olfdata.followers.estimators.uncertainty import span
 _BINS, _CURVE_POINTS = 12, 97
 # Up to this many different distances are taken to be the experimenter's own bins.
 _MOST_GIVEN_BINS = 30
+_MOST_IN_FLOOR = 0.9
 
 
 def probabilities(profile: Profile, level: float, method: str) -> dict[str, xr.DataArray]:
@@ -42,6 +44,12 @@ def floor_share(
         profile.floors * counts.pooled.sum() / (counts.pooled @ profile.curves(counts.distances))
     )
     lower, upper = np.minimum(span(shares[1:]), 1)
+    if shares[0] > _MOST_IN_FLOOR and profile.rates[1:].min() > 0:  # else it is not determined
+        warn(
+            f"{shares[0]:.0%} of the connections do not depend on distance, and the length "
+            "constant describes only the rest. If the positions of triggers and followers differ "
+            "in their axes or origin, it is too short, and their number too low."
+        )
     share = quantity(shares[0], "share of the connections in the floor")
     return with_interval("floor_share", share, (lower, upper), level=level, method=method)
 

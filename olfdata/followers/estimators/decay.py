@@ -2,7 +2,8 @@
 
 The rate may come out zero or negative, which is how data say that they show no decay. Every
 function fits several subsets of the data at once: `volumes` is (subset, shell), and `included`
-(subset, follower) marks each subset's followers. A subset without a finite answer gives NaN.
+(subset, follower) marks each subset's followers. The search begins at the rate `start`. A subset
+without a finite answer gives NaN.
 """
 
 from collections.abc import Callable
@@ -22,10 +23,11 @@ def shell_shares(rates: Floats, volumes: Floats, power: int = 1) -> tuple[Floats
     A `power` of 2 gives the Gaussian profile.
     """
     distances = SHELL_MIDDLES_UM[: volumes.shape[-1]] ** power
-    exponents = np.where(volumes > 0, -np.multiply.outer(rates, distances), -np.inf)
+    held = volumes > 0
+    nearest, farthest = distances[held.argmax(axis=-1)], distances[~held[..., ::-1].argmax(axis=-1)]
     with np.errstate(invalid="ignore", divide="ignore"):
-        largest = exponents.max(axis=-1, keepdims=True)
-        weights = volumes * np.exp(exponents - largest)
+        largest = -np.minimum(rates * nearest, rates * farthest)[..., np.newaxis]
+        weights = volumes * np.exp((np.multiply.outer(-rates, distances) - largest) * held)
         total = weights.sum(axis=-1, keepdims=True)
         return weights / total, (np.log(total) + largest)[..., 0]
 
@@ -45,7 +47,9 @@ def cumulate(per_shell: Floats, distances_um: Floats) -> Floats:
     return np.asarray(summed - np.maximum(beyond, 0) * per_shell[..., shells])
 
 
-def likeliest_rates(distances: Floats, included: Bools, volumes: Floats, power: int = 1) -> Floats:
+def likeliest_rates(
+    distances: Floats, included: Bools, volumes: Floats, start: float, power: int = 1
+) -> Floats:
     """Maximise the likelihood, which makes the model's mean distance equal the observed one."""
     with np.errstate(invalid="ignore"):
         observed = included @ distances**power / included.sum(axis=1)
@@ -54,11 +58,11 @@ def likeliest_rates(distances: Floats, included: Bools, volumes: Floats, power: 
         mean, variance = moments(shares, power)
         return np.asarray((mean - observed) / variance)
 
-    start = np.full(len(volumes), 1 / max(float(np.mean(distances**power)), 1e-3))
-    return _settle(step, start, volumes, power)
+    # Newton's last step leaves an error of about its square.
+    return _settle(step, np.full(len(volumes), start), volumes, power, _TOLERANCE**0.5)
 
 
-def closest_rates(distances: Floats, included: Bools, volumes: Floats) -> Floats:
+def closest_rates(distances: Floats, included: Bools, volumes: Floats, start: float) -> Floats:
     """Minimise the Cramér–von Mises statistic by Gauss–Newton steps. Distances must be sorted."""
     counts = np.maximum(included.sum(axis=1, keepdims=True), 1)
     ranks = (np.cumsum(included, axis=1) - 0.5) / counts
@@ -70,25 +74,29 @@ def closest_rates(distances: Floats, included: Bools, volumes: Floats) -> Floats
         misses = ranks - cumulate(shares, distances)
         return np.asarray(np.sum(slopes * misses, axis=1) / np.sum(slopes**2, axis=1))
 
-    return _settle(step, likeliest_rates(distances, included, volumes), volumes, 1)
+    return _settle(
+        step, likeliest_rates(distances, included, volumes, start), volumes, 1, _TOLERANCE
+    )
 
 
-METHODS: dict[str, Callable[[Floats, Bools, Floats], Floats]] = {
+METHODS: dict[str, Callable[[Floats, Bools, Floats, float], Floats]] = {
     "mle": likeliest_rates,
     "cvm": closest_rates,
 }
 
 
-def _settle(step: Callable[[Floats], Floats], rates: Floats, volumes: Floats, power: int) -> Floats:
+def _settle(
+    step: Callable[[Floats], Floats], rates: Floats, volumes: Floats, power: int, tolerance: float
+) -> Floats:
     """Take steps until they vanish, measuring them by the spread of the model's distances."""
     damping, previous = np.ones(len(rates)), np.zeros(len(rates))
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         for _ in range(_MAX_STEPS):
             shares = shell_shares(rates, volumes, power)[0]
             spread = np.sqrt(moments(shares, power)[1])
-            size = np.clip(step(shares) * spread, -0.75, 0.75)
+            size = (step(shares) * spread).clip(-0.75, 0.75)
             damping[size * previous < -0.7 * previous**2] /= 2  # it overshoots back and forth
             rates, previous = rates + damping * size / spread, size
-            if not np.any(np.abs(size) > _TOLERANCE):
+            if not (np.abs(size) > tolerance).any():
                 break
-    return np.where(np.abs(previous) <= _TOLERANCE, rates, np.nan)
+    return np.where(np.abs(previous) <= tolerance, rates, np.nan)

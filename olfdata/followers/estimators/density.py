@@ -17,8 +17,6 @@ from olfdata.followers.estimators.exposure import (
     SHELL_MIDDLES_UM,
     Exposure,
     Places,
-    anchors_of,
-    shell_of,
 )
 from olfdata.followers.estimators.sample import Sample
 from olfdata.followers.estimators.uncertainty import Groups
@@ -31,7 +29,8 @@ _STEP_SD, _SLOPE_SD = 1.5, 2.0
 # is the most that all terms together may multiply the variance of the decay rate.
 _MOST_INFLATION = 3.0
 _KNOTS_PER_RADIUS = 7.5
-_MAX_STEPS, _TOLERANCE = 100, 1e-9
+# The last step is still taken, and leaves about the square of this.
+_MAX_STEPS, _TOLERANCE = 100, 1e-4
 
 
 class Term(NamedTuple):
@@ -74,26 +73,29 @@ class Regression:
 
     def information(self, expected: Floats) -> Floats:
         """Return the curvature of the log posterior, given the followers expected at each place."""
-        ridge = np.diag(self.precisions + 1e-9)
-        return np.asarray((self.at_places * expected) @ self.at_places.T + ridge)
+        weighted = self.at_places * np.sqrt(expected)
+        return np.asarray(weighted @ weighted.T + np.diag(self.precisions + 1e-9))
 
-    def solve(self, offsets: Floats) -> tuple[Floats, Floats]:
-        """Fit the columns on top of a log density at each place.
+    def solve(self, offsets: Floats, terms: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """Fit the columns on top of a log density at each place, starting from these `terms`.
 
         Returns the coefficients, and the logarithm of the fitted density at each place.
         """
         amounts, observed = self.exposure.pooled, self.at_followers.sum(axis=1)
         coefficients = np.zeros(len(observed))
-        coefficients[0] = np.log(len(self.followers) / (amounts @ np.exp(offsets)))
-        logs = offsets + coefficients[0]
+        coefficients[2:] = terms
+        logs = offsets + coefficients @ self.at_places
+        coefficients[0] = np.log(len(self.followers) / (amounts @ np.exp(logs)))
+        logs += coefficients[0]
         for _ in range(_MAX_STEPS):
             expected = amounts * np.exp(logs)
             score = observed - self.at_places @ expected - self.precisions * coefficients
             step = np.linalg.solve(self.information(expected), score)
             change = step @ self.at_places
             # No place's expectation may leap past a few times the present total.
-            room = np.maximum(np.log(expected.sum() / (expected + 1e-300)) / 2, 1)
-            shrink = max(np.max(change / room), 1)
+            leaps = change > 1
+            room = np.maximum(np.log(expected.sum() / (expected[leaps] + 1e-300)) / 2, 1)
+            shrink = np.max(change[leaps] / room, initial=1)
             coefficients, logs = coefficients + step / shrink, logs + change / shrink
             if step @ score < _TOLERANCE:
                 return coefficients, logs
@@ -119,11 +121,10 @@ def regression(
     sample: Sample, followers: Places, exposure: Exposure, terms: Sequence[Term] = ()
 ) -> Regression:
     """Set up a regression whose shape is the distance, in units of 100 µm."""
-    anchors = anchors_of(sample.tissue, sample.layout) if terms else sample.layout.positions_um
 
     def blocks(places: Places) -> list[Floats]:
-        points = places.offsets + anchors[places.owners].T
-        plain = np.array([np.ones(len(places)), SHELL_MIDDLES_UM[shell_of(places.distances)] / 100])
+        points = sample.points(places)
+        plain = np.array([np.ones(len(places)), SHELL_MIDDLES_UM[places.shells] / 100])
         return [plain[:1], plain[1:], *(term.columns(points, places) for term in terms)]
 
     at_places, at_followers = blocks(exposure.places), np.vstack(blocks(followers))
@@ -137,7 +138,7 @@ def regression(
 def uneven_regression(sample: Sample, followers: Places, rate: float) -> Regression:
     """Set up the terms in position that the fields can tell from a decay at about this rate."""
     imaged = sample.imaged
-    expected = imaged.pooled * np.exp(decay(imaged.places.distances, rate))
+    expected = imaged.pooled * np.exp(decay(imaged.places, rate))
     expected *= len(followers) / expected.sum()
     terms = _terms(sample, expected)
     full = regression(sample, followers, imaged, terms)
@@ -152,12 +153,12 @@ def uneven_regression(sample: Sample, followers: Places, rate: float) -> Regress
         wider = kept | (full.names == term.name)
         if term.essential or variance(wider) <= most:
             kept = wider
-    return full.keeping(kept)
+    return full if kept.all() else full.keeping(kept)
 
 
-def decay(distances: Floats, rate: float) -> Floats:
-    """Return the logarithm of an exponential profile at each distance's shell; at most zero."""
-    logs = -rate * SHELL_MIDDLES_UM[shell_of(distances)]
+def decay(places: Places, rate: float) -> Floats:
+    """Return the logarithm of an exponential profile at each place's shell; at most zero."""
+    logs = -rate * SHELL_MIDDLES_UM[places.shells]
     return np.asarray(logs - logs.max())
 
 
@@ -177,7 +178,7 @@ def typical_tissue(
     radii = (np.arange(50) + 0.5) / 50 * sample.tissue.radius_um
     whole = np.repeat(seen[:, np.newaxis], len(radii), axis=1)
     whole[model.names[2:] == RADIUS] = _ramps(radii, _radial_knots(sample))
-    whole[model.names[2:] == DEPTH] = anchors_of(sample.tissue, sample.layout)[:, 2].mean() / 100
+    whole[model.names[2:] == DEPTH] = sample.anchors[:, 2].mean() / 100
     weights = radii**2 * np.exp(coefficients[2:] @ whole) / np.sum(radii**2)
     return float(np.log(weights.sum())), seen - whole @ weights / weights.sum()
 
@@ -196,8 +197,7 @@ def _terms(sample: Sample, expected: Floats) -> list[Term]:
             return _ramps(np.sqrt(np.sum(points**2, axis=0)), knots)
 
         return [Term(RADIUS, radial, _STEP_SD, True), slope(DEPTH, 2, True), *lateral]
-    places = sample.imaged.places
-    imaged = places.offsets + anchors_of(sample.tissue, sample.layout)[places.owners].T
+    imaged = sample.points(sample.imaged.places)
 
     def smooth(name: str, axis: int, least_um: float, most: int) -> list[Term]:
         middle = np.average(imaged[axis], weights=expected)
@@ -219,8 +219,7 @@ def _terms(sample: Sample, expected: Floats) -> list[Term]:
 
 
 def _radial_knots(sample: Sample) -> Floats:
-    places, anchors = sample.imaged.places, anchors_of(sample.tissue, sample.layout)
-    squares = np.sum((places.offsets + anchors[places.owners].T) ** 2, axis=0)
+    squares = np.sum(sample.points(sample.imaged.places) ** 2, axis=0)
     low, high = np.sqrt([squares.min(), squares.max()])
     count = max(round((high - low) / sample.tissue.radius_um * _KNOTS_PER_RADIUS), 1)
     return np.asarray(np.linspace(low, high + 1e-6, count + 1))
@@ -228,4 +227,5 @@ def _radial_knots(sample: Sample) -> Floats:
 
 def _ramps(values: Floats, knots: Floats) -> Floats:
     """Return columns that each rise by one between two knots, and so stay level beyond the last."""
-    return np.asarray(np.clip((values - knots[:-1, np.newaxis]) / (knots[1] - knots[0]), 0, 1))
+    ramps = (values - knots[0]) / (knots[1] - knots[0]) - np.arange(len(knots) - 1)[:, np.newaxis]
+    return np.asarray(ramps.clip(0, 1, out=ramps))

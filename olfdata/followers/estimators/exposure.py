@@ -1,6 +1,7 @@
 """The exposure: where followers could have been seen, and how much of that lay at each distance."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,13 @@ class Places:
         return len(self.owners)
 
     def __getitem__(self, chosen: Bools | Ints) -> "Places":
-        return Places(self.owners[chosen], self.offsets[:, chosen], self.distances[chosen])
+        kept = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Places(self.owners[kept], self.offsets.take(kept, axis=1), self.distances[kept])
+
+    @cached_property
+    def shells(self) -> Ints:
+        """The shell that holds each point."""
+        return shell_of(self.distances)
 
 
 @dataclass(frozen=True)
@@ -66,14 +73,14 @@ class Exposure:
     amounts: Floats
     twins: Ints
 
-    @property
+    @cached_property
     def pooled(self) -> Floats:
         """What each place stands for over all triggers."""
         return np.asarray(self.amounts * np.bincount(self.twins)[self.places.owners])
 
     def by_shell(self, n_shells: int = len(SHELL_MIDDLES_UM)) -> Floats:
         """Sum the amounts (trigger, shell)."""
-        index = self.places.owners * n_shells + shell_of(self.places.distances)
+        index = self.places.owners * n_shells + self.places.shells
         sums = np.bincount(index, self.amounts, len(self.twins) * n_shells)
         return np.asarray(sums.reshape(-1, n_shells)[self.twins], dtype=float)
 
@@ -83,7 +90,7 @@ def locate(
 ) -> tuple[Places, Bools, Bools]:
     """Place cells (cell, 3). Also tell which lie in the tissue, and which in the excluded zone."""
     offsets = np.ascontiguousarray((positions - layout.positions_um[owners]).T)
-    distances, inside = tissue.measure(offsets, _centres(layout)[owners].T)
+    distances, inside = tissue.measure(offsets, _centres(layout).T.take(owners, axis=1))
     inside &= in_any_box(positions, tissue.bounds_box[np.newaxis])
     return Places(owners, offsets, distances), inside, tissue.excludes(offsets, distances)
 
@@ -130,7 +137,8 @@ def imaged_tissue(
     order = np.argsort(owners, kind="stable")
     source = np.repeat(order, count)
     offsets, volumes = points[:, order].reshape(3, -1), volumes[order].ravel()
-    distances, counted = tissue.measure(offsets, _centres(layout)[owners[source]].T)
+    centres = _centres(layout)[owners[order]].T.repeat(count, axis=1)
+    distances, counted = tissue.measure(offsets, centres)
     counted &= (volumes > 0) & ~tissue.excludes(offsets, distances)
     middles = (layout.boxes_um - origins)[fields, :, 2].mean(axis=1)
     places = Places(owners[source], offsets, distances)[counted]

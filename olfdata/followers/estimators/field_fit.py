@@ -14,8 +14,8 @@ from olfdata.followers.estimators.density import (
     typical_tissue,
     uneven_regression,
 )
-from olfdata.followers.estimators.exposure import SHELL_MIDDLES_UM, shell_of
-from olfdata.followers.estimators.floor import fit_floor
+from olfdata.followers.estimators.exposure import SHELL_MIDDLES_UM
+from olfdata.followers.estimators.floor import fit_floor, outlined
 from olfdata.followers.estimators.sample import Sample
 from olfdata.followers.estimators.shells import Nuisance, Profile, ShellCounts
 from olfdata.followers.estimators.uncertainty import Groups, confidence_ellipse, leave_out_steps
@@ -67,30 +67,36 @@ def fit_profile(
         model = regression(sample, sample.followers, sample.exposure)
     else:
         model = uneven_regression(sample, sample.followers, rate)
-    distances = model.exposure.places.distances
-    weighting = _weigh(sample, groups, model, decay(distances, rate))
-    profile = _exponential(sample, groups, weighting, method, level)
-    lever = weighting.lever
+    places = model.exposure.places
+    weighting = _weigh(sample, groups, model, decay(places, rate))
+    profile = _exponential(sample, groups, weighting.counts, method, level, weighting)
+    floored, lever = fit_floor(weighting.counts, profile.rates[0], floor), weighting.lever
     variance = float(lever @ weighting.covariance[2:, 2:] @ lever)
-    floored = fit_floor(weighting.counts, profile.rates[0], floor, level, variance)
     if floored is not None and len(lever):
         # Without the floor, the terms took up some of the misfit.
-        logs = np.log(np.maximum(floored.at(SHELL_MIDDLES_UM[shell_of(distances)]), 1e-300))
+        logs = np.log(np.maximum(floored.at(SHELL_MIDDLES_UM[places.shells]), 1e-300))
         weighting = _weigh(sample, groups, model, logs)
-        floored = fit_floor(weighting.counts, floored.rates[0], "fit", level, variance)
-    return floored or profile, weighting
+        floored = fit_floor(weighting.counts, floored.rates[0], "fit")
+    return outlined(weighting.counts, floored, level, variance) if floored else profile, weighting
 
 
 def fit_even(sample: Sample, groups: Groups, method: str, level: float) -> Profile:
     """Fit as if targets filled the imaged tissue evenly, and without a floor."""
-    options = {"method": method, "density": "even", "floor": "none"}
-    return fit_profile(replace(sample, cells=None), groups, level=level, **options)[0]
+    counts = _counts(sample, groups, sample.imaged.by_shell(sample.n_shells))
+    return _exponential(sample, groups, counts, method, level)
 
 
 def fit_rate(sample: Sample, method: str, exposure: Floats) -> float:
     """Fit the decay rate to all followers, given the exposure in each shell."""
-    everyone = np.ones((1, len(sample.followers)), dtype=bool)
-    return float(METHODS[method](sample.followers.distances, everyone, exposure[np.newaxis])[0])
+    distances = sample.followers.distances
+    everyone, start = np.ones((1, len(distances)), dtype=bool), 1 / max(distances.mean(), 1e-3)
+    return float(METHODS[method](distances, everyone, exposure[np.newaxis], start)[0])
+
+
+def _counts(sample: Sample, groups: Groups, exposure: Floats) -> ShellCounts:
+    observed = np.zeros((groups.count, sample.n_shells))
+    np.add.at(observed, (groups.index[sample.followers.owners], sample.followers.shells), 1)
+    return ShellCounts(observed, groups.total(exposure), SHELL_MIDDLES_UM[: sample.n_shells])
 
 
 def _weigh(sample: Sample, groups: Groups, model: Regression, offsets: Floats) -> Weighting:
@@ -102,15 +108,12 @@ def _weigh(sample: Sample, groups: Groups, model: Regression, offsets: Floats) -
     scores, information = model.by_group(logs, groups)
     prior = np.diag(model.precisions + 1e-9)
     total = information.sum(axis=0) + prior
-    observed = np.zeros((groups.count, n_shells))
-    followers = sample.followers
-    np.add.at(observed, (groups.index[followers.owners], shell_of(followers.distances)), 1)
-    counts = ShellCounts(observed, groups.total(exposure), SHELL_MIDDLES_UM[:n_shells])
+    counts = _counts(sample, groups, exposure)
     if len(lever):
-        shells = shell_of(model.exposure.places.distances)
+        shells = model.exposure.places.shells
         sums = np.array([np.bincount(shells, expected * x, n_shells) for x in model.at_places])
         means = np.where(sums[0] > 0, sums[2:] / (sums[0] + 1e-300), total[2:, :1] / total[0, 0]).T
-        residuals = observed - counts.exposure * sums[0] / (counts.pooled + 1e-300)
+        residuals = counts.observed - counts.exposure * sums[0] / (counts.pooled + 1e-300)
         pull = (prior @ coefficients)[2:] / groups.count
         within = scores[:, 2:] - residuals @ means - pull, total[2:, 2:] - sums[2:] @ means
         counts = replace(counts, nuisance=Nuisance(means, *within))
@@ -120,30 +123,34 @@ def _weigh(sample: Sample, groups: Groups, model: Regression, offsets: Floats) -
 
 
 def _exponential(
-    sample: Sample, groups: Groups, weighting: Weighting, method: str, level: float
+    sample: Sample,
+    groups: Groups,
+    counts: ShellCounts,
+    method: str,
+    level: float,
+    weighting: Weighting | None = None,
 ) -> Profile:
     """Work with the rate and the log of the count expected in all fields: they barely covary."""
-    counts, followers = weighting.counts, sample.followers
-    pooled, rate = counts.pooled, fit_rate(sample, method, counts.pooled)
+    followers, pooled = sample.followers, counts.pooled
+    rate = fit_rate(sample, method, pooled)
     shares = shell_shares(np.asarray(rate), pooled)[0]
-    others = (1 - np.eye(groups.count)) @ counts.exposure
-    gradient = np.zeros(len(weighting.lever))
-    if counts.nuisance is not None:
+    (mean, variance), others = moments(shares), (1 - np.eye(groups.count)) @ counts.exposure
+    independent, shifts = np.diag([1 / variance, 1]) / counts.count, np.zeros(groups.count)
+    if weighting is not None and counts.nuisance is not None:
         tilts = (counts.nuisance.means - shares @ counts.nuisance.means) @ weighting.left_out.T
         others *= np.exp(np.clip(tilts.T, -20, 20))
-        gradient = weighting.lever
+        lever, shifts = weighting.lever, weighting.left_out @ weighting.lever
+        # The regression's second coefficient is minus the rate per 100 µm.
+        to_ours = np.array([np.r_[0, -0.01, 0 * lever], np.r_[0, 0, -lever]])
+        independent = to_ours @ weighting.covariance @ to_ours.T + np.diag([0, 1 / counts.count])
     included = groups.index[followers.owners] != np.arange(groups.count)[:, np.newaxis]
-    rates = METHODS[method](followers.distances, included, others)
+    rates = METHODS[method](followers.distances, included, others, rate)
     with np.errstate(divide="ignore"):
         log_peaks = np.log(included.sum(axis=1)) - shell_shares(rates, others)[1]
-    log_counts = log_peaks + shell_shares(rates, pooled)[1] - weighting.left_out @ gradient
+    left_out = np.column_stack([rates, log_peaks + shell_shares(rates, pooled)[1] - shifts])
     expected = counts.exposure * shares / np.where(pooled, pooled, 1)
-    information = expected @ (counts.distances - moments(shares)[0]) ** 2
-    # The regression's second coefficient is minus the rate per 100 µm.
-    to_ours = np.array([np.r_[0, -0.01, 0 * gradient], np.r_[0, 0, -gradient]])
-    independent = to_ours @ weighting.covariance @ to_ours.T + np.diag([0, 1 / counts.count])
+    information = expected @ (counts.distances - mean) ** 2
     estimate = np.array([rate, np.log(counts.count)])
-    left_out = np.column_stack([rates, log_counts])
     ellipse = confidence_ellipse(estimate, left_out, information, independent, level)
     rates, log_counts = np.column_stack([estimate, ellipse])
     return Profile(rates, log_counts - shell_shares(rates, pooled)[1])

@@ -213,18 +213,19 @@ def _compare_profiles(
         own = replace(
             model, at_places=model.at_places.copy(), at_followers=model.at_followers.copy()
         )
-        start = 0.0
-        if power:
-            start = likeliest_rates(followers.distances, everyone, pooled, power)[0] * 100**power
         for columns in (own.at_places, own.at_followers):
             columns[1] = columns[1] ** power if power else 0
-        start = max(np.nan_to_num(start), 0)
-        nearest = own.at_places[1].min()
-        coefficients, logs = own.solve(-start * (own.at_places[1] - nearest))
+        start, nearest = 0.0, own.at_places[1].min()
+        if power:
+            guess = 1 / max(np.mean(followers.distances**power), 1e-3)
+            rates = likeliest_rates(followers.distances, everyone, pooled, guess, power)
+            start = np.fmax(rates[0] * 100**power, 0)
+        offsets = -start * (own.at_places[1] - nearest)
+        coefficients, logs = own.solve(offsets, weighting.coefficients[2:])
         seen = coefficients @ own.at_followers - start * (own.at_followers[1] - nearest)
-        expected = replace(own.exposure, amounts=own.exposure.amounts * np.exp(logs))
-        totals = np.bincount(followers.owners, seen, len(expected.twins)).astype(float)
-        totals -= expected.by_shell(sample.n_shells).sum(axis=1)
+        exposure, twins = own.exposure, own.exposure.twins
+        expected = np.bincount(exposure.places.owners, exposure.amounts * np.exp(logs), len(twins))
+        totals = np.bincount(followers.owners, seen, len(twins)) - expected[twins]
         return groups.total(totals), (start - coefficients[1]) / 100**power
 
     flat, decaying = fitted(0)[0], [fitted(1), fitted(2)]

@@ -6,6 +6,7 @@ likelihood itself, at a threshold that the scatter between groups sets.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class _Model:
 
     counts: ShellCounts
 
-    @property
+    @cached_property
     def limits(self) -> Floats:
         """The range of the logarithm of the decay rate."""
         return np.asarray(-np.log(np.ptp(self.counts.distances) * np.array([_LONGEST, _SHORTEST])))
@@ -47,7 +48,7 @@ class _Model:
             shape * (counts.count / (shape @ counts.pooled + 1e-300))[..., np.newaxis]
         )
 
-    @property
+    @cached_property
     def flat(self) -> float:
         """The density if all connections belonged to the floor."""
         return float(self.counts.count / self.counts.pooled.sum())
@@ -80,13 +81,10 @@ class _Model:
         return Profile(rates, log_peaks, shares * self.flat * np.exp(log_gains))
 
 
-def fit_floor(
-    counts: ShellCounts, rate: float, floor: str, level: float, log_count_variance: float = 0.0
-) -> Profile | None:
+def fit_floor(counts: ShellCounts, rate: float, floor: str) -> Profile | None:
     """Fit an exponential on a floor, unless `floor` is "none", or "auto" and the data need none.
 
-    `rate` is the decay rate without a floor. `log_count_variance` adds to the uncertainty of the
-    profile's height.
+    `rate` is the decay rate without a floor. Only the estimate is returned: see `outlined`.
     """
     from scipy import optimize
 
@@ -115,7 +113,21 @@ def fit_floor(
         gain = model.deviances(*plain) - least
         if gain < z_score(strict) ** 2 or gain < _margins(model, best, strict)[1]:
             return None
-    margin, threshold = _margins(model, best, level)
+    return model.profile(*np.array([[*best, 0.0]]).T)
+
+
+def outlined(
+    counts: ShellCounts, fitted: Profile, level: float, log_count_variance: float = 0.0
+) -> Profile:
+    """Surround what `fit_floor` gave with the curves that span its intervals.
+
+    `log_count_variance` adds to the uncertainty of the profile's height.
+    """
+    assert fitted.floors is not None
+    model = _Model(counts.occupied())
+    log_rate = np.log(fitted.rates[0]) if fitted.rates[0] else model.limits[0]
+    best = np.array([log_rate, min(fitted.floors[0] / model.flat, 1)])
+    least, (margin, threshold) = model.deviances(*best), _margins(model, best, level)
     margin = np.hypot(margin, z_score(level) * np.sqrt(log_count_variance))
     if np.isnan(threshold):
         return model.profile(*np.column_stack([[*best, 0.0], np.full(3, np.nan)]))

@@ -13,7 +13,7 @@ from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.core.results import recorded
 from olfdata.followers.estimators.curves import floor_share, pair_curves, probabilities
 from olfdata.followers.estimators.exposure import shell_of
-from olfdata.followers.estimators.floor import FLOORS, fit_floor
+from olfdata.followers.estimators.floor import FLOORS, fit_floor, outlined
 from olfdata.followers.estimators.profiles import PROFILES, compare_profiles, goodness_of_fit
 from olfdata.followers.estimators.sample import MIN_FOLLOWERS
 from olfdata.followers.estimators.shells import LEAST_MISS, Profile, ShellCounts
@@ -29,6 +29,8 @@ from olfdata.tables.schemas import TableLike
 _LOG_ALMOST_CERTAIN = -1e-4
 _BY_TYPE = ("length_constant_um", "peak_probability", "floor_probability")
 _MOST_TYPES = 200
+# Pairs are pooled in steps of this share of their distance, which moves a fit by under 1e-6.
+_POOLING = 1e-3
 
 
 @recorded
@@ -121,16 +123,15 @@ def _fit(
     shells = shell_of(distances)
     size, index = shells.max() + 1, groups.index * (shells.max() + 1) + shells
     observed, tested = (
-        np.bincount(index, weights, groups.count * size).reshape(-1, size).astype(float)
-        for weights in (connected, np.ones(len(index)))
+        np.bincount(own, minlength=groups.count * size).reshape(-1, size).astype(float)
+        for own in (index[connected], index)
     )
     means = np.bincount(shells, distances) / np.maximum(tested.sum(axis=0), 1)
     counts = ShellCounts(observed, tested, means, binomial=True)
-    plain = _maximise(distances, connected)
-    profile = fit_floor(counts, plain[0], floor, level)
-    if profile is None:
-        profile = Profile(*_with_ellipse(plain, distances, connected, groups, level))
-    return plain, profile, counts
+    plain = _maximise(distances, connected, 1)
+    if floored := fit_floor(counts, plain[0], floor):
+        return plain, outlined(counts, floored, level), counts
+    return plain, Profile(*_with_ellipse(plain, distances, connected, groups, level)), counts
 
 
 def _by_type(
@@ -206,23 +207,26 @@ def _log_likelihoods(probability: Floats, connected: Bools) -> Floats:
     return np.log(np.where(connected, np.maximum(probability, 1e-300), 1 - probability))
 
 
-def _maximise(covariate: Floats, connected: Bools) -> Floats:
-    """Return the likeliest rate and log peak.
+def _maximise(distances: Floats, connected: Bools, power: int) -> Floats:
+    """Return the likeliest rate and log peak, against a power of the distance.
 
     The unknowns are the log probabilities at the two extreme distances, which simple bounds keep
     below zero. The usual reweighted least squares fails where a probability nears 1.
     """
     from scipy import optimize
 
+    covariate = distances**power
     nearest, extent = covariate.min(), np.ptp(covariate)
-    far = (covariate - nearest) / extent
-    design = np.column_stack([1 - far, far])
+    far, missed = (covariate - nearest) / extent, np.flatnonzero(~connected)
+    hits = np.array([connected.sum() - far @ connected, far @ connected])
+    steps = (np.log1p(distances[missed] - distances.min()) / _POOLING).astype(np.int64)
+    counts = np.bincount(steps)
+    pooled, counts = np.bincount(steps, far[missed])[counts > 0], counts[counts > 0]
+    design = np.column_stack([1 - pooled / counts, pooled / counts])
 
     def cost(ends: Floats) -> tuple[float, Floats]:
-        logs = design @ ends
-        misses = -np.expm1(logs)
-        slopes = np.where(connected, 1, 1 - 1 / misses)
-        return -np.sum(np.where(connected, logs, np.log(misses))), -slopes @ design
+        misses = -np.expm1(design @ ends)
+        return -hits @ ends - counts @ np.log(misses), counts * (1 / misses - 1) @ design - hits
 
     best = optimize.minimize(
         cost,
@@ -245,14 +249,15 @@ def _with_ellipse(
     """Return the estimate, then its ellipse. One scoring step stands in for each refit."""
     probability = _probability(estimate, distances)
     misses = np.maximum(1 - probability, LEAST_MISS)
-    centre = np.average(distances, weights=probability / misses)
-    design = np.column_stack([centre - distances, np.ones(len(distances))])
-    scores = groups.total(design * ((connected - probability) / misses)[:, np.newaxis])
-    products = np.einsum("p,pi,pj->pij", probability / misses, design, design)
-    information = groups.total(products)
+    weights, residuals = probability / misses, (connected - probability) / misses
+    centre = weights @ distances / weights.sum()
+    nearer = centre - distances
+    scores = np.column_stack([groups.total(residuals * nearer), groups.total(residuals)])
+    squares, mixed, plain = map(groups.total, (weights * nearer**2, weights * nearer, weights))
+    information = np.array([[squares, mixed], [mixed, plain]]).T
     others = information.sum(axis=0) - information
     steps = np.einsum("gij,gj->gi", np.linalg.pinv(others), scores.sum(axis=0) - scores)
-    indispensable = groups.total(connected.astype(float)) == connected.sum()
+    indispensable = np.bincount(groups.index[connected], minlength=groups.count) == connected.sum()
     steps[indispensable | (np.linalg.matrix_rank(others, rtol=1e-12) < 2)] = np.nan
     independent = np.linalg.inv(information.sum(axis=0))
     offsets = confidence_ellipse(np.zeros(2), steps, information[:, 0, 0], independent, level)
@@ -263,7 +268,7 @@ def _with_ellipse(
 def _compare(
     estimate: Floats, distances: Floats, connected: Bools, groups: Groups
 ) -> dict[str, xr.DataArray]:
-    flat, gaussian = np.array([0, np.log(connected.mean())]), _maximise(distances**2, connected)
+    flat, gaussian = np.array([0, np.log(connected.mean())]), _maximise(distances, connected, 2)
     fits = ((estimate, distances), (gaussian, distances**2), (flat, distances))
     log_likelihoods = [
         groups.total(_log_likelihoods(_probability(best if best[0] > 0 else flat, x), connected))

@@ -1,18 +1,19 @@
 """The followers that a fit uses, beside the tissue or the cells in which they were sought."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from olfdata.core.arrays import Floats, Ints
+from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.errors import InputError, warn
 from olfdata.followers.estimators.exposure import (
     N_POINTS,
     Exposure,
     Places,
+    anchors_of,
     imaged_tissue,
     locate,
-    shell_of,
 )
 from olfdata.followers.layout import Layout
 from olfdata.followers.tissue import Tissue
@@ -24,6 +25,8 @@ _USUAL_IN_CORE = 0.06
 _SAME_SOMA_UM = 6.0
 # A listed cell this near a trigger is the trigger.
 _TRIGGER_UM = 1.0
+# A follower within this distance in x and y, and that in depth, may be the trigger's own ROI.
+_OWN_ROI_UM = 4.0, 10.0
 
 
 class TooFewFollowersError(InputError):
@@ -58,11 +61,20 @@ class Sample:
         """Where followers could have been found."""
         return self.cells or self.imaged
 
-    @property
+    @cached_property
     def n_shells(self) -> int:
         """The number of shells out to the farthest place."""
         every = (self.followers, self.imaged.places, self.exposure.places)
-        return int(shell_of(np.array([p.distances.max(initial=0) for p in every])).max()) + 1
+        return max(int(places.shells.max(initial=0)) for places in every) + 1
+
+    @cached_property
+    def anchors(self) -> Floats:
+        """Each trigger's position (trigger, 3) in the frame in which density may vary."""
+        return anchors_of(self.tissue, self.layout)
+
+    def points(self, places: Places) -> Floats:
+        """Return positions (3, point) in that frame."""
+        return np.asarray(places.offsets + self.anchors.T.take(places.owners, axis=1))
 
 
 def collect(
@@ -78,6 +90,7 @@ def collect(
     owners, positions, dff = followers
     places, inside, near = locate(tissue, layout, owners, positions)
     _report_dropped(tissue, positions[~inside] - layout.centres_um[owners[~inside]], len(owners))
+    near |= _are_triggers(places)
     used = np.flatnonzero(inside & ~near)
     if len(used) < MIN_FOLLOWERS:
         zone = " beyond `exclude_um=`" if near.any() else ""
@@ -98,6 +111,14 @@ def collect(
     return Sample(tissue, layout, places[used], dff[used], imaged, visible, *counts)
 
 
+def _are_triggers(followers: Places) -> Bools:
+    """Mark the followers that lie on their trigger, if they far outnumber those just beside it."""
+    lateral = np.hypot(*followers.offsets[:2]) / _OWN_ROI_UM[0]
+    level = np.abs(followers.offsets[2]) <= _OWN_ROI_UM[1]
+    on, beside = level & (lateral < 1), level & (lateral >= 1) & (lateral < 3)  # 8 times the area
+    return np.asarray(on & (beside.sum() + 2 < on.sum() < len(on)))
+
+
 def _report_dropped(tissue: Tissue, from_centre: Floats, n_followers: int) -> None:
     where, options = "outside the tissue's bounds", "`bounds_um=`"
     dropped, expected = len(from_centre), 0.0
@@ -111,8 +132,8 @@ def _report_dropped(tissue: Tissue, from_centre: Floats, n_followers: int) -> No
             expected = _USUAL_IN_CORE * n_followers
     if dropped > expected:
         warn(
-            f"Left out {dropped} of {n_followers} followers for lying {where}. The volume imaged "
-            f"there is left out too, so this does not bias the fit. To use them, change {options}."
+            f"Left out {dropped} of {n_followers} followers for lying {where}. If the tissue "
+            f"reaches that far, the followers per trigger are too low: change {options}."
         )
 
 

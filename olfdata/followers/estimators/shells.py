@@ -1,6 +1,7 @@
 """Connections counted in shells of distance, and the profiles that are fitted to them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -61,12 +62,12 @@ class ShellCounts:
     binomial: bool = False
     nuisance: Nuisance | None = None
 
-    @property
+    @cached_property
     def count(self) -> float:
         """The number of connections."""
         return float(self.observed.sum())
 
-    @property
+    @cached_property
     def pooled(self) -> Floats:
         """The exposure in each shell."""
         return np.asarray(self.exposure.sum(axis=0))
@@ -81,20 +82,20 @@ class ShellCounts:
     def log_likelihoods(self, densities: Floats) -> Floats:
         """Score densities (..., shell), moving the nuisance terms by one Newton step for each."""
         observed, pooled = self.observed.sum(axis=0), self.pooled
-        densities = np.clip(densities, 1e-300, 1 - 1e-9 if self.binomial else None)
-        hit = observed > 0
-        hits = np.log(densities[..., hit]) @ observed[hit]
+        densities = densities.clip(1e-300, 1 - 1e-9 if self.binomial else None)
+        hit = np.flatnonzero(observed)
+        hits = np.log(densities.take(hit, axis=-1)) @ observed[hit]
         if self.binomial:
             return np.asarray(hits + np.log1p(-densities) @ (pooled - observed))
         if self.nuisance is None:
             return np.asarray(hits - densities @ pooled)
         means = self.nuisance.means - observed @ self.nuisance.means / self.count
-        within, expected = self.nuisance.scores.sum(axis=0), densities * pooled
+        within, total = self.nuisance.scores.sum(axis=0), densities @ pooled
         covariance = np.linalg.inv(self.nuisance.information + (means.T * observed) @ means)
-        steps = (within - expected @ means) @ covariance
+        steps = (within - densities @ (means.T * pooled).T) @ covariance
         # The gain is evaluated, since a parabola would promise too much far from the fit.
-        total = expected.sum(axis=-1)
-        tilted = np.sum(expected * np.exp(np.minimum(steps @ means.T, 300)), axis=-1)
+        tilts = steps @ means.T
+        tilted = np.vecdot(densities, np.exp(tilts.clip(max=300, out=tilts), out=tilts) * pooled)
         gains = steps @ within - np.sum(steps @ self.nuisance.information * steps, axis=-1) / 2
         gains -= self.count * np.log(tilted / total)
         return np.asarray(hits - total + np.maximum(gains, 0))

@@ -35,7 +35,9 @@ def followers_per_trigger(
         return np.full(3, np.nan)
     log_density, hidden = _log_density(sample, profile, weighting, whole, n_targets)
     with np.errstate(over="ignore"):
-        totals = np.exp(profile.log_peaks + log_density + shell_shares(rates, whole)[1])
+        totals = np.exp(
+            profile.log_peaks + log_density + shell_shares(rates, np.trim_zeros(whole, "b"))[1]
+        )
     totals = np.where((rates <= 0) & (not tissue.is_bounded), np.inf, totals)
     seen = len(sample.followers) / len(sample.layout.triggers)
     if _FAR_EXTRAPOLATION * seen < totals[0] < np.inf:
@@ -89,7 +91,7 @@ def check_reach_in_depth(sample: Sample, weighting: Weighting, groups: Groups) -
     def distance_in_depth(places: Places) -> Floats:
         offsets = places.offsets
         if tissue.geometry == "sphere":  # only the part across the radius makes a distance
-            poles = (centres / np.linalg.norm(centres, axis=1, keepdims=True))[places.owners].T
+            poles = (centres.T / np.linalg.norm(centres, axis=1)).take(places.owners, axis=1)
             offsets = offsets - poles * np.sum(offsets * poles, axis=0)
         squares = offsets**2
         return np.asarray(places.distances / 100 * squares[2] / (squares.sum(axis=0) + 1e-9))
@@ -110,8 +112,9 @@ def check_reach_in_depth(sample: Sample, weighting: Weighting, groups: Groups) -
         layers = "" if tissue.geometry == "sphere" else ", or targets lie in layers"
         warn(
             f"The reach of connections seems {reach} in depth (z) than within the planes{layers}. "
-            "One length constant then blends the two, and the followers per trigger are "
-            f"probably too {error}. Check the scale of z, and image a wider range of depths."
+            "One length constant then blends the two, and the followers per trigger are probably "
+            f"too {error}; or the depths of triggers and planes differ in sign, origin or unit, "
+            "and both numbers are void. Check z, and image a wider range of depths."
         )
 
 

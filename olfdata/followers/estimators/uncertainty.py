@@ -19,6 +19,7 @@ _MAX_GROUPS = 200
 LEAST_WIDTH = 0.8
 _ANGLES = np.linspace(0, 2 * np.pi, 40, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
+Labels = Strings | Ints | pd.Series
 
 
 @dataclass(frozen=True)
@@ -40,25 +41,25 @@ class Groups:
 
     def total(self, values: Floats) -> Floats:
         """Sum the items' values within each group."""
-        totals = np.zeros((self.count, *values.shape[1:]))
-        np.add.at(totals, self.index, values)
-        return totals
+        if values.ndim == 1:
+            return np.bincount(self.index, values, self.count).astype(float)
+        return np.tensordot(self.index == np.arange(self.count)[:, np.newaxis], values, 1)
 
 
-def group_by(unit: str, labels: Strings | Ints) -> Groups:
+def group_by(unit: str, labels: Labels) -> Groups:
     """Make a group of each label."""
     index, names = pd.factorize(labels, sort=True)
     return Groups(unit, index % _MAX_GROUPS, min(len(names), _MAX_GROUPS))
 
 
-def largest_groups(triggers: Strings, animals: Strings | None) -> Groups:
+def largest_groups(triggers: Labels, animals: Labels | None) -> Groups:
     """Group by animal where there are several, and otherwise by trigger."""
-    if animals is not None and len(set(animals)) > 1:
+    if animals is not None and len(pd.unique(animals)) > 1:
         return group_by("animal", animals)
     return group_by("trigger", triggers)
 
 
-def independent_groups(triggers: Strings, animals: Strings | None) -> Groups:
+def independent_groups(triggers: Labels, animals: Labels | None) -> Groups:
     """Return the `largest_groups`, and warn where they limit what the intervals mean."""
     groups = largest_groups(triggers, animals)
     return _checked(groups, one_animal=animals is not None and groups.unit == "trigger")
@@ -67,11 +68,11 @@ def independent_groups(triggers: Strings, animals: Strings | None) -> Groups:
 def groups_of_rows(table: pd.DataFrame, outcome: str, unit: str | None) -> Groups:
     """Group a table of pairs by its `unit`, or else its animals, its triggers or its rows."""
     if unit is not None:
-        return _checked(group_by(f"'{unit}' group", table["unit"].to_numpy(dtype=str)))
-    animals = table["animal"].to_numpy(dtype=str) if "animal" in table else None
+        return _checked(group_by(f"'{unit}' group", table["unit"]))
+    animals = table.get("animal")
     if "trigger" in table:
-        return independent_groups(table["trigger"].to_numpy(dtype=str), animals)
-    if animals is not None and len(set(animals)) > 1:
+        return independent_groups(table["trigger"], animals)
+    if animals is not None and len(pd.unique(animals)) > 1:
         return independent_groups(animals, animals)
     warn(
         "The pairs are taken to be independent. If some share a cell, a slice or an animal, the "
@@ -86,17 +87,20 @@ def groups_of_rows(table: pd.DataFrame, outcome: str, unit: str | None) -> Group
 
 
 def _checked(groups: Groups, one_animal: bool = False) -> Groups:
+    limits = []
     if groups.count == 1 or one_animal:
         unit = groups.unit if groups.count == 1 else "animal"
-        warn(
+        limits.append(
             f"All data come from one {unit}, so the intervals describe only that one, and are too "
             f"narrow for {unit}s in general."
         )
     if 1 < groups.count < FEW_GROUPS:
-        warn(
+        limits.append(
             f"With only {groups.count} {groups.unit}s the intervals are wide and themselves "
             f"uncertain, and the shape of the profile cannot be tested; that takes {FEW_GROUPS}."
         )
+    if limits:
+        warn(" ".join(limits))
     return groups
 
 
@@ -167,8 +171,8 @@ def length_constant(
     if np.isinf(upper):
         reason = (
             "the data allow no decay at all, so its interval is open above "
-            f"{format_number(float(lower))} µm. Sample a wider range of distances, or more "
-            f"{groups.unit}s."
+            f"{format_number(float(lower))} µm. Check that each position belongs to its cell; "
+            f"if so, sample a wider range of distances, or more {groups.unit}s."
         )
         if np.isnan(rates).any():
             reason = (

@@ -85,7 +85,8 @@ def _too_small(seed: int, fields: xr.Dataset) -> Outcomes:
 
 def _paired(seed: int) -> Outcomes:
     data, truth = simulate_pairs(count_ratio=3, seed=seed)
-    return _outcomes(fit_pairs(data["pairs"], seed=seed), truth)
+    result = fit_pairs(data["pairs"], seed=seed)
+    return _outcomes(result, truth) | {WARNED: float(bool(warnings_of(result)))}
 
 
 def _nothing_planted(seed: int, fields: xr.Dataset) -> Outcomes:
@@ -105,6 +106,7 @@ def _case(fields: xr.Dataset, **options: Any) -> functools.partial[Outcomes]:
 
 
 _COVERED, _FITS = [covers(LENGTH), covers(TOTAL)], at_most(MISFIT, SIGNIFICANCE)
+_QUIET = at_most(WARNED, 0.1)
 _HONEST = [*_COVERED, _FITS]
 _ACCURATE = [*_HONEST, unbiased(LENGTH), unbiased(TOTAL)]
 _PAPER, _FEW = regular_fields(32), regular_fields(8)
@@ -116,7 +118,7 @@ _IDEAL = [
     Case(
         "32 triggers, as in the paper",
         _case(_PAPER, published=True),
-        [*_ACCURATE, covers(PUBLISHED_LENGTH), unbiased(PUBLISHED_LENGTH), at_most(WARNED, 0.1)],
+        [*_ACCURATE, covers(PUBLISHED_LENGTH), unbiased(PUBLISHED_LENGTH), _QUIET],
         quick=30,
     ),
     Case("8 triggers", _case(_FEW), _HONEST, quick=20),
@@ -148,7 +150,7 @@ _IDEAL = [
     Case(
         "900 tested pairs, triggers that differ threefold",
         _paired,
-        [covers(LENGTH), covers(PEAK), unbiased(LENGTH), unbiased(PEAK), _FITS],
+        [covers(LENGTH), covers(PEAK), unbiased(LENGTH), unbiased(PEAK), _FITS, _QUIET],
         quick=20,
     ),
     Case(

@@ -25,6 +25,7 @@ _NAMES = {
     _TOTAL: ("followers_per_trigger", "followers_per_trigger"),
     _EVEN: ("length_constant_even_um", "length_constant_um"),
 }
+_WARNED = "any warning"
 _REACH, _MOVED, _CROSSING = "warns of the reach in depth", "warns of movement", "change of sign"
 _AROUND, _BELOW = regular_fields(), regular_fields(planes_um=(0, 20, 40, 60, 80))
 _FILMED = regular_fields(20, planes_um=(20,))
@@ -73,6 +74,7 @@ def _in_plane(seed: int, plane: CrowdedPlane) -> Outcomes:
             f"false discoveries {where}": np.sum(~hits.any(axis=1)) / max(len(found), 1),
             f"recall {where}": np.sum(hits.any(axis=0)) / N_FOLLOWERS,
             f"{_MOVED} {where}": _says(result, "tissue moves"),
+            f"{_WARNED} {where}": _says(result, ""),
         }
     return outcomes
 
@@ -93,6 +95,7 @@ def _optical(seed: int, **model: Any) -> Outcomes:
     return {
         _CROSSING: Recovery.of(result, "zero_crossing_um", float(truth["zero_crossing_um"])),
         "targets driven": Recovery(float(np.mean(states == "driven")), float(driven.mean())),
+        _WARNED: _says(result, ""),
     }
 
 
@@ -137,7 +140,11 @@ REALISTIC = [
     ),
     _bulb_case("reach halved in depth", Bulb(reach_in_depth=0.5), [at_least(_REACH, 0.9)]),
     Case("wrong design: fields aimed at followers seen beforehand", _aimed, quick=4),
-    _plane_case("no fault", CrowdedPlane(), [*_CLEAN, *_everywhere(at_most, _MOVED, 0.1)]),
+    _plane_case(
+        "no fault",
+        CrowdedPlane(),
+        [*_CLEAN, *_everywhere(at_most, _MOVED, 0.1), *_everywhere(at_most, _WARNED, 0.1)],
+    ),
     _plane_case(
         "stimulation light adds 30% of the background", CrowdedPlane(stray_light=0.3), _CLEAN
     ),
@@ -152,7 +159,12 @@ REALISTIC = [
         [at_most("false discoveries in movies", 0.1), at_least("recall in movies", 0.9)],
     ),
     Case("from movies of 20 triggers to the length constant", _from_movies, [holds(_LENGTH)], 2),
-    Case("optical mapping, one target at a time", _optical, [holds(_CROSSING)], quick=5),
+    Case(
+        "optical mapping, one target at a time",
+        _optical,
+        [holds(_CROSSING), at_most(_WARNED, 0.1)],
+        quick=5,
+    ),
     Case(
         "optical mapping, five targets at a time",
         functools.partial(_optical, n_targets=5, n_ensembles=20, suppression_dff=0.02),

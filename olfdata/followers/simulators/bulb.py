@@ -71,7 +71,7 @@ class Bulb:
         follows = rng.random(len(cells)) < true + false + stray
         data = {
             "followers": cell_table(layout, owners[follows], cells[follows]),
-            "fields": make_table(layout.table),
+            "fields": make_table(layout.columns),
             "cells": cell_table(layout, owners, cells),
         }
         truth = {"length_constant_um": LENGTH_UM, "followers_per_trigger": FOLLOWERS}

@@ -142,7 +142,7 @@ def simulate_followers(
         "followers_per_trigger": quantity(followers_per_trigger, "followers per trigger"),
         "total_followers": quantity(counts, "followers in all the tissue", dims="trigger"),
     }
-    data = {"followers": cell_table(layout, owners, cells), "fields": make_table(layout.table)}
+    data = {"followers": cell_table(layout, owners, cells), "fields": make_table(layout.columns)}
     return Simulation(data, xr.Dataset(truth, {"trigger": layout.triggers}))
 
 

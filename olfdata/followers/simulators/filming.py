@@ -3,21 +3,21 @@
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
 from olfdata import synthetic
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.kinds import make, make_spikes
+from olfdata.core.kinds import make, time_axis
 from olfdata.core.results import Simulation
 from olfdata.followers.layout import in_any_box, read_followers, read_layout
 from olfdata.followers.recordings import Recording
+from olfdata.synthetic.calcium import sum_transients
 from olfdata.synthetic.noise import drifting, wandering
 
 _SOMA_RADIUS_UM = 4.0
 _BYSTANDERS_PER_UM2 = 1 / 1500
 _EVOKED_SPIKES, _TRIGGER_SPIKES, _SPONTANEOUS_HZ, _STIMULUS_S = 10, 38, 0.3, 1.0
-_AMPLITUDE_SPREAD, _DECAY_S, _FIRST_ONSET_S = 0.25, 1.0, 2.0
+_AMPLITUDE_SPREAD, _RISE_S, _DECAY_S, _FIRST_ONSET_S = 0.25, 0.05, 1.0, 2.0
 _NOISE, _NOISE_S, _DRIFT, _DRIFT_S, _BLEACH_S = 0.01, 1.0, 0.05, 60.0, 1500.0
 # The mean over the first 2 s of unit-peak transients spread over the stimulus.
 _MEAN_PER_SPIKE = 0.44
@@ -82,8 +82,13 @@ def film_fields(
         x_px, y_px = ((cells[:, :2] - origin) / pixel_size_um).T
         width, height = ((box[1, :2] - box[0, :2]) / pixel_size_um + 1e-6).astype(int).tolist()
         dff = _activity(rng, evoked, onsets, repetitions * interval_s, rate_hz, response_dff)
+        coords = {
+            "time": time_axis(dff.shape[1], rate_hz),
+            "x_px": ("cell", x_px),
+            "y_px": ("cell", y_px),
+        }
         movie = synthetic.simulate_movie(
-            dff.assign_coords(x_px=("cell", x_px), y_px=("cell", y_px)),
+            make("traces", {"trace": (("cell", "time"), dff)}, coords, rate_hz=rate_hz),
             height_px=height,
             width_px=width,
             radius_px=radius_px,
@@ -114,32 +119,19 @@ def _activity(
     duration_s: float,
     rate_hz: float,
     response_dff: float,
-) -> xr.Dataset:
+) -> Floats:
     """Return the ΔF/F of cells that fire the given mean number of spikes at each onset."""
     cells = np.arange(len(evoked))
     counts = rng.poisson(evoked[:, np.newaxis], (len(cells), len(onsets)))
     driven = np.repeat(np.tile(onsets, len(cells)), counts.ravel())
     spontaneous = rng.poisson(_SPONTANEOUS_HZ * duration_s, len(cells))
-    spikes = make_spikes(
-        np.r_[
-            driven + _STIMULUS_S * rng.random(len(driven)),
-            duration_s * rng.random(spontaneous.sum()),
-        ],
-        np.r_[np.repeat(cells, counts.sum(axis=1)), np.repeat(cells, spontaneous)],
-        all_cells=cells,
-        start_s=0.0,
-        stop_s=duration_s,
-    )
+    times = np.r_[
+        driven + _STIMULUS_S * rng.random(len(driven)), duration_s * rng.random(spontaneous.sum())
+    ]
+    owners = np.r_[np.repeat(cells, counts.sum(axis=1)), np.repeat(cells, spontaneous)]
+    shape, step_s = (len(cells), max(round(duration_s * rate_hz), 1)), 1 / rate_hz
     per_spike = response_dff / _EVOKED_SPIKES / _MEAN_PER_SPIKE
-    clean = synthetic.simulate_calcium(
-        spikes, rate_hz=rate_hz, dff_per_spike=per_spike, decay_s=_DECAY_S, seed=0
-    ).truth["dff"]
-    values = clean.values * rng.lognormal(0, _AMPLITUDE_SPREAD, (len(cells), 1))
-    values += _NOISE * wandering(rng, values.shape, 1 / rate_hz, _NOISE_S)
-    values += _DRIFT * drifting(rng, len(cells), clean.sizes["time"], 1 / rate_hz, _DRIFT_S)
-    return make(
-        "traces",
-        {"trace": (clean.dims, values)},
-        {str(name): labels for name, labels in clean.coords.items()},
-        rate_hz=rate_hz,
-    )
+    values = sum_transients(owners, times, shape, step_s, _RISE_S, _DECAY_S, per_spike)[0]
+    values *= rng.lognormal(0, _AMPLITUDE_SPREAD, (len(cells), 1))
+    values += _NOISE * wandering(rng, shape, step_s, _NOISE_S)
+    return values + _DRIFT * drifting(rng, *shape, step_s, _DRIFT_S)

@@ -145,8 +145,9 @@ def _mean_by_nearest(
             nearest, total = np.inf, 0.0
             for target in targets:
                 if drivable[target]:
-                    gap = np.hypot(
-                        cells[cell, 0] - cells[target, 0], cells[cell, 1] - cells[target, 1]
+                    gap = np.sqrt(
+                        (cells[cell, 0] - cells[target, 0]) ** 2
+                        + (cells[cell, 1] - cells[target, 1]) ** 2
                     )
                     nearest = min(nearest, gap)
                     total += _FOLLOWER_DFF * law[0] * np.exp(-gap / law[1])

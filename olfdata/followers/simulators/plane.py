@@ -77,6 +77,6 @@ class CrowdedPlane:
 
 def _discs(centres: Floats, radius_um: float) -> Floats:
     """Return how much of each pixel (disc, pixel) a disc covers, blurred by the optics."""
-    y, x = np.mgrid[:_SIDE_PX, :_SIDE_PX].reshape(2, -1) * _PIXEL_UM
-    apart = np.hypot(x - centres[:, :1], y - centres[:, 1:])
-    return np.asarray(1 / (1 + np.exp(np.minimum((apart - radius_um) / 0.5, 50))))
+    y, x = (np.arange(_SIDE_PX) * _PIXEL_UM - centres.T[::-1, :, np.newaxis]) ** 2
+    beyond = np.sqrt(y[:, :, np.newaxis] + x[:, np.newaxis]).reshape(-1, _SIDE_PX**2) - radius_um
+    return np.asarray(1 / (1 + np.exp(np.minimum(beyond / 0.5, 50))))

@@ -94,7 +94,9 @@ def _check_apply(options: dict[str, Any], function: Callable[..., Any], what: st
 def _tested_pairs(
     path: Path, reader: Reader, seed: int | None, options: dict[str, Any]
 ) -> xr.Dataset:
-    table, mapped = reader.load(path, kind="table"), reader.given.get("columns") or {}
+    is_matrix = "cells" in options and reader.given.get("dims")
+    table = reader.load(path, kind="connectivity" if is_matrix else "table")
+    mapped = reader.given.get("columns") or {}
     responses, connected = (matching_columns(n, table.variables) for n in ("response", "connected"))
     if responses and "cells" not in options and ("response" in mapped or not connected):
         _check_apply(options, influence, "a table of responses")

@@ -1,23 +1,25 @@
 """Possible followers in one plane, each with a p-value: spots in a movie, or given cells."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from olfdata.core.arrays import Bools, Floats
+from olfdata.core.arrays import Bools, Floats, Strings
 from olfdata.core.errors import InputError, counted, warn
 from olfdata.core.labels import as_labels
 from olfdata.followers.estimators.imaging.confounds import (
     common_change,
     is_too_small,
+    median_of_cells,
     p_of_rise,
     scaling_share,
     spread_of_non_followers,
+    trial_moments,
 )
 from olfdata.followers.estimators.imaging.repetitions import Repetitions, Timing, reduce_repetitions
 from olfdata.followers.recordings import Plane
+from olfdata.signals.traces.deconvolution import SD_PER_MAD
 from olfdata.signals.trials.trial_tests import t_test
 
 # Gaussian widths in soma radii: one matched to a soma, and one for its surroundings.
@@ -30,15 +32,32 @@ _VISIBLE_SD = 3.0
 _CLEAR = 1e-3
 
 
+class Candidates(NamedTuple):
+    """Cells or spots, along the first axis of each array.
+
+    `small` marks those too small for a soma. The p-value came from the `contrasts` (candidate,
+    contrast, trial) and the `spread`.
+    """
+
+    xy_um: Floats
+    cell: Strings
+    dff: Floats
+    p_value: Floats
+    small: Bools
+    contrasts: Floats
+    spread: Floats
+
+    def where(self, kept: Bools) -> "Candidates":
+        """Keep some of them."""
+        return Candidates(*(column[kept] for column in self))
+
+
 @dataclass(frozen=True)
 class Search:
     """The outcome of searching one plane. Positions count from its first pixel.
 
     Attributes
     ----------
-    candidates
-        `x_um`, `y_um`, `cell`, `dff` and `p_value` of each; whether it is too `small` for a soma;
-        and the `contrasts` (trial, contrast) and `spread` from which its p-value came.
     dimming
         The p-values of the places that darkened.
     shared
@@ -49,7 +68,7 @@ class Search:
         The lower and upper corner (2, xy) of the searched field, and of `dff_map` (y, x).
     """
 
-    candidates: pd.DataFrame
+    candidates: Candidates
     dimming: Floats
     shared: bool
     n_tests: int
@@ -70,10 +89,10 @@ def search(plane: Plane, timing: Timing, soma_radius_um: float, subtract_common:
         return spots
     cells = _test_cells(plane, timing, subtract_common)
     # An outline that holds a varicosity, and no spot of a soma's size, shows only the varicosity.
-    clear = spots.candidates[spots.candidates["p_value"] < _CLEAR]
-    near = cdist(cells.candidates[["x_um", "y_um"]], clear[["x_um", "y_um"]]) < 1.5 * soma_radius_um
-    small = near.any(axis=1) & ~near[:, ~clear["small"].to_numpy()].any(axis=1)
-    candidates = cells.candidates.assign(small=small)
+    clear = spots.candidates.where(spots.candidates.p_value < _CLEAR)
+    near = cdist(cells.candidates.xy_um, clear.xy_um) < 1.5 * soma_radius_um
+    small = near.any(axis=1) & ~near[:, ~clear.small].any(axis=1)
+    candidates = cells.candidates._replace(small=small)
     return replace(
         cells, candidates=candidates, dff_map=spots.dff_map, map_limits_um=spots.map_limits_um
     )
@@ -107,20 +126,19 @@ def _test_cells(plane: Plane, timing: Timing, subtract_common: bool) -> Search:
         warn(
             f"Left out {counted(untested, 'cell')} of {source}: not measured often enough to test."
         )
-    change = np.ma.masked_invalid(residuals).mean(axis=0).filled(np.nan)
-    columns = {
-        **dict(zip(("x_um", "y_um"), positions.T, strict=True)),
-        "cell": as_labels(cells["cell"].values),
-        "dff": _relative(change, trials.rest, cells["trace"].attrs.get("signal"), source),
-        "p_value": p_values,
-        "small": False,
-        "contrasts": list(residuals.T[:, :, np.newaxis]),
-        "spread": spread,
-    }
-    table = pd.DataFrame(columns)[~np.isnan(p_values)]
+    change = trial_moments(residuals)[0]
+    found = Candidates(
+        positions,
+        as_labels(cells["cell"].values),
+        _relative(change, trials.rest, cells["trace"].attrs.get("signal"), source),
+        p_values,
+        np.zeros(len(change), dtype=bool),
+        residuals.T[:, np.newaxis],
+        np.full(len(change), spread),
+    ).where(~np.isnan(p_values))
     dimming = t_test(np.stack([trials.changes, residuals], axis=1), "decrease").max(axis=0)
     shared = bool(common.any() and t_test(np.nanmean(common, axis=1), "both") < _CLEAR / 10)
-    return Search(table, dimming, shared, len(table), len(trials.changes), limits, limits)
+    return Search(found, dimming, shared, len(found.cell), len(trials.changes), limits, limits)
 
 
 def _relative(change: Floats, rest: Floats, signal: str | None, source: str) -> Floats:
@@ -146,8 +164,6 @@ def _published_test(trials: Repetitions) -> Floats:
 
 
 def _find_spots(plane: Plane, timing: Timing, soma_radius_um: float) -> Search:
-    from scipy import stats
-
     assert plane.pixels is not None
     binning = max(int(soma_radius_um / plane.pixel_um.max() / 2), 1)
     trials = reduce_repetitions(plane.pixels.data, plane, timing, binning)
@@ -165,16 +181,17 @@ def _find_spots(plane: Plane, timing: Timing, soma_radius_um: float) -> Search:
         )
     centre, surround = (_smooth(trials.changes, radius * width) for width in (_CENTRE, _SURROUND))
     rest, rest_around = (_smooth(trials.rest, radius * width) for width in (_CENTRE, _SURROUND))
-    contrast = (centre - surround).mean(axis=0)
+    mean_centre, mean_surround = centre.mean(axis=0), surround.mean(axis=0)
+    contrast = mean_centre - mean_surround
     rows, columns, offsets = _round_peaks(contrast, radius)
     peaks = (..., rows, columns)
     brightness = np.where(rest > 0, rest, np.nan)
-    dff_map = centre.mean(axis=0) / brightness
+    dff_map = mean_centre / brightness
     # A spot must change, and by more than a diffuse signal would make it, whether that is added to
     # the image or scales it.
     scale = np.divide(rest, rest_around, out=np.ones_like(rest), where=rest_around > 0)
-    scale = 1 + (scale - 1) * scaling_share(contrast, (scale - 1) * surround.mean(axis=0), scale)
-    common = np.median(centre[:, ::2, ::2], axis=(1, 2))[:, np.newaxis]
+    scale = 1 + (scale - 1) * scaling_share(contrast, (scale - 1) * mean_surround, scale)
+    common = median_of_cells(centre[:, ::2, ::2].reshape(len(centre), -1))
 
     def contrasts_at(places: tuple[Any, ...]) -> Floats:
         diffuse = (common, surround[places], scale[places] * surround[places])
@@ -185,7 +202,7 @@ def _find_spots(plane: Plane, timing: Timing, soma_radius_um: float) -> Search:
         frames = (trials.frames_before, trials.frames_after)
         averaged = (_smooth(images, radius * _CENTRE)[peaks] for images in frames)
         p_values = _published_test(Repetitions(rest[peaks], centre[peaks], *averaged))
-        noise = stats.median_abs_deviation(contrast, axis=None, scale="normal")
+        noise = SD_PER_MAD * np.median(np.abs(contrast - np.median(contrast)))
         p_values[contrast[peaks] < _VISIBLE_SD * noise] = 1
     else:
         p_values = p_of_rise(contrasts, 0.0)
@@ -193,13 +210,13 @@ def _find_spots(plane: Plane, timing: Timing, soma_radius_um: float) -> Search:
         small[p_values < _CLEAR] = is_too_small(trials.changes.mean(axis=0), centres, radius)
     troughs = contrasts_at((..., *_round_peaks(-contrast, radius)[:2]))
     positions = corner + (np.column_stack([columns, rows]) + offsets + 0.5) * step_um
-    table = pd.DataFrame(positions, columns=["x_um", "y_um"])
     dff = dff_map[peaks] - (0 if timing.published else common.mean() / brightness[peaks])
-    table = table.assign(cell="", dff=dff, p_value=p_values, small=small, spread=0.0)
-    table["contrasts"] = pd.Series(list(contrasts.transpose(2, 0, 1)), dtype=object)
     inside = np.all((positions >= limits[0]) & (positions <= limits[1]), axis=1)
+    found = Candidates(
+        positions, np.full(len(dff), ""), dff, p_values, small, contrasts.T, np.zeros(len(dff))
+    )
     return Search(
-        table[inside],
+        found.where(inside),
         p_of_rise(-troughs, 0.0),
         False,
         contrast.size,

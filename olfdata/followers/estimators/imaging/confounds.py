@@ -15,8 +15,19 @@ _LEAST_RADIUS_PX = 1.3
 
 def median_of_cells(values: Floats) -> Floats:
     """Return each trial's median (trial, 1) of values (trial, cell), or zero if none is known."""
-    unknown = np.isnan(values).all(axis=1, keepdims=True)
-    return np.asarray(np.nanmedian(np.where(unknown, 0, values), axis=1, keepdims=True))
+    ordered, known = np.sort(values, axis=1), np.sum(~np.isnan(values), axis=1, keepdims=True)
+    middles = np.take_along_axis(ordered, np.hstack([(known - 1) // 2, known // 2]), axis=1)
+    return np.where(known > 0, middles.mean(axis=1, keepdims=True), 0)
+
+
+def trial_moments(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the mean, the variance and the number of the known values along the first axis."""
+    known = np.isfinite(values)
+    count = known.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.where(known, values, 0).sum(axis=0) / count
+        squares = np.sum(np.where(known, values - mean, 0) ** 2, axis=0)
+        return mean, squares / np.maximum(count - 1, 0), count
 
 
 def common_change(changes: Floats, rest: Floats) -> Floats:
@@ -26,12 +37,11 @@ def common_change(changes: Floats, rest: Floats) -> Floats:
     """
     from scipy import stats
 
-    known = np.ma.masked_invalid(changes)
-    means = known.mean(axis=0).filled(np.nan)
+    means, variances, _ = trial_moments(changes)
     usable = np.isfinite(means + rest)
     if usable.sum() < LEAST_CELLS:
         return np.zeros_like(changes)
-    error = float(np.nanmedian(known.std(axis=0, ddof=1).filled(np.nan))) / np.sqrt(len(changes))
+    error = float(np.sqrt(np.nanmedian(variances) / len(changes)))
     lowest, low, middle = np.percentile(means[usable], [5, 10, 50])
     if lowest < 2 * error and low < 0.4 * middle - 1.28 * error and middle > 3 * error:
         return np.zeros_like(changes)  # stray light spares no cell, so most of these respond
@@ -50,27 +60,26 @@ def spread_of_non_followers(residuals: Floats) -> float:
     Movement and uneven light brighten some cells and dim others. Followers only brighten, so
     where several cells clearly dim, the lower half of the cells shows the spread.
     """
-    known = np.ma.masked_invalid(residuals)
     count = residuals.shape[1]
     if count < LEAST_CELLS or np.sum(t_test(residuals, "decrease") < 0.05 / count) < 2:
         return 0.0
-    middle, one_sd_below = np.nanpercentile(known.mean(axis=0).filled(np.nan), [50, 16])
-    noise = float(np.nanmedian(known.var(axis=0, ddof=1).filled(np.nan))) / len(residuals)
+    means, variances, _ = trial_moments(residuals)
+    middle, one_sd_below = np.nanpercentile(means, [50, 16])
+    noise = float(np.nanmedian(variances)) / len(residuals)
     return float(np.sqrt(max((middle - one_sd_below) ** 2 - noise, 0)))
 
 
 def p_of_rise(contrasts: Floats, spread: Floats | float) -> Floats:
-    """Test that all contrasts (trial, contrast, place) exceed zero, beyond a spread of places."""
+    """Test that all contrasts (trial, contrast, ...) exceed zero, beyond a spread of places."""
     from scipy import special
 
-    p_values = t_test(contrasts)
-    if np.any(spread):
-        count = np.isfinite(contrasts).sum(axis=0)
-        known = np.ma.masked_invalid(contrasts)
-        errors = np.sqrt(known.var(axis=0, ddof=1) / count + np.square(spread))
-        widened = special.stdtr(count - 1, -(known.mean(axis=0) / errors).filled(np.nan))
-        p_values = np.where(np.greater(spread, 0), widened, p_values)
-    return np.asarray(p_values.max(axis=0))
+    means, variances, counts = trial_moments(contrasts)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors = np.sqrt(variances / counts + np.square(spread))
+        p_values = special.stdtr(counts.min(axis=0) - 1, -np.min(means / errors, axis=0))
+    if (flat := np.any(errors <= 1e-12 * np.abs(means), axis=0)).any():
+        p_values[flat] = t_test(contrasts[:, :, flat]).max(axis=0)  # which judges by signs
+    return np.asarray(p_values)
 
 
 def scaling_share(contrast: Floats, if_scaled: Floats, brightness: Floats) -> float:

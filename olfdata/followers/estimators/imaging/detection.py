@@ -13,19 +13,19 @@ from olfdata.core.intervals import quantity
 from olfdata.core.progress import track
 from olfdata.core.results import recorded
 from olfdata.followers.estimators.amplitude import amplitude_trend
-from olfdata.followers.estimators.imaging.candidates import Search, search
+from olfdata.followers.estimators.imaging.candidates import Candidates, Search, search
 from olfdata.followers.estimators.imaging.confounds import p_of_rise
 from olfdata.followers.estimators.imaging.doubts import warn_of_crowding, warn_of_doubts
 from olfdata.followers.estimators.imaging.repetitions import MIN_REPETITIONS, Timing
 from olfdata.followers.estimators.uncertainty import largest_groups
 from olfdata.followers.layout import POSITION, Layout, keep_fields, kept_fields, read_layout
 from olfdata.followers.recordings import Recording, planes_of
-from olfdata.signals.trials.trial_tests import adjust_fdr
+from olfdata.signals.traces.duplicates import repeated_cells
 from olfdata.signals.windows import as_window
 from olfdata.tables.schemas import make_table
 
 PUBLISHED_LEVEL = 0.05
-_CURVE_POINTS, _RUNS = 10, 8
+_CURVE_POINTS, _RUNS, _MOST_OUTLINES = 10, 8, 4
 _COLUMNS = ("trigger", *POSITION, "dff", "p_value", "q_value", "cell")
 
 
@@ -95,11 +95,10 @@ def detect(
         for plane in planes_of(recording, channel):
             searches.append(outcome := search(plane, timing, soma_radius_um, subtract_common))
             rows.append(plane.field_row(outcome.limits_um))
-            table = _placed(outcome.candidates, recording, plane.z_um, trigger_radius_um)
-            found.append(table.assign(field=len(rows) - 1))
+            found.append(_placed(outcome.candidates, recording, plane.z_um, trigger_radius_um))
     layout = _layout(rows)
     n_tests = sum(s.n_tests for s in searches)
-    candidates = pd.concat(found, ignore_index=True)
+    candidates = _as_table(found, layout)
     small = candidates["small"].to_numpy(dtype=bool)
     n_small = len(_significant(candidates[small], n_tests, method, fdr))
     followers = _once_each(_significant(candidates[~small], n_tests, method, fdr), soma_radius_um)
@@ -162,13 +161,23 @@ def example_map(detection: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _placed(table: pd.DataFrame, recording: Recording, z_um: float, radius: float) -> pd.DataFrame:
+def _placed(found: Candidates, recording: Recording, z_um: float, radius: float) -> Candidates:
     """Move candidates into the trigger's frame, and drop the trigger itself."""
-    x, y = (table[["x_um", "y_um"]].to_numpy() + recording.origin_um).T
-    trigger_x, trigger_y, trigger_z = recording.trigger_um
-    depth = max(abs(z_um - trigger_z) - recording.thickness_um / 2, 0)
-    apart = np.sqrt((x - trigger_x) ** 2 + (y - trigger_y) ** 2 + depth**2) >= radius
-    return table.assign(trigger=str(recording.trigger), x_um=x, y_um=y, z_um=z_um)[apart]
+    found = found._replace(xy_um=found.xy_um + recording.origin_um)
+    depth = max(abs(z_um - recording.trigger_um[2]) - recording.thickness_um / 2, 0)
+    lateral = np.linalg.norm(found.xy_um - recording.trigger_um[:2], axis=1)
+    return found.where(np.hypot(lateral, depth) >= radius)
+
+
+def _as_table(found: list[Candidates], layout: Layout) -> pd.DataFrame:
+    """Join the candidates of all fields."""
+    fields = np.repeat(np.arange(len(found)), [len(own.cell) for own in found])
+    parts = dict(zip(Candidates._fields, zip(*found, strict=True), strict=True))
+    contrasts = pd.Series([one for own in parts.pop("contrasts") for one in own], dtype=object)
+    columns = {name: np.concatenate(values) for name, values in parts.items()}
+    columns |= zip(POSITION, (*columns.pop("xy_um").T, layout.columns["z_um"][fields]), strict=True)
+    triggers = layout.triggers[layout.owners[fields]]
+    return pd.DataFrame(columns | {"field": fields, "trigger": triggers, "contrasts": contrasts})
 
 
 def _layout(rows: list[dict[str, object]]) -> Layout:
@@ -191,41 +200,53 @@ def _significant(candidates: pd.DataFrame, n_tests: int, method: str, fdr: float
 
 
 def _q_values(p_values: Floats, n_tests: int) -> Floats:
-    """Spots were picked for standing out, so each place that could have been picked is a test."""
-    tested = max(np.sum(~np.isnan(p_values)), 1)
-    return np.asarray(np.minimum(adjust_fdr(p_values) * n_tests / tested, 1))
+    """Return Benjamini and Hochberg's q-values along the last axis.
+
+    Spots were picked for standing out, so each place that could have been picked is a test.
+    """
+    order, q_values = np.argsort(-p_values), np.empty(p_values.shape)
+    ranks = np.sum(~np.isnan(p_values), axis=-1, keepdims=True) - np.arange(p_values.shape[-1])
+    falling = np.take_along_axis(p_values, order, -1) * n_tests / np.maximum(ranks, 1)
+    np.put_along_axis(q_values, order, np.minimum.accumulate(falling, axis=-1), -1)
+    return np.asarray(np.minimum(q_values, 1))
 
 
 def _by_repetitions(followers: pd.DataFrame, searches: list[Search], fdr: float) -> xr.DataArray:
     """Count the followers that fewer repetitions would have found, averaged over runs of them."""
     most, n_tests = max(s.n_repetitions for s in searches), sum(s.n_tests for s in searches)
     sizes = np.unique(np.linspace(MIN_REPETITIONS, most, _CURVE_POINTS).round().astype(int))
-    counts = np.zeros((len(sizes), _RUNS))
-    shapes = followers["contrasts"].map(np.shape)
-    alike = [
-        (np.stack(list(own["contrasts"]), axis=-1), own["spread"].to_numpy(dtype=float))
-        for _, own in followers.groupby(shapes)
-    ]
-    for row, run in np.ndindex(counts.shape if alike else (0, 0)):
-        p_values = [
-            p_of_rise(np.roll(trials, run * len(trials) // _RUNS, axis=0)[: sizes[row]], spread)
-            for trials, spread in alike
-        ]
-        counts[row, run] = np.sum(_q_values(np.concatenate(p_values), n_tests) <= fdr)
+    p_values = np.empty((len(sizes), _RUNS, len(followers)))
+    contrasts, spreads = followers["contrasts"].to_numpy(), followers["spread"].to_numpy()
+    for shape in {own.shape for own in contrasts}:
+        alike = np.array([own.shape == shape for own in contrasts])
+        trials = np.stack(list(contrasts[alike])).T
+        runs = np.stack([np.roll(trials, k * len(trials) // _RUNS, 0) for k in range(_RUNS)], 2)
+        p_values[..., alike] = [p_of_rise(runs[:size], spreads[alike]) for size in sizes]
+    counts = np.sum(_q_values(p_values, n_tests) <= fdr, axis=2).mean(axis=1)
     counts[-1] = len(followers)  # the test of all candidates, which is a shade more lenient
-    found = quantity(counts.mean(axis=1), "followers found", dims="repetitions_used")
+    found = quantity(counts, "followers found", dims="repetitions_used")
     return found.assign_coords(repetitions_used=sizes)
 
 
 def _once_each(followers: pd.DataFrame, radius: float) -> pd.DataFrame:
-    """Keep only the clearest sighting of a soma that shows in two planes."""
-    repeats = []
-    for _, own in followers.sort_values("p_value", kind="stable").groupby("trigger"):
-        gaps = own[POSITION].to_numpy()[:, np.newaxis] - own[POSITION].to_numpy()
+    """Keep only the clearest sighting of a soma that was outlined twice, or shows in two planes."""
+    order = np.argsort(followers["p_value"].to_numpy(), kind="stable")
+    triggers, contrasts = followers["trigger"].to_numpy(), followers["contrasts"].to_numpy()
+    positions, repeated = followers[POSITION].to_numpy(), np.zeros(len(order), dtype=bool)
+    fields = followers["field"].to_numpy()
+    for trigger in set(triggers):
+        own = order[triggers[order] == trigger]
+        gaps = positions[own, np.newaxis] - positions[own]
         same = (np.hypot(gaps[..., 0], gaps[..., 1]) < radius) & (abs(gaps[..., 2]) <= 2.5 * radius)
-        same &= np.not_equal.outer(own["field"].to_numpy(), own["field"].to_numpy())
-        repeats += list(own.index[np.tril(same).any(axis=1)])
-    return followers.drop(index=repeats)
+        # More than a few outlines of one plane on one place are not one soma, but ill placed.
+        piled = same.sum(axis=1) > _MOST_OUTLINES
+        same[piled] &= np.not_equal.outer(fields[own[piled]], fields[own])
+        repeated[own], own = np.tril(same, -1).any(axis=1), own[~piled]
+        # Farther apart, only the same ups and downs from trial to trial show one soma.
+        if len(own) > 1 and len({c.shape for c in contrasts[own]}) == 1:
+            trials = np.array([c[0] for c in contrasts[own]])
+            repeated[own] |= repeated_cells(trials, positions[own])
+    return followers[~repeated]
 
 
 def _follower_variables(followers: pd.DataFrame, distances: Floats) -> dict[str, xr.DataArray]:

@@ -56,7 +56,8 @@ def warn_of_crowding(spots: pd.DataFrame, radius: float) -> None:
     from scipy.spatial.distance import pdist
 
     resolved = _RESOLVED_RADII * radius
-    gaps = (pdist(own[["x_um", "y_um"]]) for _, own in spots.groupby("field"))
+    positions, fields = spots[["x_um", "y_um"]].to_numpy(), spots["field"].to_numpy()
+    gaps = (pdist(positions[fields == field]) for field in set(fields))
     # The ring out to twice that distance has three times the area of the disc within it.
     merged = sum(np.sum((gap > resolved) & (gap < 2 * resolved)) for gap in gaps) / 3
     if merged > max(0.1 * len(spots), 2):

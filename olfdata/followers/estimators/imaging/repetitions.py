@@ -104,37 +104,33 @@ def _by_latency(spans: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _means(values: Any, groups: list[np.ndarray], binning: int) -> Floats:
-    """Average each group of frames, reading every chunk at most once."""
-    from scipy import sparse
-
-    sizes = np.array([len(group) for group in groups])
-    place = np.repeat(np.arange(len(groups)), sizes), np.concatenate(groups)
-    weights = sparse.csc_array((np.repeat(1 / sizes, sizes), place), (len(groups), len(values)))
+    """Average each group of rising frames, reading every chunk at most once."""
     chunks = values.chunks[0] if hasattr(values, "chunks") else [256] * -(-len(values) // 256)
-    shape = [size // binning for size in values.shape[1:]]
-    total = np.zeros((len(groups), int(np.prod(shape))))
+    total = np.zeros((len(groups), *(size // binning for size in values.shape[1:])))
     for start, stop in itertools.pairwise(np.cumsum([0, *chunks])):
-        part = weights[:, start:stop].tocsr()
-        if len(rows := np.flatnonzero(np.diff(part.indptr))):
-            frames = np.asarray(values[start:stop])
-            sums = (part[rows] @ frames.reshape(len(frames), -1)).reshape(-1, *frames.shape[1:])
-            total[rows] += _binned(sums, binning).reshape(len(rows), -1)
-    return total.reshape(len(groups), *shape)
+        frames = None
+        for row, group in enumerate(groups):
+            if group[0] < stop and group[-1] >= start:
+                frames = np.asarray(values[start:stop]) if frames is None else frames
+                own = frames[group[(group >= start) & (group < stop)] - start]
+                total[row] += _binned(own.sum(axis=0, dtype=float), binning) / len(group)
+    return total
 
 
-def _binned(images: Floats, factor: int) -> Floats:
+def _binned(image: Floats, factor: int) -> Floats:
     if factor == 1:
-        return images
-    height, width = (size // factor for size in images.shape[1:])
-    whole = images[:, : height * factor, : width * factor]
-    return np.asarray(whole.reshape(-1, height, factor, width, factor).mean(axis=(2, 4)))
+        return image
+    height, width = (size // factor for size in image.shape)
+    rows = image[: height * factor, : width * factor].reshape(height, factor, -1).mean(axis=1)
+    return np.asarray(rows.reshape(height, width, factor) @ np.full(factor, 1 / factor))
 
 
 def _trend(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Return the mean and the least-squares slope along the first axis, skipping NaN."""
-    known = np.isfinite(values)
-    stamps = np.where(known, times.reshape(-1, *[1] * (values.ndim - 1)), np.nan)
+    known, times = np.isfinite(values), times - times.mean()
+    powers = np.vander(times, 3).T
+    squares, total, count = np.tensordot(powers, known, 1)
+    products, sums = np.tensordot(powers[1:], np.where(known, values, 0), 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        mean, middle = (np.nansum(x, axis=0) / known.sum(axis=0) for x in (values, stamps))
-        offsets = stamps - middle
-        return mean, np.nansum(offsets * (values - mean), axis=0) / np.nansum(offsets**2, axis=0)
+        slope = (count * products - total * sums) / (count * squares - total**2)
+        return sums / count, np.where(count > 1, slope, np.nan)

@@ -15,12 +15,13 @@ from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.labels import as_labels
 from olfdata.core.results import recorded
 from olfdata.followers.estimators.floor import FLOORS
-from olfdata.followers.estimators.imaging.confounds import median_of_cells
+from olfdata.followers.estimators.imaging.confounds import median_of_cells, trial_moments
 from olfdata.followers.estimators.optical.signed import Shams, influence_of
 from olfdata.followers.estimators.pairs import fit_pairs
 from olfdata.followers.estimators.sample import MIN_FOLLOWERS
 from olfdata.followers.layout import POSITION
 from olfdata.followers.stimulations import SHAM, Stimulations, cell_positions, read_stimulations
+from olfdata.signals.traces.duplicates import repeated_cells
 from olfdata.signals.trials.trial_tests import adjust_fdr, t_test
 from olfdata.signals.windows import as_window
 from olfdata.tables.schemas import TableLike, make_table
@@ -102,10 +103,11 @@ def map_influence(
             "sound, a visual stimulus, decay from the last) counts as influence, and can shift the "
             "whole curve."
         )
-    means, p_values, own_p_values = _compare(trials, log, shams if has_shams else None)
+    means, p_values, own_p_values = _compare(trials, log, has_shams)
     names = as_labels(traces["cell"].values)
     targets = _targets(log, positions, names, means, p_values)
-    pairs, n_lit = _pairs(log, targets, positions, exclude_um, np.isfinite(p_values))
+    repeated = repeated_cells(_fluctuations(trials, log).T, positions)
+    pairs, n_lit = _pairs(targets, positions, exclude_um, np.isfinite(p_values) & ~repeated)
     place = pairs["ensemble"].to_numpy(), pairs["index"].to_numpy()
     pairs = pairs.assign(
         trigger=log.names[place[0]],
@@ -131,6 +133,7 @@ def map_influence(
         n_driven=quantity(np.sum(targets["state"] == "driven"), "targets driven"),
         n_followers=quantity(pairs["connected"].sum(), "followers found"),
         n_lit=quantity(n_lit, "pairs left out, since the light may have hit the cell"),
+        n_repeated=quantity(repeated.sum(), "ROIs left out, since they repeat another"),
         n_shams=quantity(len(shams) * has_shams, "sham trials"),
         spans_s=quantity(np.ravel(spans), "baseline, then window", "s", "span_limit"),
     ).assign_attrs(steps)
@@ -183,37 +186,33 @@ def _responses(traces: xr.Dataset, log: Stimulations, baseline: Span, window: Sp
     return np.asarray(responses / np.where(dark, np.nan, rest))
 
 
-def _compare(trials: Floats, log: Stimulations, shams: Floats | None) -> Floats:
+def _compare(trials: Floats, log: Stimulations, has_shams: bool) -> Floats:
     """Return mean responses (ensemble, cell) less the shams', and two p-values for a rise.
 
     The second is for a rise beyond that of the field as a whole, which stray light would cause.
     """
-    from scipy import stats
+    from scipy import special
 
     def summary(values: Floats) -> tuple[Floats, Floats, Floats]:
-        known = np.ma.masked_invalid(values)
-        count = np.where(known.count(axis=0) >= _LEAST_TRIALS, known.count(axis=0), np.nan)
-        return known.mean(axis=0).filled(np.nan), known.std(axis=0, ddof=1).filled(np.nan), count
+        """Return the mean, its squared error, and the degrees of freedom."""
+        mean, variance, count = trial_moments(values)
+        count = np.where(count >= _LEAST_TRIALS, count, np.nan)
+        return mean, variance / count, count - 1
 
-    def test(values: Floats, control: Floats | None) -> Floats:
-        own = summary(values)
-        if control is None:
-            return np.where(np.isnan(own[2]), np.nan, t_test(values))
-        welch = stats.ttest_ind_from_stats(*own, *summary(control), False, "greater")
-        return np.asarray(welch.pvalue)
-
-    def centred(values: Floats) -> Floats:
-        return values - median_of_cells(values)
-
+    both = np.stack([trials, trials - median_of_cells(trials)], axis=1)
+    control = summary(both[log.ensembles == SHAM]) if has_shams else None
     found = np.full((3, len(log.names), trials.shape[1]), np.nan)
-    offset, own_shams = (0, None) if shams is None else (summary(shams)[0], centred(shams))
     for ensemble in range(len(log.names)):
-        if len(own := trials[log.ensembles == ensemble]) >= _LEAST_TRIALS:
-            found[:, ensemble] = (
-                summary(own)[0] - offset,
-                test(own, shams),
-                test(centred(own), own_shams),
-            )
+        mean, error, freedom = summary(own := both[log.ensembles == ensemble])
+        if control is None:
+            p_values = np.where(np.isnan(freedom), np.nan, t_test(own))
+        else:
+            with np.errstate(invalid="ignore", divide="ignore"):  # Welch's test
+                mean, total = mean - control[0], error + control[1]
+                freedom = total**2 / (error**2 / freedom + control[1] ** 2 / control[2])
+                p_values = special.stdtr(np.fmax(freedom, 1), -mean / np.sqrt(total))
+        if len(own) >= _LEAST_TRIALS:
+            found[:, ensemble] = mean[0], *p_values
     untested = np.isnan(found[1]).all(axis=1)
     if untested.all():
         raise InputError(
@@ -223,6 +222,15 @@ def _compare(trials: Floats, log: Stimulations, shams: Floats | None) -> Floats:
     if untested.any():
         warn(f"Left out {untested.sum()} of {len(untested)} ensembles, which have too few trials.")
     return found
+
+
+def _fluctuations(trials: Floats, log: Stimulations) -> Floats:
+    """Return what neither the stimulus nor the field as a whole explains of the responses."""
+    residuals = trials - median_of_cells(trials)
+    for ensemble in np.unique(log.ensembles):
+        own = log.ensembles == ensemble
+        residuals[own] -= trial_moments(residuals[own])[0]
+    return residuals
 
 
 def _targets(
@@ -255,30 +263,32 @@ def _targets(
 
 
 def _pairs(
-    log: Stimulations, targets: pd.DataFrame, positions: Floats, exclude_um: float, tested: Bools
+    targets: pd.DataFrame, positions: Floats, exclude_um: float, tested: Bools
 ) -> tuple[pd.DataFrame, int]:
     """Pair each ensemble with the cells that its light spared, and count those that it did not.
 
     Distances are to the nearest target that was driven, or that may have been.
     """
     parts, n_lit = [], 0
-    for ensemble, own in targets.groupby("ensemble"):
-        active = (own["state"] != "not driven").to_numpy()
-        if not active.any():
+    points, aimed_at = targets[POSITION].to_numpy(), targets["index"].to_numpy()
+    may_be_driven = (targets["state"] != "not driven").to_numpy()
+    for ensemble, own in targets.groupby("ensemble").indices.items():
+        if not (active := may_be_driven[own]).any():
             continue
-        offsets = positions[:, np.newaxis] - own[POSITION].to_numpy()
+        offsets = positions[:, np.newaxis] - points[own]
         near = np.hypot(offsets[..., 0], offsets[..., 1]) < exclude_um
         lit = np.any(near & (np.abs(offsets[..., 2]) < AXIAL_STRETCH * exclude_um), axis=1)
         distances = np.linalg.norm(offsets[:, active], axis=2).min(axis=1)
-        others = ~np.isin(np.arange(len(positions)), own["index"]) & ~np.isnan(distances)
+        others = ~np.isin(np.arange(len(positions)), aimed_at[own]) & ~np.isnan(distances)
         others &= tested[ensemble]
         cells: Ints = np.flatnonzero(others & ~lit)
         n_lit += int(np.sum(others & lit))
-        columns = {"ensemble": ensemble, "index": cells, "distance_um": distances[cells]}
-        parts.append(pd.DataFrame({**columns, "n_targets": active.sum()}))
+        parts.append(np.broadcast_arrays(ensemble, cells, distances[cells], active.sum()))
     if not parts:
         raise InputError(
             "No target was driven. Check that the log and the traces share their clock, origin and "
             "units, and that `window_s=` holds the response."
         )
-    return pd.concat(parts, ignore_index=True), n_lit
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    names = ("ensemble", "index", "distance_um", "n_targets")
+    return pd.DataFrame(dict(zip(names, columns, strict=True))), n_lit

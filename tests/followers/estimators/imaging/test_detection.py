@@ -188,3 +188,13 @@ def test_what_is_unknown_or_inconsistent_is_named():
             detect(recordings)
     with pytest.raises(od.OlfdataError, match="'trigger_um' takes 3 numbers"):
         recording(data, trigger_um=(0, 0))
+
+
+def test_a_soma_outlined_twice_is_one_follower():
+    rng = np.random.default_rng(0)
+    values = 100 + rng.normal(size=(12, 240)) + 3 * DRIVEN * (np.arange(12) < 2)[:, None]
+    data = traces(values).data
+    again = data.isel(cell=[0]).assign_coords(x_um=("cell", [6.5]))
+    again["trace"] += rng.normal(size=240)
+    twice = recording(xr.concat([data, again], "cell"), size_um=(100, 100))
+    assert detect([twice])["n_followers"] == 2
