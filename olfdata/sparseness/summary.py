@@ -40,6 +40,7 @@ _ESTIMATES = (
     "mean_population_corrected",
 )
 _FEWEST_CLEAR_CELLS = 5
+_NOTABLY_MISSED = 0.4  # of the fraction responding
 _NOTABLE_COMMON_SIGNAL = 0.05  # of the noise's SD
 _T_TEST = (
     "Each cell's mean response to each stimulus was tested against zero (one-sided, at level "
@@ -131,7 +132,18 @@ def _finding(result: xr.Dataset) -> str:
         if result[name].isnull():
             unseen = f"anywhere from {format_interval(*100 * result[f'{name}_ci'].values)}%"
         fraction += f", or {unseen} with unseen cells"
-    return f"{scope}, the fraction responding is {fraction}{'; ' * bool(claims)}{claims}."
+    finding = f"{scope}, the fraction responding is {fraction}{'; ' * bool(claims)}{claims}."
+    if _misses_many(result):
+        finding += (
+            " Many responses are weak or fail on some trials, so that fraction is probably too "
+            "low: rely on its interval."
+        )
+    return finding
+
+
+def _misses_many(result: xr.Dataset) -> bool:
+    missed = float(result.get("fraction_missed", 0))
+    return missed > _NOTABLY_MISSED * float(result["fraction_responding"]) > 0
 
 
 def _responsive(result: xr.Dataset) -> str:
@@ -193,9 +205,10 @@ def _details(result: xr.Dataset) -> list[str]:
         size = format_estimate(result, "detectable_response", digits=2)
         details.append(f"Responses below about {size} are often missed with these repeats.")
     if _shows_sizes(result) and result["fraction_above"].max() > result["fraction_responding"]:
+        blank = ", and have no share for the blank subtracted" * ("blank" in result.attrs)
         details.append(
-            "The fractions by size include responses too weak to pass the test, so they can exceed "
-            "the fraction responding."
+            f"The fractions by size need no test{blank}, so they can exceed the fraction "
+            "responding."
         )
     if "cells_with_unseen" in result and not result["cells_with_unseen"].isnull():
         total = float(result["cells_with_unseen"])

@@ -5,40 +5,30 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.errors import InputError, counted, listing, warn
-from olfdata.core.patterns import StimulusMeans, stimulus_means
+from olfdata.core.errors import InputError
 from olfdata.signals.trials.trial_tests import adjust_fdr
-from olfdata.sparseness.estimators import cautions, common, given_tests, grading, response_tests
-from olfdata.sparseness.estimators.fraction import Fractions, Share, fractions, stimulus_fractions
+from olfdata.sparseness.estimators import cautions, common, grading
+from olfdata.sparseness.estimators.common import Readings
+from olfdata.sparseness.estimators.fraction import Fractions, Share, Tally, stimulus_fractions
 from olfdata.sparseness.estimators.indices import (
     Indices,
     corrected_indices,
     measured_indices,
     noise_indices,
 )
-from olfdata.sparseness.estimators.noise import (
-    critical_t,
-    noise_correlation,
-    ratio,
-    resting_noise,
-    standard_error,
-)
-from olfdata.sparseness.estimators.response_tests import Battery
+from olfdata.sparseness.estimators.noise import Table, critical_t
+from olfdata.sparseness.estimators.response_tests.repeats import Battery, Tests
+from olfdata.sparseness.estimators.response_tests.trials import OWN_TESTS, Trials, run_tests
 from olfdata.sparseness.estimators.spread import Spread, spread_of
 from olfdata.sparseness.estimators.unseen import Unseen, allow_for_unseen
-from olfdata.tables.responses import amplitudes_of
 
-Table = tuple[Floats, StimulusMeans]  # responses (trial, cell), and their means
-_OWN_TESTS = ("repeats", "counts")
 _DETECTION_POWER = 0.9
 _NEGLIGIBLE_SHARE = 0.05
-_CLEAR_ALPHA, _FALSE_DISCOVERIES = 5e-4, 0.02
-_ANY = Fractions(Share(upper=1), Share(upper=1))
+_FALSE_DISCOVERIES = 0.02
 
 
 class Settings(NamedTuple):
@@ -80,23 +70,6 @@ class Animal(NamedTuple):
     readings: tuple[grading.Graded, ...] = ()  # the best first
 
 
-def choose_test(responses: xr.Dataset) -> str:
-    """Name what decides whether a cell responds: p_values, counts, calls, repeats or none."""
-    values = amplitudes_of(responses)
-    if "p_value" in responses and not np.isnan(_p_values(responses)).all():
-        return "p_values"
-    if "count" not in responses and ((values == 0) | (values == 1) | np.isnan(values)).all():
-        return "calls"
-    labels = responses["stimulus"].values
-    if "animal" in responses.coords:  # another animal's trial is no repeat
-        labels = pd.MultiIndex.from_arrays([responses["animal"].values, labels]).factorize()[0]
-    if stimulus_means(values, labels).repeats.max() < 2:
-        return "none"
-    if "baseline_count" in responses and "baseline_duration_s" in responses.attrs:
-        return "counts"
-    return "repeats"
-
-
 def analyse_animal(
     responses: xr.Dataset, settings: Settings, rng: np.random.Generator
 ) -> tuple[Animal, Callable[[Collection[str]], Animal]]:
@@ -104,77 +77,102 @@ def analyse_animal(
 
     Also returns a function that gives them for some of the stimuli, from the same tests.
     """
-    values, level = amplitudes_of(responses), settings.level
-    means = stimulus_means(values, responses["stimulus"].values)
-    odours = means.labels != settings.blank
-    repeated = settings.test != "calls" and means.repeats[odours].max(initial=0) > 1
-    tables, common_signal = [(values, means)], math.nan
-    if repeated:
-        tables, common_signal = _readings(responses, means, odours, settings.test)
-    outcomes = _tests(responses, tables, settings, rng)
-    unbounded = settings.test in _OWN_TESTS and cautions.noise_unknown(means)
+    trials, level = Trials.of(responses, settings.test), settings.level
+    table = trials.table
+    odours = table.labels != settings.blank
+    repeated = settings.test != "calls" and table.repeats[odours].max(initial=0) > 1
+    readings = _readings(trials, odours, settings.test) if repeated else Readings([table])
+    best, own_test = readings.tables[0], settings.test in OWN_TESTS
+    outcomes = run_tests(trials, readings.tables, settings.test, settings.alpha)
+    if own_test and settings.blank is None:
+        cautions.check_spans(trials.window_s, trials.baseline_s)
+    unbounded = own_test and cautions.noise_unknown(table)
+    doubt = [Share(upper=1)] * unbounded
+    repeats = int(np.median(table.repeats[table.repeats > 0]))
 
     def of_stimuli(names: Collection[str]) -> Animal:
-        chosen = np.isin(means.labels, list(names))
-        found = [_fractions(own, chosen, ~odours, settings) for own in zip(*outcomes, strict=True)]
+        chosen = np.array([label in names for label in table.labels])
         excited, inhibited = (
-            own.spanning([_ANY] * unbounded) for own in found or [Fractions()] * 2
+            _tallies([own[sign] for own in outcomes], chosen, ~odours, settings) for sign in (0, 1)
         )
+        found = excited[0].fractions() if excited else Fractions()
+        across = [tally.share(across_stimuli=True) for tally in excited[1:]] + doubt
+        fractions = found._replace(
+            corrected=found.corrected.spanning([tally.share() for tally in excited[1:]] + doubt),
+            across_stimuli=found.across_stimuli.spanning(across),
+        )
+        first, *others = [tally.share() for tally in inhibited] or [Share()]
         return Animal(
-            stimuli=list(means.labels[chosen]),
-            mean_response=means.mean[chosen],
-            repeats=int(np.median(means.repeats[means.repeats > 0])),
-            indices=measured_indices(means.mean[chosen], level),
+            stimuli=list(table.labels[chosen]),
+            mean_response=table.mean[chosen],
+            repeats=repeats,
+            indices=measured_indices(table.mean[chosen], level),
             stimulus_fraction=np.full(chosen.sum(), np.nan),
-            corrected=_corrected(tables, chosen, common_signal, level) if repeated else None,
-            fractions=excited,
-            inhibited=inhibited.corrected,
+            corrected=_corrected(readings, chosen, level) if repeated else None,
+            fractions=fractions,
+            inhibited=first.spanning(others + doubt),
         )
 
-    animal = of_stimuli(means.labels[odours])
+    animal = of_stimuli(set(table.labels[odours]))
     if settings.test == "calls":
-        reliability = grading.reliability_of_calls(values, means, odours, level)
-        animal = animal._replace(reliability=reliability)
+        animal = animal._replace(reliability=grading.reliability_of_calls(table, odours, level))
     if repeated:
         animal = animal._replace(
-            noise_indices=noise_indices(values, means, means.mean - tables[0][1].mean, odours, rng),
-            reliability=grading.reliability(*tables[0], odours, level),
-            signal=_signal(tables[0][1], odours, settings)._replace(
-                common_signal=common_signal, noise_correlation=noise_correlation(values, means)
+            noise_indices=noise_indices(table, table.mean - best.mean, odours, rng),
+            reliability=grading.reliability(best, odours, level),
+            signal=_signal(best, odours, settings)._replace(
+                common_signal=readings.common_signal, noise_correlation=table.correlation
             ),
-            readings=tuple(grading.graded(own, odours) for _, own in tables),
+            readings=tuple(grading.graded(own, odours) for own in readings.tables),
         )
     if not math.isnan(animal.fractions.raw.value):
-        animal = _with_calls(animal, responses, tables[0][1], outcomes[0][0], settings)
+        animal = _with_calls(animal, trials, best, outcomes[0][0].main, settings)
+    found = animal.fractions
+    if unbounded or found.too_weak > _NEGLIGIBLE_SHARE * max(found.corrected.value, 0):
+        cautions.warn_of_lower_limit(noise_unknown=unbounded)
     return animal, of_stimuli
 
 
-def _corrected(tables: list[Table], chosen: Bools, common_signal: float, level: float) -> Indices:
+def _readings(trials: Trials, odours: Bools, test: str) -> Readings:
+    table = trials.table
+    if test == "counts":
+        return Readings([table])
+    if common.has_floor(table.values):
+        if trials.baseline_sd is not None:
+            table = common.without_floor(table, trials.baseline_sd)
+        elif test == "repeats" and trials.baseline_s is None:
+            cautions.warn_of_floor()  # means less a baseline have no floor: these cells all respond
+    return common.readings(table, ~odours)
+
+
+def _corrected(readings: Readings, chosen: Bools, level: float) -> Indices:
     """Estimate from the first reading, with intervals that span all readings."""
-    (_, best), *others = tables
-    doubted = bool(others) and common_signal > 0
+    best, *others = readings.tables
+    doubted = bool(others) and readings.common_signal > 0
     return corrected_indices(best, chosen, level, after_common_signal=doubted).spanning(
-        [corrected_indices(means, chosen, level) for _, means in others]
+        [corrected_indices(table, chosen, level) for table in others]
     )
 
 
 def _with_calls(
-    animal: Animal, responses: xr.Dataset, means: StimulusMeans, tests: Battery, settings: Settings
+    animal: Animal, trials: Trials, table: Table, main: Tests, settings: Settings
 ) -> Animal:
     """Add what follows from which cells answer which stimuli."""
-    odours, main, found = means.labels != settings.blank, tests.main, animal.fractions
-    if found.too_weak > _NEGLIGIBLE_SHARE * max(found.corrected.value, 0):
-        warn(
-            "Many responses are too weak to pass the test, so the fraction responding is a lower "
-            "limit. Report its interval, or the fraction above a stated size."
-        )
+    odours, unseen = table.labels != settings.blank, Unseen()
+    # For each (stimulus, cell), the share of tests passed; and passed with few false discoveries.
+    if settings.test in OWN_TESTS:
+        passed, calls = main.passed, main.passed * table.stands_out
+    else:
+        passed = calls = table.with_values(main.passed).mean
+        if trials.p_values is not None:
+            clear = adjust_fdr(trials.p_values) <= _FALSE_DISCOVERIES
+            calls = table.with_values(main.passed * clear).mean
+    if settings.unseen:
+        unseen = allow_for_unseen(calls, odours, animal.fractions.corrected, settings.level)
+    else:
+        cautions.check_selection(passed[odours])
     chosen = odours[main.stimulus]
     blank = None if settings.blank is None else main.rows(~chosen)
-    calls, unseen = _clear_responses(responses, means, tests, settings.test), Unseen()
-    if settings.unseen:
-        unseen = allow_for_unseen(calls, odours, found.corrected, settings.level)
-    else:
-        cautions.check_selection(stimulus_means(main.passed, main.stimulus).mean[odours])
     return animal._replace(
         stimulus_fraction=stimulus_fractions(main.rows(chosen), blank, len(odours))[odours],
         spread=spread_of(calls[odours], settings.level),
@@ -182,70 +180,11 @@ def _with_calls(
     )
 
 
-def _readings(
-    responses: xr.Dataset, means: StimulusMeans, odours: Bools, test: str
-) -> tuple[list[Table], float]:
-    """Return each reading of the responses with its means, and the size of the common signal."""
-    values = amplitudes_of(responses)
-    if test == "counts":
-        return [(values, means)], 0.0
-    if common.has_floor(values):
-        if "baseline_std" in responses:
-            noise = responses["baseline_std"].broadcast_like(responses["response"])
-            values = common.without_floor(values, noise.transpose("trial", "cell").values, means)
-            means = stimulus_means(values, responses["stimulus"].values)
-        elif test == "repeats" and "baseline_duration_s" not in responses.attrs:
-            cautions.warn_of_floor()  # means less a baseline have no floor: these cells all respond
-    found = common.readings(values, means, ~odours)
-    labels = responses["stimulus"].values
-    tables = [
-        (own, means if own is values else stimulus_means(own, labels))
-        for own in (found.best, *found.others)
-    ]
-    return tables, found.common_signal
-
-
-def _tests(
-    responses: xr.Dataset,
-    tables: list[Table],
-    settings: Settings,
-    rng: np.random.Generator,
-) -> list[tuple[Battery, Battery | None]]:
-    """Return each reading's tests for excitation and, where it can be seen, for inhibition."""
-    values, means, alpha = amplitudes_of(responses), tables[0][1], settings.alpha
-    if settings.test == "none":
-        return []
-    if settings.test == "calls":
-        return [(given_tests.from_calls(values, means.codes), None)]
-    if settings.test == "p_values":
-        p_values = _p_values(responses)
-        cautions.check_p_values(p_values, values)
-        if cautions.out_of_reach(p_values[~np.isnan(p_values)], alpha):
-            return []
-        return [given_tests.from_p_values(p_values, values, means.codes, alpha)]
-    if (single := means.repeats == 1).any():
-        warn(
-            f"The fraction responding leaves out {counted(single.sum(), 'cell–stimulus pair')} "
-            f"(stimuli {listing(means.labels[single.any(axis=1)])}): a single trial cannot be "
-            "tested."
-        )
-    cautions.check_shared_noise(*tables[0])
-    if settings.blank is None:
-        cautions.check_spans(responses)
-    outcomes = [response_tests.from_repeats(*table, alpha, rng) for table in tables]
-    if settings.test == "repeats":
-        return list(outcomes)
-    window, baseline = (responses.attrs[f"{span}_duration_s"] for span in ("window", "baseline"))
-    spikes = responses["count"].values + responses["baseline_count"].values
-    share = window / (window + baseline)
-    return [response_tests.without_skew(outcomes[0], spikes, share, means.codes, alpha, rng)]
-
-
-def _fractions(
-    readings: tuple[Battery | None, ...], stimuli: Bools, is_blank: Bools, settings: Settings
-) -> Fractions:
-    """Estimate from the first reading's tests, with an interval that spans all readings."""
-    found: list[Fractions] = []
+def _tallies(
+    readings: list[Battery | None], stimuli: Bools, is_blank: Bools, settings: Settings
+) -> list[Tally]:
+    """Count each reading's tests of these stimuli."""
+    found: list[Tally] = []
     for tests in filter(None, readings):
         rows = tests.main.stimulus
         blank = None if settings.blank is None else tests.rows(is_blank[rows])
@@ -258,53 +197,17 @@ def _fractions(
                 "needs repeats or p-values in every animal. Check `blank=`, or drop it with "
                 "`exclude=`."
             )
-        found.append(fractions(tests.rows(stimuli[rows]), blank, settings.level))
-    return found[0].spanning(found[1:]) if found else Fractions()
+        found.append(Tally(tests.rows(stimuli[rows]), blank, settings.level))
+    return found
 
 
-def _clear_responses(
-    responses: xr.Dataset, means: StimulusMeans, tests: Battery, test: str
-) -> Floats:
-    """Return the share of each (stimulus, cell)'s tests that pass with few false discoveries."""
-    passed = tests.main.passed
-    if test in _OWN_TESTS:
-        return np.asarray(passed * _stands_out(means))
-    if test == "p_values":
-        passed = passed * (adjust_fdr(_p_values(responses)) <= _FALSE_DISCOVERIES)
-    return stimulus_means(passed, means.codes).mean
-
-
-def _stands_out(means: StimulusMeans) -> Bools:
-    noise = resting_noise(means)
-    error = standard_error(means, noise, own=False)
-    return means.mean > critical_t(noise.freedom, _CLEAR_ALPHA) * error
-
-
-def _signal(means: StimulusMeans, odours: Bools, settings: Settings) -> Signal:
+def _signal(table: Table, odours: Bools, settings: Settings) -> Signal:
     """Describe a typical cell's noise, its clear responses, and the response usually detected."""
-    noise, tested = resting_noise(means), means.repeats > 1
-    error = standard_error(means, noise, own=False)
-    sd = error * np.sqrt(means.repeats)
-    clear = _stands_out(means) & (sd > 0) & odours[:, np.newaxis]
-    t = critical_t(noise.freedom, settings.alpha) + special.ndtri(_DETECTION_POWER)
+    sd, tested = table.error * np.sqrt(table.repeats), table.repeats > 1
+    clear = table.stands_out & (sd > 0) & odours[:, np.newaxis]
+    t = critical_t(table.resting.freedom, settings.alpha) + special.ndtri(_DETECTION_POWER)
     return Signal(
         float(np.median(sd[tested])),
-        float(np.median(ratio(means.mean, sd)[clear])) if clear.any() else math.nan,
-        float(np.median((t * error)[tested])) if settings.test in _OWN_TESTS else math.nan,
+        float(np.median(table.mean[clear] / sd[clear])) if clear.any() else math.nan,
+        float(np.median((t * table.error)[tested])) if settings.test in OWN_TESTS else math.nan,
     )
-
-
-def _p_values(responses: xr.Dataset) -> Floats:
-    given = responses["p_value"]
-    if set(given.dims) != {"trial", "cell"} or given.dtype.kind not in "iuf":
-        raise InputError(
-            "'p_value' must hold a number for each trial and cell, as 'response' does."
-        )
-    p_values = given.transpose("trial", "cell").values.astype(float)
-    if (outside := (p_values < 0) | (p_values > 1)).any():
-        trial, cell = np.argwhere(outside)[0]
-        raise InputError(
-            f"Cell '{responses['cell'].values[cell]}' has the p-value {p_values[trial, cell]:g} "
-            f"for '{responses['stimulus'].values[trial]}'. P-values lie between 0 and 1."
-        )
-    return p_values

@@ -4,13 +4,11 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from olfdata.core.arrays import Floats
 from olfdata.core.errors import counted, listing, warn
-from olfdata.core.patterns import StimulusMeans
-from olfdata.sparseness.estimators.noise import noise_correlation, pooled_noise
+from olfdata.sparseness.estimators.noise import Table
 from olfdata.tables.columns import column_key
 
 _LEAST_FREEDOM = 3  # with two degrees of freedom, the 1% level asks for t = 7
@@ -22,16 +20,44 @@ _FEW_SILENT, _RARELY = 0.6, 0.01
 _SHARED_NOISE, _TRIALS_FOR_SHARED_NOISE = 0.08, 60
 
 
-def check_shared_noise(values: Floats, means: StimulusMeans) -> None:
+def check_shared_noise(table: Table) -> None:
     """Warn where one unlucky trial can make many cells pass, and the interval cannot know."""
-    few = len(values) - len(means.labels) < _TRIALS_FOR_SHARED_NOISE
-    correlation = noise_correlation(values, means)
-    if correlation > _SHARED_NOISE and few:
+    few = len(table.codes) - len(table.labels) < _TRIALS_FOR_SHARED_NOISE
+    if few and table.correlation > _SHARED_NOISE:
         warn(
-            f"Cells share much of their noise (mean correlation {correlation:.2f}), so a few "
-            "trials can make many pass by chance, and the fraction responding is less certain than "
-            "its interval says. Look for motion or neuropil signals, and record more trials."
+            f"Cells share much of their noise (mean correlation {table.correlation:.2f}), so a few "
+            "trials can make many pass by chance: the fraction responding may be too high, and its "
+            "interval is too narrow. Look for motion or neuropil signals, and record more trials."
         )
+
+
+def check_single_trials(table: Table) -> None:
+    """Warn of pairs that have one trial, where others have repeats."""
+    if (single := table.repeats == 1).any():
+        stimuli = listing(table.labels[single.any(axis=1)])
+        _warn_of_untested(
+            f"{counted(single.sum(), 'cell–stimulus pair')} with one trial ({stimuli})"
+        )
+
+
+def _warn_of_untested(which: str) -> None:
+    warn(
+        f"The fraction responding leaves out {which}, which cannot be tested. If those are mostly "
+        "silent, it is too high; if they mostly respond, too low."
+    )
+
+
+def warn_of_lower_limit(*, noise_unknown: bool) -> None:
+    """Say why responses fail the test."""
+    cause = (
+        "Too few trials measure each cell's noise, and even large responses are"
+        if noise_unknown
+        else "Many responses are"
+    )
+    warn(
+        f"{cause} too weak to pass the test, so the fraction responding is only a lower limit. "
+        "Report its interval, or the fraction above a stated size. More repeats would find more."
+    )
 
 
 def warn_of_floor() -> None:
@@ -62,29 +88,32 @@ def check_selection(passed: Floats) -> None:
         )
 
 
-def check_sign(values: Floats) -> None:
+def check_sign(values: Floats, *, inverted: bool) -> None:
     """Warn where responses point downwards, since only positive ones count."""
-    down, up = (np.nansum(np.maximum(sign * values, 0) ** 2) for sign in (-1, 1))
+    down, up = ((side(values, 0) ** 2).sum() for side in (np.fmin, np.fmax))
     if down > _MOSTLY_NEGATIVE * up and (values < 0).sum() >= _SEVERAL:
+        remedy = (
+            "If the signal rises with activity, leave out `invert=`"
+            if inverted
+            else "If the signal falls with activity, as intrinsic signals do, use `invert=`"
+        )
         warn(
-            "The responses are mostly negative, and negative ones count as inhibition. If the "
-            "signal falls with activity, as intrinsic signals do, use `invert=`. Otherwise check "
-            "the baseline."
+            "The responses are mostly negative. That counts as inhibition, so with the wrong sign "
+            f"the fraction responding is far too low. {remedy}. Otherwise check the baseline."
         )
 
 
-def check_controls(stimuli: Iterable[str]) -> None:
+def check_controls(stimuli: Iterable[str], remedy: str) -> None:
     """Warn of stimuli that are named like a control, and count as odours."""
     if controls := [name for name in stimuli if _CONTROL.fullmatch(column_key(name))]:
         warn(
-            f"The odours include {listing(controls)}, named like a control. If it is one, name it "
-            "with `blank=` or drop it with `exclude=`."
+            f"The odours include {listing(controls)}, named like a control. If it is one, it "
+            f"pulls every mean over odours towards its own value: {remedy}."
         )
 
 
-def check_spans(responses: xr.Dataset) -> None:
+def check_spans(window: float | None, baseline: float | None) -> None:
     """Warn where a short baseline skews the noise, which then passes more often than sign flips."""
-    window, baseline = (responses.attrs.get(f"{n}_duration_s") for n in ("window", "baseline"))
     if window and baseline and window > 2 * baseline:
         warn(
             f"The window ({window:g} s) is over twice as long as the baseline ({baseline:g} s), so "
@@ -93,30 +122,20 @@ def check_spans(responses: xr.Dataset) -> None:
         )
 
 
-def noise_unknown(means: StimulusMeans) -> bool:
-    """Tell, and say, whether so few trials measure the noise that large responses fail the test."""
-    freedom = pooled_noise(means).freedom[means.repeats > 1]
-    if not len(freedom) or np.median(freedom) >= _LEAST_FREEDOM:
-        return False
-    warn(
-        "Too few trials measure each cell's noise, so even large responses fail the test. The "
-        "fraction responding is only a lower limit. Record more repeats or more stimuli."
-    )
-    return True
+def noise_unknown(table: Table) -> bool:
+    """Tell whether so few trials measure the noise that large responses fail the test."""
+    freedom = table.pooled.freedom[table.repeats > 1]
+    return bool(len(freedom) and np.median(freedom) < _LEAST_FREEDOM)
 
 
 def check_p_values(p_values: Floats, values: Floats) -> None:
     """Warn of p-values that may not be what they seem."""
-    given = p_values[~np.isnan(p_values)]
     if lacking := int((np.isnan(p_values) & ~np.isnan(values)).sum()):
-        warn(
-            f"The fraction responding leaves out {counted(lacking, 'response')} with no p-value. "
-            "If those are the ones that failed the test, it is too high: give their p-values too."
-        )
-    if set(np.unique(given)) == {0, 1}:
+        _warn_of_untested(f"{counted(lacking, 'response')} with no p-value")
+    if set(np.unique(p_values[~np.isnan(p_values)])) == {0, 1}:
         warn(
             "Every p-value is 0 or 1, and 0 counts as a response. If the column marks responders "
-            "with 1, give it as the response instead."
+            "with 1, the fraction is that of silent cells: give it as the response instead."
         )
 
 

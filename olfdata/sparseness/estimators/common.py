@@ -5,14 +5,16 @@ table is read in several ways, of which the first gives the estimates and all gi
 """
 
 import math
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from olfdata.core.arrays import Bools, Floats
-from olfdata.core.patterns import StimulusMeans, nan_mean, stimulus_means
-from olfdata.sparseness.estimators.noise import ramp, ratio, resting_noise, standard_error
+from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.patterns import nan_mean
+from olfdata.sparseness.estimators.noise import Table, filled, ramp, ratio
 
 _LEAST_CELLS, _LEAST_STIMULI = 15, 3
 _MOST_ZEROS = 0.05  # counts and rectified values have more, and no background that cells share
@@ -28,20 +30,19 @@ _HIGHEST_FLOOR_SD = 4.0  # the largest of ten thousand samples of noise
 
 
 class Readings(NamedTuple):
-    """Responses (trial, cell) with the common signal removed to the degrees that data allow."""
+    """Responses with the common signal removed to the degrees that data allow, the best first."""
 
-    best: Floats
-    others: tuple[Floats, ...] = ()
-    common_signal: float = 0.0  # what was removed from `best`, as a root mean square
+    tables: list[Table]
+    common_signal: float = 0.0  # what was removed from the best, as a root mean square
 
 
 def has_floor(values: Floats) -> bool:
     """Tell whether noise fails to scatter about zero, as in peaks or rectified values."""
-    below, zero, above = ((np.sign(values) == sign).sum() for sign in (-1, 0, 1))
+    below, zero, above = map(np.count_nonzero, (values < 0, values == 0, values > 0))
     return bool(below < _FEWEST_NEGATIVE * above and above > zero / 10)
 
 
-def without_floor(peaks: Floats, baseline_sd: Floats, means: StimulusMeans) -> Floats:
+def without_floor(peaks: Table, baseline_sd: Floats) -> Table:
     """Subtract from peak amplitudes what the largest sample of noise alone comes to.
 
     That is one multiple of each cell's baseline SD, found where most cells lie. A largest sample is
@@ -49,88 +50,84 @@ def without_floor(peaks: Floats, baseline_sd: Floats, means: StimulusMeans) -> F
     """
     scale = nan_mean(baseline_sd)
     scale = np.where(scale > 0, scale, np.nan)
-    levels = _peaks(means.mean / scale, 1.5 * _errors(peaks, means) / scale)[0]
+    levels = _peaks(peaks.mean / scale, 1.5 * _errors(peaks) / scale)[0]
     floor = np.clip(np.median(levels), 0, _HIGHEST_FLOOR_SD)
-    return np.asarray(peaks - floor * scale)
+    return peaks.with_values(peaks.values - floor * scale)
 
 
-def readings(values: Floats, means: StimulusMeans, blank: Bools) -> Readings:
+def readings(table: Table, blank: Bools | None = None) -> Readings:
     """Remove what all cells share on each trial, and what each cell adds to every stimulus.
 
-    `blank` marks the rows of `means` without odour, which show what is no response to one.
+    `blank` marks the stimuli without odour, which show what is no response to one.
     """
-    errors = _errors(values, means)
-    if (values == 0).sum() > _MOST_ZEROS * (~np.isnan(values)).sum():
-        return _above_rest(values, means) if has_floor(values) else Readings(values)
+    values, codes = table.values, table.codes
+    blank = np.zeros(len(table.mean), dtype=bool) if blank is None else blank
+    if np.count_nonzero(values == 0) > _MOST_ZEROS * table.repeats.sum():
+        return _above_rest(table) if has_floor(values) else Readings([table])
+    errors = _errors(table)
     if (errors > 0).any(axis=0).sum() < _LEAST_CELLS:
-        return Readings(values)
-    level, weights = _peaks(means.mean, errors)
-    rest = means.mean - level[:, np.newaxis]
+        return Readings([table])
+    level, weights = _peaks(table.mean, errors)
+    rest = table.mean - level[:, np.newaxis]
     if (offsets := _own_shares(rest, errors, level, blank)).any():  # they had blurred the peak
         shift, weights = _peaks(rest - offsets, errors)
         level = level + shift
-    by_trial = _weighted_mean(values - means.mean[means.codes], weights[means.codes])
-    typical = float(np.nanmedian(errors))
+    by_trial = _weighted_mean(values - table.mean[codes], weights[codes])
     # A peak's position is 1.54 times as variable as a mean, whose variance the trials show.
     sampling = 1.54 * ratio(1, math.sqrt(2) * weights.sum(axis=1))
-    evidence = _evidence(level, by_trial, sampling, means)
-    size = math.sqrt(max(float(np.mean(level**2 - np.nan_to_num(sampling, posinf=0))), 0))
-    common = (level[means.codes] + by_trial)[:, np.newaxis]
+    evidence = _evidence(level, by_trial, sampling, codes)
+    size = math.sqrt(max(float(np.mean(level**2 - np.where(sampling < np.inf, sampling, 0))), 0))
+    common = (level[codes] + by_trial)[:, np.newaxis]
 
-    def read(share: float, *, offsets: bool = True) -> Floats:
-        rest = means.mean - share * level[:, np.newaxis]
-        change = _own_shares(rest, errors, share * level, blank) if offsets else 0 * rest
-        untouched = not share and not np.nansum(np.abs(change))
-        return values if untouched else values - share * common - change[means.codes]
+    @cache
+    def read(share: float, *, offsets: bool = True) -> Table:
+        rest = table.mean - share * level[:, np.newaxis]
+        change = _own_shares(rest, errors, share * level, blank) * offsets
+        touched = share or change.any()
+        return table.with_values(values - share * common - change[codes]) if touched else table
 
-    removed = float(ramp(size / typical, *_SIZE))
-    if removed:
-        rest = stimulus_means(read(1), means.codes).mean
-        height = math.sqrt(2) * nan_mean(np.exp(-0.5 * (rest / errors) ** 2), None)
+    if removed := float(ramp(size / np.median(errors[errors > 0]), *_SIZE)):
+        height = math.sqrt(2) * nan_mean(np.exp(-0.5 * (read(1.0).mean / errors) ** 2), None)
         removed *= float(ramp(height, *_PEAK_HEIGHT))
     best = read(removed)
-    others = [read(evidence)] if evidence > removed else []
-    if removed * evidence or (best is not values and not blank.any()):
-        others.append(read(removed * (1 - evidence), offsets=bool(blank.any())))
-    change = stimulus_means(values - best, means.codes).mean[~blank]
-    return Readings(best, tuple(others), math.sqrt(nan_mean(change**2, None)))
+    tables = [best, read(evidence)] if evidence > removed else [best]
+    if removed * evidence or (best is not table and not blank.any()):
+        tables.append(read(removed * (1 - evidence), offsets=bool(blank.any())))
+    return Readings(tables, math.sqrt(nan_mean((table.mean - best.mean)[~blank] ** 2, None)))
 
 
-def _above_rest(values: Floats, means: StimulusMeans) -> Readings:
+def _above_rest(table: Table) -> Readings:
     """Subtract each cell's mean over the stimuli that it does not answer.
 
     Noise that was cut off at zero, or counted without a baseline, has a positive mean.
     """
-    if len(means.mean) <= _LEAST_STIMULI:
-        return Readings(values)
-    mean = np.nan_to_num(means.mean)
-    level = np.quantile(
-        np.where(means.repeats > 0, mean, np.nan_to_num(nan_mean(means.mean))), 0.3, axis=0
-    )
+    if len(table.mean) <= _LEAST_STIMULI:
+        return Readings([table])
+    mean = filled(table.mean)
+    level = np.quantile(np.where(table.repeats > 0, mean, filled(nan_mean(table.mean))), 0.3, 0)
     for _ in range(3):
-        rest = means._replace(mean=means.mean - level)
-        distance = ratio(np.abs(rest.mean), standard_error(rest, resting_noise(rest), own=False))
-        weights = means.repeats * (1 - ramp(distance, *_OUTLYING_Z))
+        rest = replace(table, mean=table.mean - level)
+        weights = table.repeats * (1 - ramp(ratio(np.abs(rest.mean), rest.error), *_OUTLYING_Z))
         level = np.where(weights.any(axis=0), _weighted_mean(mean.T, weights.T), level)
     # Without noise there is nothing for zero to cut off.
-    level = level * (nan_mean(means.variance) > 1e-24 * nan_mean(values**2))
+    level = level * (nan_mean(table.variance) > 1e-24 * nan_mean(table.values**2))
     if not level.any():
-        return Readings(values)
-    return Readings(values - level, (values,), math.sqrt(np.mean(level**2)))
+        return Readings([table])
+    return Readings([table.with_values(table.values - level), table], math.sqrt(np.mean(level**2)))
 
 
-def _errors(values: Floats, means: StimulusMeans) -> Floats:
+def _errors(table: Table) -> Floats:
     """Return the standard error of each mean without a response; NaN where there is none."""
-    variance = resting_noise(means).variance
-    variance = np.where(variance.any(axis=0), variance, nan_mean(means.variance))
-    rounding = 1e-24 * nan_mean(values**2)
-    known = (variance > rounding) & (means.repeats > 0)
-    return np.sqrt(np.where(known, variance, np.nan) / np.maximum(means.repeats, 1))
+    variance = table.resting.variance
+    variance = np.where(variance.any(axis=0), variance, nan_mean(table.variance))
+    rounding = 1e-24 * nan_mean(table.values**2)
+    known = (variance > rounding) & (table.repeats > 0)
+    return np.sqrt(np.where(known, variance, np.nan) / np.maximum(table.repeats, 1))
 
 
 def _weighted_mean(values: Floats, weights: Floats) -> Floats:
     weights = np.where(np.isnan(values), 0, weights)
-    return np.nan_to_num(ratio(np.nansum(weights * values, axis=1), weights.sum(axis=1)))
+    return filled(ratio(np.vecdot(weights, filled(values)), weights.sum(axis=1)))
 
 
 def _peaks(mean: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -138,13 +135,14 @@ def _peaks(mean: Floats, errors: Floats) -> tuple[Floats, Floats]:
 
     It is the peak of the cells' distribution that is nearest zero, or else that of their bulk.
     """
-    precision, filled = np.nan_to_num(errors**-2.0), np.nan_to_num(mean)
+    precision, values = filled(1 / errors**2), filled(mean)
+    exponent = -0.5 * precision
 
     def climb(level: Floats) -> tuple[Floats, Floats]:
         for _ in range(_STEPS):
-            weights = precision * np.exp(-0.5 * precision * (filled - level[:, np.newaxis]) ** 2)
+            weights = precision * np.exp(exponent * (values - level[:, np.newaxis]) ** 2)
             total = weights.sum(axis=1)
-            level = np.where(total > 0, ratio((weights * filled).sum(axis=1), total), level)
+            np.divide(np.vecdot(weights, values), total, out=level, where=total > 0)
         return level, weights
 
     level, weights = climb(np.zeros(len(mean)))
@@ -156,9 +154,9 @@ def _peaks(mean: Floats, errors: Floats) -> tuple[Floats, Floats]:
     return level, weights
 
 
-def _evidence(level: Floats, by_trial: Floats, sampling: Floats, means: StimulusMeans) -> float:
+def _evidence(level: Floats, by_trial: Floats, sampling: Floats, codes: Ints) -> float:
     """Grade from 0 to 1 how surely the common signal follows the stimuli, and is not just noise."""
-    repeats, known = np.bincount(means.codes), np.isfinite(sampling)
+    repeats, known = np.bincount(codes), np.isfinite(sampling)
     freedom = max(int((repeats - 1).sum()), 1)
     from_trials = by_trial @ by_trial / freedom / repeats
     z = (level / np.sqrt(np.maximum(from_trials + 0.35 * sampling, sampling)))[known]
@@ -183,7 +181,7 @@ def _own_shares(mean: Floats, errors: Floats, level: Floats, blank: Bools) -> Fl
     rest, taken = _without_pattern(z, first, first_most)
     second = second - taken * first * (first @ second) / (first @ first)
     rest = _without_pattern(rest, second, second_most)[0]
-    return np.nan_to_num((z - rest) * errors)
+    return filled((z - rest) * errors)
 
 
 def _without_pattern(z: Floats, pattern: Floats, most: float) -> tuple[Floats, float]:
@@ -197,19 +195,19 @@ def _without_pattern(z: Floats, pattern: Floats, most: float) -> tuple[Floats, f
         return z, 0.0
     pattern = pattern / np.sqrt(np.mean(pattern**2))
     measured, column = ~np.isnan(z), pattern[:, np.newaxis]
-    filled, cells = np.nan_to_num(z), measured.any(axis=0)
+    values, cells = filled(z), measured.any(axis=0)
 
     def fit(multiple: Floats, scale: Floats | float, prior: float) -> tuple[Floats, Floats]:
         """Return each stimulus's information and score, giving responses no weight."""
         for _ in range(3):
-            distance = np.abs(filled - multiple * column) / scale
+            distance = np.abs(values - multiple * column) / scale
             weights = measured * (1 - ramp(distance, *_OUTLYING_Z))
-            information, score = weights * column**2, weights * column * filled
+            information, score = weights * column**2, weights * column * values
             multiple, scale = score.sum(axis=0) / (information.sum(axis=0) + prior), 1.0
         return information, score
 
     strong = np.abs(pattern) >= 0.7
-    information, score = fit(np.median(filled[strong] / column[strong], axis=0), 1.0, 1e-9)
+    information, score = fit(np.median(values[strong] / column[strong], axis=0), 1.0, 1e-9)
     known = np.maximum(information.sum(axis=0)[cells], 1)
     side = min(np.maximum(sign * score.sum(axis=0)[cells] / known, 0).mean() for sign in (1, -1))
     by_chance = np.mean(known**-0.5) ** 2 * (1 + 3 / math.sqrt(cells.sum()))

@@ -1,22 +1,10 @@
-"""Odours at several concentrations: each is a stimulus, and each level has its estimates."""
-
-from collections.abc import Mapping, Sequence
+"""Odours at several concentrations: each is a stimulus."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import quantity, with_interval
-
-_FOLLOWED = (
-    "fraction_responding",
-    "fraction_inhibited",
-    "mean_lifetime",
-    "mean_lifetime_corrected",
-    "mean_population",
-    "mean_population_corrected",
-)
 
 
 def is_series(responses: xr.Dataset, blank: str | None) -> bool:
@@ -43,30 +31,3 @@ def stimuli_by_level(responses: xr.Dataset, blank: str | None) -> dict[float, li
     return {
         float(level): list(own.unique()) for level, own in names[names != blank].groupby(level=0)
     }
-
-
-def stacked(
-    found: Sequence[Mapping[str, xr.DataArray]], cells: Sequence[int]
-) -> dict[str, xr.DataArray]:
-    """Join the analyses of single concentrations, at which so many `cells` were measured."""
-    counts = {"stimuli": [own["population"].size for own in found], "cells": cells}
-    variables = {
-        f"{what}_by_concentration": quantity(values, what, dims="concentration")
-        for what, values in counts.items()
-    }
-    for name in _FOLLOWED:
-        rows = [
-            np.append(own[name], own[f"{name}_ci"]) if name in own else [np.nan] * 3
-            for own in found
-        ]
-        value, lower, upper = np.array(rows).T
-        if not np.isnan(value).all():
-            about = next(own[f"{name}_ci"].attrs for own in found if name in own)
-            variables |= with_interval(
-                f"{name}_by_concentration",
-                quantity(value, about["long_name"], dims="concentration"),
-                (lower, upper),
-                level=about["level"],
-                method=about["method"],
-            )
-    return variables

@@ -1,4 +1,4 @@
-"""The test for a response on its own, for controls that plant responses in a recording's noise."""
+"""Single steps of the estimate, on responses (trial, cell) with repeats, for other analyses."""
 
 import math
 
@@ -6,27 +6,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.patterns import stimulus_means
-from olfdata.sparseness.estimators import common
-from olfdata.sparseness.estimators.noise import resting_noise, standard_error
-from olfdata.sparseness.estimators.response_tests import from_repeats
+from olfdata.sparseness.estimators import cautions, common
+from olfdata.sparseness.estimators.fraction import Tally
+from olfdata.sparseness.estimators.noise import Table
+from olfdata.sparseness.estimators.response_tests.repeats import from_repeats, passes
 
 
 def responding(values: Floats, stimulus: ArrayLike, alpha: float, *, counted: bool) -> Bools:
     """Mark the (stimulus, cell) that pass the test on which the fraction responding rests.
 
-    `values` are (trial, cell). Unless they are `counted` spikes, a common signal is removed first.
+    Unless the values are `counted` spikes, a common signal is removed first.
     """
-    means = stimulus_means(values, stimulus)
-    if not counted:
-        values = common.readings(values, means, np.zeros(len(means.labels), dtype=bool)).best
-        means = stimulus_means(values, stimulus)
-    tests = from_repeats(values, means, alpha, np.random.default_rng(0))[0]
-    return np.asarray(tests.main.passed == 1)
+    table = Table.of(values, stimulus)
+    return passes(table if counted else common.readings(table).tables[0], alpha)
 
 
 def typical_error(values: Floats, stimulus: ArrayLike) -> float:
     """Return the standard error of a typical cell's mean response; NaN without repeats."""
-    means = stimulus_means(values, stimulus)
-    errors = standard_error(means, resting_noise(means), own=False)[means.repeats > 1]
-    return float(np.median(errors[errors > 0])) if (errors > 0).any() else math.nan
+    return _typical_error(Table.of(values, stimulus))
+
+
+def common_signal(values: Floats, stimulus: ArrayLike) -> float:
+    """Return the size of the signal that cells share, in typical errors; NaN without repeats."""
+    found = common.readings(Table.of(values, stimulus))
+    return found.common_signal / _typical_error(found.tables[0])
+
+
+def fraction_interval(
+    values: Floats, stimulus: ArrayLike, level: float, alpha: float = 0.01
+) -> tuple[float, float]:
+    """Return the interval of the fraction responding, as `estimate` gives it without a blank."""
+    table = Table.of(values, stimulus)
+    best, *others = (
+        Tally(from_repeats(reading, alpha)[0], None, level).share()
+        for reading in common.readings(table).tables
+    )
+    lower, upper = np.clip(best.spanning(others)[1:3], 0, 1)
+    return float(lower), 1.0 if cautions.noise_unknown(table) else float(upper)
+
+
+def _typical_error(table: Table) -> float:
+    errors = table.error[(table.repeats > 1) & (table.error > 0)]
+    return float(np.median(errors)) if len(errors) else math.nan

@@ -8,26 +8,29 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.core.checks import check_range
-from olfdata.core.errors import InputError, warn
-from olfdata.core.intervals import assemble, quantity, with_interval
+from olfdata.core.errors import InputError
+from olfdata.core.intervals import assemble
 from olfdata.core.kinds import source_of
 from olfdata.core.results import recorded
 from olfdata.sparseness.estimators import cautions, concentrations
-from olfdata.sparseness.estimators.animal import Animal, Settings, analyse_animal, choose_test
+from olfdata.sparseness.estimators.animal import Animal, Settings, analyse_animal
 from olfdata.sparseness.estimators.fraction import population_fraction
 from olfdata.sparseness.estimators.layout import (
     Layout,
     Variables,
+    bounded,
+    by_concentration,
     fraction_variables,
+    labelled,
     signal_variables,
     size_variables,
 )
-from olfdata.sparseness.estimators.response_tests import LENIENT_ALPHA
+from olfdata.sparseness.estimators.response_tests.repeats import LENIENT_ALPHA
+from olfdata.sparseness.estimators.response_tests.trials import choose_test
 from olfdata.sparseness.models.presets import network_of
 from olfdata.sparseness.models.theory import implied_threshold
 from olfdata.tables.responses import (
     ResponsesLike,
-    amplitudes_of,
     as_responses,
     cell_names,
     find_stimulus,
@@ -79,7 +82,7 @@ def estimate(
     level
         Confidence level of the intervals.
     seed
-        Seeds the calibration of the tests; drawn and recorded if not given.
+        Seeds the indices of noise alone, and nothing else; drawn and recorded if not given.
     invert
         Reverse the sign of the responses, for an indicator that dims with activity.
 
@@ -91,6 +94,7 @@ def estimate(
         `…_noise`. `fraction_responding_raw`, the share of tests passed; `fraction_responding`,
         corrected for `false_positive_rate`, whose interval is for these stimuli;
         `fraction_responding_across_stimuli`, whose interval is for others like them;
+        `fraction_missed`, which may respond and fail the test;
         `fraction_inhibited`; `fraction_above` (size), with a mean response of at least each size;
         and `reliability`. These are NaN with neither p-values nor repeats. Where asked for,
         `fraction_responding_with_unseen` and `threshold` (active inputs), which are NaN where
@@ -100,24 +104,27 @@ def estimate(
     check_range("alpha", alpha, 1e-12, LENIENT_ALPHA)
     network = _network(preset, n_inputs, connectivity, activity)
     responses, blank = _select(responses, blank, stimuli, exclude)
-    cautions.check_controls(_odours(responses, blank))
-    if series := concentrations.is_series(responses, blank):
+    cautions.check_controls(_odours(responses, blank), "name it with `blank=`, or use `exclude=`")
+    levels = {}
+    if concentrations.is_series(responses, blank):
         responses = concentrations.named_apart(responses, blank)
-    levels = concentrations.stimuli_by_level(responses, blank) if series else {}
-    responses = responses.drop_vars("concentration", errors="ignore")
+        levels = concentrations.stimuli_by_level(responses, blank)
+    if "concentration" in responses:
+        responses = responses.drop_vars("concentration")
     settings = Settings(choose_test(responses), blank, alpha, unseen, level)
     if invert:
         responses = _inverted(responses, settings.test)
-    cautions.check_sign(amplitudes_of(responses))
+    response = responses.variables["response"]
+    cautions.check_sign(response.values, inverted=invert)
     parts, rng = _split(responses, blank), np.random.default_rng(seed)
-    labels, units = _odours(responses, blank), responses["response"].attrs.get("units", "")
+    labels, units = _odours(responses, blank), response.attrs.get("units", "")
     analysed = [analyse_animal(part, settings, rng) for part in parts.values()]
     layout = Layout([animal for animal, _ in analysed], labels, level)
     variables = _estimates(layout, unseen)
     variables |= signal_variables(layout, units)
     if network:
         variables |= _threshold(variables, network, level)
-    cells = cell_names({name: part["cell"].values for name, part in parts.items()})
+    cells = cell_names({name: part.variables["cell"].values for name, part in parts.items()})
     coords: dict[str, Any] = {"cell": cells, "stimulus": np.array(labels, dtype=str)}
     coords |= {"animal": np.array(list(parts))} if len(parts) > 1 else {}
     for curves, axis in (
@@ -160,14 +167,13 @@ def _inverted(responses: xr.Dataset, test: str) -> xr.Dataset:
 def _split(responses: xr.Dataset, blank: str | None) -> dict[str, xr.Dataset]:
     parts = split_animals(responses)
     for name, part in parts.items():
-        if np.isnan(part["response"].values[part["stimulus"].values != blank]).all():
+        own = part.variables
+        if np.isnan(own["response"].values[own["stimulus"].values != blank]).all():
             where = source_of(responses) + (f", animal '{name}'," if name else "")
             raise InputError(
                 f"{where} has no measured response{'' if blank is None else ' but the blank'}. "
                 "Check the file, and what `stimuli=` and `exclude=` leave of it."
             )
-    if len(parts) == 2:
-        warn("Intervals across only two animals are very wide. See each animal's own as well.")
     return parts
 
 
@@ -192,12 +198,12 @@ def _by_concentration(
         animals = [part(names) for whole, part in analysed if set(names) & set(whole.stimuli)]
         found.append(_estimates(Layout(animals, names, level), unseen=False))
         cells.append(sum(np.isfinite(a.mean_response).any(axis=0).sum() for a in animals))
-    axis = quantity(list(stimuli), "concentration", dims="concentration")
-    return concentrations.stacked(found, cells), {"concentration": axis}
+    axis = labelled(list(stimuli), "concentration", dims="concentration")
+    return by_concentration(found, cells), {"concentration": axis}
 
 
 def _odours(responses: xr.Dataset, blank: str | None) -> list[str]:
-    return [name for name in pd.unique(responses["stimulus"].values) if name != blank]
+    return [name for name in pd.unique(responses.variables["stimulus"].values) if name != blank]
 
 
 def _network(
@@ -220,7 +226,6 @@ def _threshold(variables: Variables, network: dict[str, float], level: float) ->
     thresholds[known] = implied_threshold(
         network["n_inputs"], network["connectivity"], network["activity"], fraction[known]
     )
-    value, upper, lower = thresholds
-    threshold = quantity(value, "implied threshold", "active inputs")
     method = "that of the fraction responding, through the binomial tail"
-    return with_interval("threshold", threshold, (lower, upper), level=level, method=method)
+    ordered = thresholds[[0, 2, 1]]  # the highest fraction needs the lowest threshold
+    return bounded("threshold", ordered, "implied threshold", level, method, units="active inputs")

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from olfdata.core.arrays import Floats
+from olfdata.core.arrays import Floats, Ints
 from olfdata.core.intervals import z_score
-from olfdata.sparseness.estimators.noise import ramp, ratio
-from olfdata.sparseness.estimators.response_tests import Battery, Tests
+from olfdata.sparseness.estimators.noise import filled, ramp, ratio
+from olfdata.sparseness.estimators.response_tests.repeats import Battery, Tests
 
 _MISSED = 2.5  # exponential sizes with a mean of 5 standard errors miss 2.5 for each in the band
 _GAIN_SD = (1.0, 3.3)  # chance exceeds the second once in 2,000 times
+_MISSED_SD = 2.0
 
 
 class Share(NamedTuple):
@@ -33,9 +35,14 @@ class Share(NamedTuple):
         """Widen the interval to hold those of other readings of the same data."""
         if math.isnan(self.lower):
             return self
-        value, lower, upper, below, above = np.array([self, *others]).T
-        doubt = np.nanmax([self.value - value + below, value + above - self.value], axis=1)
-        return Share(self.value, float(np.nanmin(lower)), float(np.nanmax(upper)), *doubt)
+        every = [self, *others]  # min and max pass over NaN, unless it comes first
+        return Share(
+            self.value,
+            min(own.lower for own in every),
+            max(own.upper for own in every),
+            max(self.value - own.value + own.below for own in every),
+            max(own.value + own.above - self.value for own in every),
+        )
 
 
 class Fractions(NamedTuple):
@@ -46,72 +53,73 @@ class Fractions(NamedTuple):
     raw: Share = Share()
     false_positive_rate: float = math.nan
     too_weak: float = 0.0  # the share that only a lenient test finds, if that is beyond chance
-
-    def spanning(self, others: list["Fractions"]) -> "Fractions":
-        """Widen the intervals to hold those of other readings of the same data."""
-        return self._replace(
-            corrected=self.corrected.spanning(own.corrected for own in others),
-            across_stimuli=self.across_stimuli.spanning(own.across_stimuli for own in others),
-        )
+    missed: float = math.nan  # what the upper end adds for responses that fail the test, likewise
 
 
-def population_fraction(result: Mapping[Any, xr.DataArray]) -> str:
+def population_fraction(result: Mapping[Any, xr.DataArray | xr.Variable]) -> str:
     """Name the variable to compare with a network, which has its silent cells too."""
     name = "fraction_responding_with_unseen"
     bounded = name in result and result[f"{name}_ci"].notnull().all()
     return name if bounded else "fraction_responding"
 
 
-def fractions(tests: Battery, blank: Battery | None, level: float) -> Fractions:
-    """Estimate the fraction responding, between what surely responds and what may.
+class Tally:
+    """The fraction responding, between what surely responds and what may.
 
     Responses that fail the strict test are taken to be a multiple of those in the band between the
     firm and the strong one, as they are if small responses are somewhat commoner than those. The
     more clearly the lenient test finds others still, the more of its gain is added.
     """
-    found = _above_chance(tests.main, blank and blank.main, level)
-    if math.isnan(found.raw.value) or tests.lenient is tests.main:
-        return found
-    steady = _above_chance(tests.steady, blank and blank.steady, level)
-    gain = _Mean(tests.lenient, tests.lenient.excess - tests.strict.excess)
-    gain_sd = float(ratio(gain.value, math.sqrt(gain.variance + gain.shared)))
-    again = 2 * float(ramp(gain_sd, *_GAIN_SD))
 
-    def possible(own: Battery) -> "_Mean":
-        if own.firm is own.strong:  # given p-values may stop at any size, so only the gain tells
-            return _Mean(own.lenient, own.lenient.excess)
-        return _Mean(
-            own.strict, own.strict.excess + _MISSED * (own.firm.excess - own.strong.excess)
-        )
+    def __init__(self, tests: Battery, blank: Battery | None, level: float) -> None:
+        self._tests, self._blank, self._level = tests, blank, level
+        self._main = _AboveChance(tests.main, blank and blank.main)
+        self._steady = _AboveChance(tests.steady, blank and blank.steady)
+        self._gain = _Mean(tests.lenient.excess - tests.strict.excess, tests.lenient)
+        self._most, self._solvent = _possible(tests), 0.0
+        if blank is not None:
+            control = _possible(blank)
+            self._solvent = min(max(control.value - control.margin(level), 0), 0.99)
+        most = self._most.value + 2 * float(ramp(self._gain.z, *_GAIN_SD)) * self._gain.value
+        self._highest = (most - self._solvent) / (1 - self._solvent)
 
-    most, solvent, too_weak = possible(tests), 0.0, gain.value * (gain_sd > _GAIN_SD[1])
-    if blank is not None:
-        control = possible(blank)
-        solvent = float(np.clip(control.value - control.margin(level), 0, 0.99))
-        too_weak -= max(float(np.nanmean(blank.lenient.excess - blank.strict.excess)), 0)
-
-    def bounded(main: Share, least: Share, extra: float, freedom: float) -> Share:
-        highest = (most.value + again * gain.value - solvent) / (1 - solvent)
-        upper = np.maximum(main.upper, highest + most.margin(level, extra, freedom) / (1 - solvent))
+    def share(self, *, across_stimuli: bool = False) -> Share:
+        """Return the estimate, with an interval for these stimuli or for others like them."""
+        if not self._main.passes.count:
+            return Share()
+        main, least = (own.share(self._level, across_stimuli) for own in (self._main, self._steady))
+        margin = self._most.margin(self._level, *self._most.between_stimuli(across_stimuli))
+        upper = np.maximum(main.upper, self._highest + margin / (1 - self._solvent))
         lower = np.minimum(least.lower, main.value)
-        return Share(main.value, float(lower), float(upper), above=highest - main.value)
+        return Share(main.value, float(lower), float(upper), above=self._highest - main.value)
 
-    return found._replace(
-        corrected=bounded(found.corrected, steady.corrected, 0, np.inf),
-        across_stimuli=bounded(
-            found.across_stimuli, steady.across_stimuli, *most.between_stimuli()
-        ),
-        too_weak=max(too_weak, 0) * (steady.corrected.lower > 0),
-    )
+    def fractions(self) -> Fractions:
+        """Return all that the tests say."""
+        passes, share, blank = self._main.passes, self.share(), self._blank
+        if not passes.count:
+            return Fractions()
+        surely_weak = self._gain.z > _GAIN_SD[1]
+        too_weak = self._gain.value * surely_weak
+        if blank is not None:
+            too_weak -= max(_Mean(blank.lenient.excess - blank.strict.excess).value, 0)
+        some_respond = too_weak > 0 and self._steady.share(self._level, False).lower > 0
+        some_missed = _Mean(self._most.scores - self._tests.main.excess).z > _MISSED_SD
+        return Fractions(
+            share,
+            self.share(across_stimuli=True),
+            passes.interval(self._level, passes.variance),
+            self._main.chance,
+            too_weak=too_weak if some_respond else 0.0,
+            missed=max(share.above, 0) * (surely_weak or some_missed),
+        )
 
 
 def mean_score(scores: Floats, level: float) -> Share:
     """Average scores (stimulus, cell) that estimate a share, with cells as the sample."""
-    if np.isnan(scores).all():
+    mean = _Mean(scores)
+    if not mean.count:
         return Share()
-    rows = np.arange(len(scores))
-    mean = _Mean(Tests(scores, scores, rows, np.zeros(len(rows))), scores)
-    mean.value = float(np.clip(mean.value, 0, 1))
+    mean.value = min(max(mean.value, 0.0), 1.0)
     margin = mean.margin(level)
     symmetric = Share(mean.value, mean.value - margin, mean.value + margin)
     # Scores may leave the range from 0 to 1, but cells cannot count for fewer than they are.
@@ -119,31 +127,32 @@ def mean_score(scores: Floats, level: float) -> Share:
     return mean.interval(level, variance).spanning([symmetric])
 
 
-def _above_chance(tests: Tests, blank: Tests | None, level: float) -> Fractions:
-    """Correct the share of passes for chance, which a blank measures if there is one.
+def _possible(tests: Battery) -> "_Mean":
+    band = tests.firm.excess - tests.strong.excess
+    return _Mean(tests.strict.excess + _MISSED * band, tests.strict)
 
-    Intervals treat cells as the sample, and add the variance from noise that cells share.
-    """
-    if np.isnan(tests.passed).all():
-        return Fractions()
-    passes = _Mean(tests, tests.passed)
-    raw = passes.interval(level, passes.variance)
-    if blank is None:
-        excess = _Mean(tests, tests.excess)
-        chance = max(1 - (1 - raw.value) / (1 - excess.value), 0) if excess.value < 1 else 0.0
-        intervals = [
-            passes.interval(level, (excess.variance + extra) * (1 - chance) ** 2, freedom)
-            for extra, freedom in ((0, np.inf), excess.between_stimuli())
-        ]
-        within, across = (Share(*((np.array(x[:3]) - chance) / (1 - chance))) for x in intervals)
-    else:
-        control = _Mean(blank, blank.passed)
-        chance = control.value
-        within, across = (
-            _above_blank(passes, control, level, extra, freedom)
-            for extra, freedom in ((0, np.inf), passes.between_stimuli())
-        )
-    return Fractions(within, across, raw, chance)
+
+class _AboveChance:
+    """The share of passes corrected for chance, which a blank measures if there is one."""
+
+    def __init__(self, tests: Tests, blank: Tests | None) -> None:
+        self.passes, self._by_blank = _Mean(tests.passed, tests), blank is not None
+        if blank is not None:
+            self._other = _Mean(blank.passed, blank)
+            self.chance = self._other.value
+        else:
+            self._other = excess = _Mean(tests.excess, tests)
+            failed = (1 - self.passes.value) / (1 - excess.value) if excess.value < 1 else 1
+            self.chance = max(1 - failed, 0.0)
+
+    def share(self, level: float, across_stimuli: bool) -> Share:
+        """Treat cells as the sample, and add the variance from noise that they share."""
+        passes, other, chance = self.passes, self._other, self.chance
+        if self._by_blank:
+            return _above_blank(passes, other, level, *passes.between_stimuli(across_stimuli))
+        extra, freedom = other.between_stimuli(across_stimuli)
+        raw = passes.interval(level, (other.variance + extra) * (1 - chance) ** 2, freedom)
+        return Share(*((end - chance) / (1 - chance) for end in raw[:3]))
 
 
 def stimulus_fractions(tests: Tests, blank: Tests | None, n_stimuli: int) -> Floats:
@@ -153,34 +162,56 @@ def stimulus_fractions(tests: Tests, blank: Tests | None, n_stimuli: int) -> Flo
         chance = np.nanmean(blank.passed)
         scores = (tests.passed - chance) / (1 - chance)
     counts = np.bincount(tests.stimulus, (~np.isnan(scores)).sum(axis=1), n_stimuli)
-    totals = np.bincount(tests.stimulus, np.nansum(scores, axis=1), n_stimuli)
+    totals = np.bincount(tests.stimulus, filled(scores).sum(axis=1), n_stimuli)
     return totals / np.where(counts > 0, counts, np.nan)
 
 
 class _Mean:
-    """The mean of one score per test, and what each cell and stimulus contributes to its error."""
+    """The mean of scores (row, cell), and what each cell and stimulus contributes to its error.
 
-    def __init__(self, tests: Tests, scores: Floats) -> None:
-        measured = ~np.isnan(scores)
-        filled = np.where(measured, scores, 0)
-        self.count = int(np.count_nonzero(measured))
-        self.value = float(filled.sum() / self.count)
-        errors = (filled - self.value * measured) / self.count
-        self.by_cell = errors.sum(axis=0)
-        self.n_cells = int(np.count_nonzero(measured.any(axis=0)))
-        codes = np.flatnonzero(np.bincount(tests.stimulus[measured.any(axis=1)]))
-        one_each = len(codes) == len(errors)
-        self._by_pair = errors if one_each else (codes[:, np.newaxis] == tests.stimulus) @ errors
-        self.shared = max(tests.shared_variance.sum(), 0) / self.count**2
+    Without `tests`, each row is a stimulus, and cells share no noise.
+    """
+
+    def __init__(self, scores: Floats, tests: Tests | None = None) -> None:
+        self.scores = scores
+        self._stimulus = np.arange(len(scores)) if tests is None else tests.stimulus
+        totals, counts = scores.sum(axis=0), len(scores)
+        total, self.count, self.n_cells = float(totals.sum()), scores.size, len(totals)
+        if math.isnan(total):
+            totals, counts = filled(scores).sum(axis=0), (~np.isnan(scores)).sum(axis=0)
+            total, self.count = float(totals.sum()), int(np.sum(counts))
+            self.n_cells = int(np.count_nonzero(counts))
+        self.value = total / self.count if self.count else math.nan
+        count = max(self.count, 1)
+        self.by_cell = (totals - self.value * counts) / count
+        shared = 0.0 if tests is None else float(tests.shared_variance.sum())
+        self.shared = max(shared, 0) / count**2
         self.variance = _clustered(self.by_cell, self.n_cells)
 
-    def between_stimuli(self) -> tuple[float, float]:
-        """Return the variance added by sampling stimuli, and the total's degrees of freedom."""
-        n = len(self._by_pair)
-        if n < 2:
+    @property
+    def z(self) -> float:
+        """The mean in standard errors."""
+        return float(ratio(self.value, math.sqrt(self.variance + self.shared)))
+
+    @cached_property
+    def _stimuli(self) -> Ints:
+        rows = self._stimulus
+        if self.count < self.scores.size:
+            rows = rows[~np.isnan(self.scores).all(axis=1)]
+        return np.bincount(rows).nonzero()[0]
+
+    def between_stimuli(self, sampled: bool) -> tuple[float, float]:
+        """Return the variance added if stimuli are sampled, and the total's degrees of freedom."""
+        if not sampled:
+            return 0.0, math.inf
+        if (n := len(self._stimuli)) < 2:
             return math.nan, math.nan
-        counted = (self._by_pair**2).sum() + self.shared
-        between = _clustered(self._by_pair.sum(axis=1), n)
+        by_pair = self.scores - self.value
+        by_pair = filled(by_pair) if self.count < by_pair.size else by_pair
+        if n < len(by_pair):
+            by_pair = (self._stimuli[:, np.newaxis] == self._stimulus) @ by_pair
+        counted = float(np.vdot(by_pair, by_pair)) / self.count**2 + self.shared
+        between = _clustered(by_pair.sum(axis=1) / self.count, n)
         extra = max(between - counted, 0)
         if not extra:
             return extra, np.inf
@@ -200,8 +231,10 @@ class _Mean:
         if math.isnan(variance):
             return Share(self.value)
         spread = self.value * (1 - self.value)
-        pairs = min(self.count, self.n_cells * len(self._by_pair))
-        n = spread / variance if spread > 0 and variance > 1e-20 else pairs
+        if spread > 0 and variance > 1e-20:
+            n = spread / variance
+        else:
+            n = min(self.count, self.n_cells * len(self._stimuli))
         tail = (1 + level) / 2
         t = special.stdtrit(min(freedom, max(self.n_cells - 1, 1)), tail)
         n *= (z_score(level) / t) ** 2  # few clusters count for less (Korn and Graubard)
@@ -209,8 +242,9 @@ class _Mean:
         lower = special.betaincinv(hits, misses + 1, 1 - tail) if hits > 0 else 0.0
         upper = special.betaincinv(hits + 1, misses, tail) if misses > 0 else 1.0
         # Shared noise adds passes in rare bursts, so its excess gets an exponential tail.
-        reach = np.array([max(t, -math.log(1 - tail) - 1), t]) * math.sqrt(self.shared)
-        below, above = np.hypot([self.value - lower, upper - self.value], reach)
+        shared = math.sqrt(self.shared)
+        below = math.hypot(self.value - lower, max(t, -math.log(1 - tail) - 1) * shared)
+        above = math.hypot(upper - self.value, t * shared)
         return Share(self.value, self.value - below, self.value + above)
 
 

@@ -8,15 +8,9 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.patterns import StimulusMeans, nan_mean
+from olfdata.core.patterns import nan_mean
 from olfdata.sparseness.estimators.fraction import Share, mean_score
-from olfdata.sparseness.estimators.noise import (
-    critical_t,
-    ramp,
-    ratio,
-    resting_noise,
-    standard_error,
-)
+from olfdata.sparseness.estimators.noise import Table, critical_t, filled, ramp, ratio
 
 _ROUND = np.array([1, 1.5, 2, 3, 5, 7])  # so that different recordings share their sizes
 _LEAST_SIZE_SE, _MOST_SIZES = 2, 12
@@ -43,11 +37,11 @@ def sizes_between(error: float, largest: float) -> Floats:
     return np.asarray(sizes[(sizes >= least) & (sizes <= max(largest, 3 * least))][-_MOST_SIZES:])
 
 
-def graded(means: StimulusMeans, stimuli: Bools) -> Graded:
+def graded(table: Table, stimuli: Bools) -> Graded:
     """Give the chosen stimuli's means their errors. A response's own variance adds to its error."""
-    mean, repeats = means.mean[stimuli], means.repeats[stimuli]
-    at_rest = standard_error(means, resting_noise(means), own=False)[stimuli]
-    own = np.where(repeats > 1, np.sqrt(ratio(means.variance[stimuli], repeats)), at_rest)
+    mean, repeats = table.mean[stimuli], table.repeats[stimuli]
+    at_rest = table.error[stimuli]
+    own = np.where(repeats > 1, np.sqrt(ratio(table.variance[stimuli], repeats)), at_rest)
     responding = ramp(ratio(np.abs(mean), at_rest), *_RESPONDING_Z)
     return Graded(mean, at_rest + responding * (own - at_rest), at_rest)
 
@@ -62,33 +56,32 @@ def fractions_above(readings: Sequence[Graded], sizes: Floats, level: float) -> 
 
     def curve(mean: Floats, error: Floats, at_rest: Floats) -> Iterator[Share]:
         # Scaled so that its mean is 1 for a silent pair, and it vanishes for a clear response.
-        silent = math.sqrt(2) * np.nan_to_num(np.exp(-0.5 * ratio(mean, at_rest) ** 2))
+        silent = math.sqrt(2) * filled(np.exp(-0.5 * ratio(mean, at_rest) ** 2))
         typical = np.sqrt(nan_mean(np.where(np.isnan(mean), np.nan, at_rest**2)))
-        for size in sizes:
-            reached = mean >= size
+        z = ratio(-sizes[:, np.newaxis], typical)
+        by_chance = 2 * special.ndtr(z) - special.ndtr(z / math.sqrt(2))
+        for size, own in zip(sizes, by_chance, strict=True):
+            reached = np.heaviside(mean - size, 1)  # which keeps NaN
             blurred = np.where(error > 0, special.ndtr(ratio(mean - size, error)), reached)
-            z = ratio(-size, typical)
-            by_chance = 2 * special.ndtr(z) - special.ndtr(z / math.sqrt(2))
-            scores = 2 * reached - blurred - silent * by_chance
-            yield mean_score(np.where(np.isnan(mean), np.nan, scores), level)
+            yield mean_score(2 * reached - blurred - silent * own, level)
 
     curves = [curve(*reading) for reading in readings]
     return [best.spanning(others) for best, *others in zip(*curves, strict=True)]
 
 
-def reliability(amplitudes: Floats, means: StimulusMeans, stimuli: Bools, level: float) -> Share:
+def reliability(table: Table, stimuli: Bools, level: float) -> Share:
     """Estimate the share of trials on which a responding cell responds.
 
     A failure is as often below zero as above, so the share is the mean sign of trials. Each trial
     counts if the pair's other trials show a response, so that choosing it does not favour success.
     Where noise is skewed, the mean sign of silent pairs' trials is taken as that of failures.
     """
-    noise, rows = resting_noise(means), means.codes
+    amplitudes, noise, rows = table.values, table.resting, table.codes
     others = np.where(
-        stimuli[:, np.newaxis] & (noise.freedom >= means.repeats), means.repeats - 1, 0
+        stimuli[:, np.newaxis] & (noise.freedom >= table.repeats), table.repeats - 1, 0
     )
     critical = critical_t(noise.freedom, _CHOSEN_ALPHA) * np.sqrt(noise.variance * others.clip(0))
-    rest = (means.mean * means.repeats)[rows] - amplitudes
+    rest = (table.mean * table.repeats)[rows] - amplitudes
     chosen = (others[rows] > 0) & (rest > critical[rows] + 1e-9 * np.abs(amplitudes))
     signs = np.sign(amplitudes)
     silent = (others[rows] > 0) & (np.abs(rest) <= critical[rows] / 2)
@@ -96,12 +89,11 @@ def reliability(amplitudes: Floats, means: StimulusMeans, stimuli: Bools, level:
     return _by_cell(np.where(chosen, (signs - failure) / (1 - failure), np.nan), level)
 
 
-def reliability_of_calls(
-    calls: Floats, means: StimulusMeans, stimuli: Bools, level: float
-) -> Share:
+def reliability_of_calls(table: Table, stimuli: Bools, level: float) -> Share:
     """Return the share of trials with a call, among those whose pair has one on another trial."""
-    rest = (means.mean * means.repeats)[means.codes] - calls
-    return _by_cell(np.where(stimuli[means.codes, np.newaxis] & (rest > 0.5), calls, np.nan), level)
+    calls = table.values
+    rest = (table.mean * table.repeats)[table.codes] - calls
+    return _by_cell(np.where(stimuli[table.codes, np.newaxis] & (rest > 0.5), calls, np.nan), level)
 
 
 def _by_cell(scores: Floats, level: float) -> Share:

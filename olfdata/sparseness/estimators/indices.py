@@ -7,31 +7,19 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.patterns import StimulusMeans, nan_mean
+from olfdata.core.patterns import nan_mean
 from olfdata.sparseness.estimators.fraction import Share
-from olfdata.sparseness.estimators.noise import clarity, pooled_noise, ramp, ratio, standard_error
+from olfdata.sparseness.estimators.noise import Table, critical_t, filled, ramp, ratio
 
 # How far above zero the sum of unclear means lies, in its SDs, as they come to count in full:
 # for the estimate, and for either end of the interval.
 _WEAK_Z = ((1.5, 3.5), (0.75, 2.5), (3.0, 6.0))
 _INHIBITED_Z = (1.0, 3.0)  # likewise for the weak inhibition that is taken out of them
 _KERNEL_SE = 0.6
+_CLEAR_ALPHA, _CLEAR_RANGE = 2e-4, (0.7, 1.3)  # a mean becomes clear around this critical value
 _POWER_Z = (3.0, 6.0)  # likewise for a profile's power, as the profile comes to count in a mean
 _SHOWN_WEIGHT = 0.5  # a profile that counts for less has no index of its own
 _NOISE_PAIRS, _MOST_NOISE_DRAWS = 10_000, 10
-
-
-class Profiles(NamedTuple):
-    """Estimates of rectified responses, each (stimulus, cell) with NaN for not measured."""
-
-    response: Floats
-    square: Floats  # of the true response, which noise does not inflate
-    clear: Floats  # from 0 to 1, how far the response stands above noise
-    noise: Floats  # the variance that noise gives the square
-
-    def transposed(self) -> "Profiles":
-        """Swap stimuli and cells."""
-        return Profiles(*(field.T for field in self))
 
 
 class Indices(NamedTuple):
@@ -49,6 +37,8 @@ class Indices(NamedTuple):
 
     def spanning(self, others: list["Indices"]) -> "Indices":
         """Widen the intervals to hold those of other readings of the same data."""
+        if not others:
+            return self
 
         def widened(tables: list[Floats]) -> Floats:
             stack = np.array(tables)
@@ -65,11 +55,12 @@ class Indices(NamedTuple):
 
 def measured_indices(mean: Floats, level: float) -> Indices:
     """Take mean responses as they are, with negative ones set to zero."""
-    return _indices(_rectified(mean), level)
+    positive = np.maximum(mean, 0)
+    return _indices(_terms(positive, positive**2, np.sign(positive), np.zeros(mean.shape)), level)
 
 
 def corrected_indices(
-    means: StimulusMeans, stimuli: Bools, level: float, *, after_common_signal: bool = False
+    table: Table, stimuli: Bools, level: float, *, after_common_signal: bool = False
 ) -> Indices:
     """Estimate the indices of the true responses to the chosen stimuli, from their repeats.
 
@@ -81,13 +72,14 @@ def corrected_indices(
     `after_common_signal`, the unclear means may be only what is left of it, so the interval also
     reaches the index of the clear ones alone.
     """
-    pooled = pooled_noise(means)
-    mean, clear = means.mean[stimuli], clarity(means, pooled)[stimuli]
-    own = np.where(means.repeats > 1, means.variance, pooled.variance)
-    square = mean**2 - (own / np.maximum(means.repeats, 1))[stimuli]
-    error = standard_error(means, pooled, own=False)[stimuli]
+    pooled, mean = table.pooled, table.mean[stimuli]
+    critical = critical_t(pooled.freedom, _CLEAR_ALPHA) * table.standard_error(pooled, own=True)
+    clear = ramp(ratio(np.abs(mean), critical[stimuli]), *_CLEAR_RANGE)
+    own = np.where(table.repeats > 1, table.variance, pooled.variance)
+    square = mean**2 - (own / np.maximum(table.repeats, 1))[stimuli]
+    error = table.standard_error(pooled)[stimuli]
     # Weak inhibition would cancel weak excitation. It is the negative part, less that of noise.
-    at_zero = np.nan_to_num(np.exp(-0.5 * ratio(mean, _KERNEL_SE * error) ** 2))
+    at_zero = filled(np.exp(-0.5 * ratio(mean, _KERNEL_SE * error) ** 2))
     of_noise = error * at_zero * math.sqrt((1 + _KERNEL_SE**-2) / (2 * math.pi))
     inhibition = (1 - clear) * (np.maximum(-mean, 0) - of_noise)
     inhibited = ramp(_z_of_sum(inhibition, error), *_INHIBITED_Z)
@@ -96,9 +88,8 @@ def corrected_indices(
     above, weak = clear * (mean > 0), _z_of_sum(unclear, error)
 
     def counting(share: float) -> Indices:
-        noise = np.where(np.isnan(mean), 0, 2 * (share * error**2) ** 2)
         first, second = above * mean + share * unclear, above * square + share * unclear_square
-        return _indices(Profiles(first, second, above, noise), level)
+        return _indices(_terms(first, second, above, 2 * (share * error**2) ** 2), level)
 
     shares = [float(ramp(weak, *z)) for z in _WEAK_Z] + [0.0] * after_common_signal
     likely, *possibly = map(counting, dict.fromkeys(shares))
@@ -106,45 +97,51 @@ def corrected_indices(
 
 
 def _z_of_sum(terms: Floats, error: Floats) -> float:
-    scaled = np.nan_to_num(ratio(terms, error), posinf=0, neginf=0)
-    return float(ratio(scaled.sum(), np.sqrt((scaled**2).sum())))
+    scaled = ratio(terms, error)
+    scaled = scaled[np.isfinite(scaled)]
+    return float(ratio(scaled.sum(), math.sqrt(scaled @ scaled)))
 
 
 def noise_indices(
-    amplitudes: Floats,
-    means: StimulusMeans,
-    background: Floats,
-    stimuli: Bools,
-    rng: np.random.Generator,
+    table: Table, background: Floats, stimuli: Bools, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return the mean lifetime and population indices that noise gives without any response.
 
     The noise is the difference between two random halves of a stimulus's trials. It lies on the
     `background` (stimulus, cell): any floor or common signal.
     """
-    residuals = np.nan_to_num(amplitudes - means.mean[means.codes])
-    trials = [np.flatnonzero(means.codes == row) for row in np.flatnonzero(stimuli)]
+    draws = min(math.ceil(_NOISE_PAIRS / table.mean.size), _MOST_NOISE_DRAWS)
+    # With each stimulus's trials together and in random order, alternate ones make the halves.
+    ranks = np.argsort(np.argsort(table.codes + rng.random((draws, 1, len(table.codes)))))
+    halves = (1.0 - 2 * (ranks % 2)) * (table.codes == np.flatnonzero(stimuli)[:, np.newaxis])
     # An odd number of trials has unequal halves, whose difference is a little too small.
-    n = np.where(means.repeats > 1, means.repeats, np.nan)[stimuli]
-    scale, found = np.sqrt(n**2 - n % 2), []
-    for _ in range(min(math.ceil(_NOISE_PAIRS / means.mean.size), _MOST_NOISE_DRAWS)):
-        halves = [rng.permutation(np.resize([-1, 1], len(own))) @ residuals[own] for own in trials]
-        profiles = _rectified(halves / scale + background[stimuli])
-        sums = (_terms(own).sum(axis=1) for own in (profiles, profiles.transposed()))
-        found.append([_weighted(*_from_sums(own)) for own in sums])
-    lifetime, population = nan_mean(found)
-    return float(lifetime), float(population)
+    n = np.where(table.repeats > 1, table.repeats, np.nan)[stimuli]
+    noise = np.fmax(halves @ table.residuals / np.sqrt(n**2 - n % 2) + background[stimuli], 0)
+
+    def mean_index(axis: int) -> float:
+        length = (n > 1).sum(axis=axis)
+        spread = ratio(noise.sum(axis=axis) ** 2, (noise**2).sum(axis=axis))
+        return float(nan_mean((length - spread) / np.where(length > 1, length - 1, np.nan), None))
+
+    return mean_index(-2), mean_index(-1)
 
 
-def _rectified(mean: Floats) -> Profiles:
-    positive = np.maximum(mean, 0)
-    return Profiles(positive, positive**2, (mean > 0).astype(float), np.zeros(mean.shape))
+def _terms(response: Floats, square: Floats, clear: Floats, noise: Floats) -> Floats:
+    """Stack what an index sums over a profile, as (term, stimulus, cell).
+
+    `response` is rectified, and NaN if not measured; `square` is that of the true response, and
+    `noise` its variance. `clear` says from 0 to 1 how far the response stands above noise.
+    """
+    measured = ~np.isnan(response)
+    terms = np.array([measured, response, response**2, square, square * clear, clear, noise])
+    terms[:, ~measured] = 0
+    return terms
 
 
-def _indices(profiles: Profiles, level: float) -> Indices:
+def _indices(terms: Floats, level: float) -> Indices:
     """Compute both indices. Intervals leave out one element of a profile at a time."""
-    lifetime, by_cell, without_stimulus = _index(profiles)
-    population, by_stimulus, without_cell = _index(profiles.transposed())
+    lifetime, by_cell, without_stimulus = _index(terms)
+    population, by_stimulus, without_cell = _index(terms.swapaxes(1, 2))
     mean_population = float(_weighted(population, by_stimulus))
     # A stimulus that loses its only response keeps its index, so that the same ones are averaged.
     left_out = np.where(np.isnan(without_cell), population, without_cell)
@@ -159,7 +156,7 @@ def _indices(profiles: Profiles, level: float) -> Indices:
 
 def _weighted(index: Floats, weights: Floats) -> Floats:
     total = weights.sum() if weights.max(initial=0) >= _SHOWN_WEIGHT else np.nan
-    return np.asarray(np.nansum(index * weights, axis=-1) / total)
+    return np.asarray(filled(index) @ weights / total)
 
 
 def _across_cells(lifetime: Floats, weights: Floats, n_stimuli: int, level: float) -> Share:
@@ -172,7 +169,7 @@ def _across_cells(lifetime: Floats, weights: Floats, n_stimuli: int, level: floa
     if n < 2 or math.isnan(value):
         return Share(value)
     mean, cells = max(1 - value, 0), weights.sum() ** 2 / (weights @ weights)
-    variance = np.nansum((weights * (lifetime - value)) ** 2) / (weights @ weights) * n / (n - 1)
+    variance = (filled(weights * (lifetime - value)) ** 2).sum() / (weights @ weights) * n / (n - 1)
     # One cell's distance is about that of a second response; variance beyond that is noise.
     second_response = 1 / (n_stimuli - 1)
     seen = mean > second_response / (2 * cells)
@@ -183,21 +180,11 @@ def _across_cells(lifetime: Floats, weights: Floats, n_stimuli: int, level: floa
     return Share(value, 1 - mean - step / 2 - margin, 1 - mean - step / 2 + margin)
 
 
-def _index(profiles: Profiles) -> tuple[Floats, Floats, Floats]:
+def _index(terms: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each column's index, its weight in a mean, and its index with each row left out."""
-    terms = _terms(profiles)
-    totals = terms.sum(axis=1)
-    left_out = _from_sums(totals[:, np.newaxis] - terms)[0]
-    return *_from_sums(totals), np.where(terms[0], left_out, np.nan)
-
-
-def _terms(profiles: Profiles) -> Floats:
-    measured = ~np.isnan(profiles.response)
-    response, square = (np.where(measured, field, 0) for field in profiles[:2])
-    clear = profiles.clear
-    return np.stack(
-        [measured, response, response**2, square, square * clear, clear, profiles.noise]
-    )
+    totals = terms.sum(axis=1, keepdims=True)
+    index, weight = _from_sums(np.concatenate([totals, totals - terms], axis=1))
+    return index[0], weight[0], np.where(terms[0], index[1:], np.nan)
 
 
 def _from_sums(sums: Floats) -> tuple[Floats, Floats]:
@@ -215,12 +202,13 @@ def _from_sums(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def _jackknife_margin(left_out: Floats, level: float) -> Floats:
-    n = (~np.isnan(left_out)).sum(axis=0).astype(float)
-    n = np.where(n > 2, n, np.nan)
-    variance = (n - 1) * nan_mean((left_out - nan_mean(left_out)) ** 2)
-    return np.asarray(special.stdtrit(n - 1, (1 + level) / 2) * np.sqrt(variance))
+    known = ~np.isnan(left_out)
+    n = known.sum(axis=0)
+    deviations = filled(left_out - filled(left_out).sum(axis=0) / np.maximum(n, 1))
+    variance = (deviations**2).sum(axis=0) * (1 - 1 / np.maximum(n, 1))
+    return np.asarray(critical_t(np.where(n > 2, n - 1, 0), (1 - level) / 2) * np.sqrt(variance))
 
 
 def _bounded(index: Floats, weight: Floats, margin: Floats) -> Floats:
     value = np.where(weight >= _SHOWN_WEIGHT, index, np.nan)
-    return np.column_stack([value, value - margin, value + margin])
+    return np.array([value, value - margin, value + margin]).T

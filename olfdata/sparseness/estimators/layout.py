@@ -3,12 +3,11 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Floats
-from olfdata.core.intervals import mean_interval, quantity, with_interval
+from olfdata.core.intervals import mean_interval
 from olfdata.core.patterns import nan_mean
 from olfdata.sparseness.estimators import grading
 from olfdata.sparseness.estimators.animal import Animal
@@ -16,11 +15,36 @@ from olfdata.sparseness.estimators.fraction import Share
 from olfdata.sparseness.estimators.indices import Indices
 from olfdata.sparseness.estimators.noise import ramp, ratio
 
-Variables = dict[str, xr.DataArray]
+Variables = dict[str, xr.Variable]
 _ACROSS_ANIMALS = "Student, across animals"
 _BOUNDED = "from a steady test to a lenient one, clustered by cell and allowing for shared noise"
 _OVER_CELLS = "Clopper–Pearson, clustered by cell"
 _DOUBT = (0.05, 0.15)  # as a share of the interval's width
+_BY_CONCENTRATION = (
+    "fraction_responding",
+    "fraction_inhibited",
+    "mean_lifetime",
+    "mean_lifetime_corrected",
+    "mean_population",
+    "mean_population_corrected",
+)
+
+
+def labelled(
+    value: ArrayLike, words: str, units: str = "", dims: str | Sequence[str] = ()
+) -> xr.Variable:
+    """Do as `quantity` does, without a DataArray: fifty of those would take most of the time."""
+    attrs = {"long_name": words} | ({"units": units} if units else {})
+    return xr.Variable(dims, np.asarray(value), attrs, fastpath=True)
+
+
+def bounded(
+    name: str, rows: Floats, words: str, level: float, method: str, *dims: str, units: str = ""
+) -> Variables:
+    """Label an estimate and its interval, given as the rows value, lower and upper."""
+    interval = labelled(rows[1:3].T.copy(), words, units, (*dims, "bound"))
+    interval.attrs.update(level=level, method=method)
+    return {name: labelled(rows[0], words, units, dims), f"{name}_ci": interval}
 
 
 class Layout:
@@ -29,7 +53,8 @@ class Layout:
     def __init__(self, animals: list[Animal], stimuli: list[str], level: float) -> None:
         self.animals, self.level = animals, level
         self._n_stimuli = len(stimuli)
-        self._rows = [pd.Index(stimuli).get_indexer(animal.stimuli) for animal in self.animals]
+        places = {name: place for place, name in enumerate(stimuli)}
+        self._rows = [[places[name] for name in animal.stimuli] for animal in animals]
 
     def by_stimulus(self, values: Sequence[Floats]) -> list[Floats]:
         """Put each animal's stimuli in the common order, with NaN for those it lacks."""
@@ -113,11 +138,9 @@ class Layout:
         return self._variable(name, words, _ACROSS_ANIMALS, summary, *dims)
 
     def _variable(
-        self, name: str, words: str, method: str, bounded: ArrayLike, *dims: str
+        self, name: str, words: str, method: str, rows: ArrayLike, *dims: str
     ) -> Variables:
-        value, lower, upper = np.clip(bounded, 0, 1)[:3]
-        estimate = quantity(value, words, dims=dims)
-        return with_interval(name, estimate, (lower, upper), level=self.level, method=method)
+        return bounded(name, np.asarray(rows).clip(0, 1), words, self.level, method, *dims)
 
 
 def fraction_variables(layout: Layout, unseen: bool) -> Variables:
@@ -141,8 +164,12 @@ def fraction_variables(layout: Layout, unseen: bool) -> Variables:
         **layout.scalar(
             "reliability", "share of trials with the response", _OVER_CELLS, reliability
         ),
-        "false_positive_rate": quantity(chance, "share that passes by chance"),
-        "stimulus_fraction": quantity(
+        "false_positive_rate": labelled(chance, "share that passes by chance"),
+        "fraction_missed": labelled(
+            np.minimum(nan_mean([own.missed for own in found]), 1),
+            "share that may respond and fail the test",
+        ),
+        "stimulus_fraction": labelled(
             np.clip(nan_mean(by_stimulus), 0, 1), "fraction responding", dims="stimulus"
         ),
     }
@@ -161,7 +188,7 @@ def fraction_variables(layout: Layout, unseen: bool) -> Variables:
             [animal.unseen.fraction for animal in layout.animals],
         )
         cells = sum(animal.unseen.cells for animal in layout.animals)
-        variables["cells_with_unseen"] = quantity(cells, "cells, with unseen ones")
+        variables["cells_with_unseen"] = labelled(cells, "cells, with unseen ones")
     return variables
 
 
@@ -178,20 +205,20 @@ def signal_variables(layout: Layout, units: str) -> Variables:
     cell_cv, stimulus_cv = nan_mean([animal.spread for animal in animals])
 
     def spread(name: str, between: str, share: Floats, method: str) -> Variables:
-        cv = quantity(share[0], f"CV of the chance of a response between {between}")
-        return with_interval(name, cv, (share[1], share[2]), level=layout.level, method=method)
+        words = f"CV of the chance of a response between {between}"
+        return bounded(name, share, words, layout.level, method)
 
     return {
-        "mean_response": quantity(mean, "mean response", units, ("stimulus", "cell")),
-        "negative_share": quantity(negative, "share of mean responses below zero"),
-        "repeats": quantity(min(own.repeats for own in animals), "typical number of repeats"),
-        "noise_sd": quantity(noise_sd, "typical SD of single trials at rest", units),
-        "noise_correlation": quantity(correlation, "mean correlation of two cells' noise"),
-        "signal_to_noise": quantity(clarity, "median clear response", "SD of single trials"),
-        "detectable_response": quantity(detectable, "response that is usually detected", units),
-        "common_signal": quantity(common, "common signal that was removed", units),
-        "mean_lifetime_noise": quantity(lifetime, "mean lifetime sparseness of noise alone"),
-        "mean_population_noise": quantity(population, "mean population sparseness of noise alone"),
+        "mean_response": labelled(mean, "mean response", units, ("stimulus", "cell")),
+        "negative_share": labelled(negative, "share of mean responses below zero"),
+        "repeats": labelled(min(own.repeats for own in animals), "typical number of repeats"),
+        "noise_sd": labelled(noise_sd, "typical SD of single trials at rest", units),
+        "noise_correlation": labelled(correlation, "mean correlation of two cells' noise"),
+        "signal_to_noise": labelled(clarity, "median clear response", "SD of single trials"),
+        "detectable_response": labelled(detectable, "response that is usually detected", units),
+        "common_signal": labelled(common, "common signal that was removed", units),
+        "mean_lifetime_noise": labelled(lifetime, "mean lifetime sparseness of noise alone"),
+        "mean_population_noise": labelled(population, "mean population sparseness of noise alone"),
         **spread("cell_cv", "cells", cell_cv, "jackknife over cells"),
         **spread("stimulus_cv", "stimuli", stimulus_cv, "χ², over stimuli"),
     }
@@ -211,5 +238,28 @@ def size_variables(layout: Layout, units: str) -> tuple[Variables, Variables]:
     words = "fraction with a mean response of at least this size"
     return (
         layout.curve("fraction_above", words, _OVER_CELLS, curves, "size"),
-        {"size": quantity(sizes, "least mean response", units, "size")},
+        {"size": labelled(sizes, "least mean response", units, "size")},
     )
+
+
+def by_concentration(found: Sequence[Variables], cells: Sequence[int]) -> Variables:
+    """Join the variables of single concentrations, at which so many `cells` were measured."""
+    counts = {"stimuli": [own["population"].size for own in found], "cells": cells}
+    variables = {
+        f"{what}_by_concentration": labelled(values, what, dims="concentration")
+        for what, values in counts.items()
+    }
+    for name in _BY_CONCENTRATION:
+        rows = np.transpose(
+            [
+                np.append(own[name], own[f"{name}_ci"]) if name in own else [np.nan] * 3
+                for own in found
+            ]
+        )
+        if not np.isnan(rows[0]).all():
+            about = next(own[f"{name}_ci"].attrs for own in found if name in own)
+            words, level, method = (about[key] for key in ("long_name", "level", "method"))
+            variables |= bounded(
+                f"{name}_by_concentration", rows, words, level, method, "concentration"
+            )
+    return variables

@@ -47,10 +47,8 @@ def allow_for_unseen(calls: Floats, odours: Bools, recorded: Share, level: float
     responses, tested = responded.sum(axis=0), measured.sum(axis=0)
     seen = responses > 0
     if seen.sum() < _LEAST_CELLS or responses.max() < 2 or not recorded.value > 0:
-        warn(
-            f"Allowing for unseen cells needs at least {_LEAST_CELLS} cells with a clear response, "
-            "and some that respond to several stimuli. The fraction among the cells that were "
-            "found is only an upper limit. Record more cells or stimuli."
+        _warn_of_bounds(
+            f"it takes {_LEAST_CELLS} cells with a clear response, and some with several"
         )
         return Unseen(Share(lower=0, upper=recorded.upper))
     profile = _log_likelihood(responses[seen], tested[seen]).max(axis=1)
@@ -65,13 +63,18 @@ def allow_for_unseen(calls: Floats, odours: Bools, recorded: Share, level: float
     reach = math.hypot(math.log(most / share), math.log(recorded.upper / recorded.value))
     bounds = Share(lower=lower, upper=min(value * math.exp(reach), recorded.upper))
     if least < _WELL_DETERMINED * share:
-        warn(
-            "These counts do not settle how much cells differ, and the more they do, the more "
-            "never fired. So the fraction with unseen cells has only bounds: report its interval. "
-            "More stimuli would narrow it."
+        _warn_of_bounds(
+            "the more cells differ, the more never fired, and these counts leave it open"
         )
         return Unseen(bounds)
     return Unseen(bounds._replace(value=value), (tested > 0).sum() / share + to_blank.sum())
+
+
+def _warn_of_bounds(reason: str) -> None:
+    warn(
+        f"The fraction with unseen cells has only bounds: {reason}. That among the cells found is "
+        "too high, so report the interval. More stimuli would narrow it."
+    )
 
 
 def _unequal_stimuli(responded: Bools, measured: Bools) -> float:
@@ -87,7 +90,7 @@ def _unequal_stimuli(responded: Bools, measured: Bools) -> float:
 def _share_seen(shares: Floats) -> float:
     """Solve x = 1 - prod(1 - x * share), for the shares of seen cells that each stimulus drives."""
     candidates = np.geomspace(1e-5, 1, 4000)
-    reached = 1 - np.prod(1 - np.outer(candidates, shares), axis=1)
+    reached = 1 - np.prod(1 - np.outer(shares, candidates), axis=0)
     return float(candidates[reached >= candidates].max(initial=candidates[0]))
 
 

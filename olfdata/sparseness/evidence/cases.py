@@ -31,6 +31,7 @@ from olfdata.tables.schemas import make_table
 
 _FRACTION = "fraction responding"
 _WEAK = "warning of weak responses"
+_WARNED = "any warning"
 _ALPHA = 0.01
 
 
@@ -135,10 +136,12 @@ def _locust(seed: int) -> Outcomes:
     """Record from the locust network, and test the model that generated the data."""
     data, truth = simulate_responses(seed=seed)
     result = estimate(data["responses"], seed=seed)
-    model = predict(result, seed=seed).sel(quantity="fraction_responding")
+    predicted = predict(result, seed=seed)
+    model = predicted.sel(quantity="fraction_responding")
     lower, upper = result["fraction_responding_ci"].values
     return {
         **_fractions(result, truth),
+        _WARNED: bool(warnings_of(predicted)),
         "true model rejected": model["verdict"].item() == "inconsistent",
         "true model outside the interval over cells": not lower <= model["predicted"] <= upper,
     }
@@ -153,6 +156,7 @@ def _connectome(seed: int, *, preference: float) -> Outcomes:
     chance *= np.where(same_half, 1 + preference, 1 - preference)
     result = wiring_structure(rng.random(chance.shape) < chance, shuffles=39, seed=seed)
     return {
+        _WARNED: bool(warnings_of(result)),
         "structure found": float(result["p_value"]) <= 0.05,
         "connection probability": Recovery.of(result, "connectivity", 0.15),
     }
@@ -209,7 +213,7 @@ CASES = [
     Case(
         "locust network, 200 cells, 20 odours",
         _locust,
-        [*_RECOVERED, at_most("true model rejected", 0.05)],
+        [*_RECOVERED, at_most("true model rejected", 0.05), at_most(_WARNED, 0.1)],
         quick=20,
     ),
     Case(
@@ -290,7 +294,7 @@ CASES = [
     Case(
         "random connectome with unequal degrees",
         partial(_connectome, preference=0.0),
-        [at_most("structure found", 0.05), *_CONNECTIVITY],
+        [at_most("structure found", 0.05), *_CONNECTIVITY, at_most(_WARNED, 0.1)],
     ),
     Case(
         "connectome with two communities",

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from olfdata.core.results import warnings_of
 from olfdata.core.topic.evidence import Case, Outcomes, at_least, at_most
 from olfdata.sparseness.models.fitting import fit_network
 
@@ -22,7 +23,8 @@ def _fitted(seed: int, *, measured_inputs: int, related: bool) -> Outcomes:
     summed -= 0.5 * summed.mean(axis=1, keepdims=True)
     fired = xr.DataArray(1.0 * (summed > np.quantile(summed, 0.9)), dims=("trial", "cell"))
     result = fit_network(patterns[:, :measured_inputs], traced, fired, shuffles=99, seed=seed)
-    return {_FOUND: bool(result["skill"] > 0 and result["p_value"] <= 0.05)}
+    found = float(result["skill"]) > 0 and float(result["p_value"]) <= 0.05
+    return {_FOUND: found, "any warning": bool(warnings_of(result))}
 
 
 CASES = [
@@ -35,7 +37,7 @@ CASES = [
     Case(
         "connectome fitted to half of its inputs",
         partial(_fitted, measured_inputs=_INPUTS // 2, related=True),
-        [at_least(_FOUND, 0.8)],
+        [at_least(_FOUND, 0.8), at_most("any warning", 0.1)],
         quick=8,
     ),
 ]

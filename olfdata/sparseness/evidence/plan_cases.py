@@ -2,9 +2,8 @@
 
 import math
 from functools import cache, partial
+from itertools import islice
 from typing import Any
-
-import numpy as np
 
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.topic.evidence import Case, Design, Outcomes, at_least
@@ -49,12 +48,11 @@ def _least_size(odours: int, **truth: Any) -> float:
 
 def _needed(question: Design, odours: int, chance: float, seed: int, experiments: int) -> float:
     """Return the first size that reaches the chance, or NaN."""
+    allowed = int(experiments * (1 - chance) + 1e-9)
     for cells in question.size.values:
         seeds = spawn_seeds(seed, experiments, label=str(cells))
-        if (
-            np.mean([question.succeeds(s, n_cells=cells, n_stimuli=odours) for s in seeds])
-            >= chance
-        ):
+        failures = (s for s in seeds if not question.succeeds(s, n_cells=cells, n_stimuli=odours))
+        if next(islice(failures, allowed, None), None) is None:  # it stops at one too many
             return cells
     return math.nan
 

@@ -12,7 +12,7 @@ from olfdata.core.errors import InputError
 from olfdata.core.intervals import z_score
 from olfdata.core.kinds import source_of
 from olfdata.core.topic.evidence import Axis, Design
-from olfdata.sparseness.estimators.fraction import fractions
+from olfdata.sparseness.estimators.fraction import Tally
 from olfdata.sparseness.evidence.outcomes import Conditions, dealt_tests
 from olfdata.sparseness.simulators.responses import planted_chances
 
@@ -89,11 +89,11 @@ def design(
     cvs = [_uncertain(name, assumed[name], pilot if given[name] is None else None) for name in _CVS]
     sizes = _sizes_around(first, second, assumed["stimulus_cv"], assumed["cell_cv"])
     stimuli = _MORE_STIMULI if cvs[0].value + cvs[0].above > _VERY_UNEQUAL else _STIMULI
+    # Rounded, so that similar plans share their simulated recording.
+    amplitude = float(f"{assumed['amplitude']:.2g}")
     conditions = Conditions(
         n_stimuli=0,
         repeats=assumed["repeats"],
-        # Rounded, so that similar plans share their simulated recording.
-        amplitude=float(f"{assumed['amplitude']:.2g}"),
         noise_correlation=round(assumed["noise_correlation"], 2),
         spikes=pilot is not None and pilot.attrs.get("test") == "counts",
         alpha=_ALPHA,
@@ -101,7 +101,7 @@ def design(
     )
     return Design(
         goal=f"tell {100 * first:.3g}% responding from {100 * second:.3g}%, whichever is true",
-        succeeds=functools.partial(_tells_apart, (first, second), cvs, conditions),
+        succeeds=functools.partial(_tells_apart, (first, second), cvs, amplitude, conditions),
         size=Axis("n_cells", "cells", sizes),
         series=Axis("n_stimuli", "odours", stimuli),
         assumptions={"fraction": first, "other_fraction": second, **assumed},
@@ -121,6 +121,7 @@ def _sizes_around(first: float, second: float, stimulus_cv: float, cell_cv: floa
 def _tells_apart(
     pair: tuple[float, float],
     cvs: list[_Uncertain],
+    amplitude: float,
     conditions: Conditions,
     seed: int,
     *,
@@ -135,7 +136,8 @@ def _tells_apart(
     )
     for true, wrong in (pair, pair[::-1]):
         responding = planted_chances(true, (stimulus_cv, cell_cv), (n_stimuli, n_cells), rng)[0]
-        found = fractions(dealt_tests(responding, conditions, rng), None, _LEVEL).across_stimuli
+        tests = dealt_tests(responding, amplitude, conditions, rng)
+        found = Tally(tests, None, _LEVEL).share(across_stimuli=True)
         if not (found.upper < wrong if true < wrong else found.lower > wrong):
             return False
     return True

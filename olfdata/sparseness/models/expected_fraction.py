@@ -44,6 +44,10 @@ def state_fractions(
             network, connected, activity.ravel(), threshold.ravel(), gain_control, rng
         ).reshape(shape)
     active = rng.binomial(np.round(drawn("n_inputs", 1, np.inf)).astype(int), activity)
+    if not sds.get("connectivity") and not sds.get("threshold"):  # few distinct tails are needed
+        counts, place = np.unique(active, return_inverse=True)
+        terms = network.connectivity, network.threshold, gain_control
+        return given_active(network, counts, *terms)[place]
     return given_active(network, active, drawn("connectivity", 0, 1), threshold, gain_control)
 
 

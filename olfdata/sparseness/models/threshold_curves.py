@@ -13,7 +13,7 @@ import numpy as np
 from olfdata.core.arrays import Bools, Floats
 
 _ENTRIES = 600
-_POOLED = 200_000
+_POOLED = 20_000  # inputs that place the entries; the fractions there count all inputs
 
 
 class Curves(NamedTuple):

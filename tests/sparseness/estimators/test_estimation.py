@@ -246,7 +246,7 @@ def test_unseen_cells_are_allowed_for(noise_sd):
 
 
 def test_unseen_cells_cannot_be_estimated_from_single_responses():
-    with pytest.warns(od.OlfdataWarning, match="respond to several"):
+    with pytest.warns(od.OlfdataWarning, match="some with several"):
         result = estimate(np.eye(20), unseen=True)
     assert result["fraction_responding_with_unseen"].isnull()
 
@@ -403,3 +403,19 @@ def test_a_reversed_sign_and_a_control_among_the_odours_are_pointed_out():
         estimate(responses, seed=0)
     with pytest.warns(od.OlfdataWarning, match="mostly negative"):
         estimate(responses.assign(response=-responses["response"]), exclude=["blank"], seed=0)
+
+
+@pytest.mark.parametrize("repeats", [4, 12])
+def test_the_fraction_does_not_depend_on_the_seed(repeats):
+    responses = spike_counts(5.0 * np.eye(6, 40), 1.0, 3.0, repeats)
+    first, second = (estimate(responses, seed=seed) for seed in (0, 1))
+    for name in ("fraction_responding", "fraction_responding_ci", "false_positive_rate"):
+        xr.testing.assert_equal(first[name], second[name])
+
+
+def test_trials_padded_with_zeros_are_pointed_out_but_rounded_values_are_not():
+    responses, _ = simulated(fraction=0.1, n_cells=40, n_stimuli=6)
+    assert not estimate(responses.round(1)).attrs["warnings"]
+    responses["response"][-6:] = 0
+    with pytest.warns(od.OlfdataWarning, match="40 noisy cells in 6 trials read exactly 0"):
+        estimate(responses)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import olfdata as od
 from olfdata.sparseness import estimate, simulate_responses
+from olfdata.sparseness.estimators import detection
 from olfdata.sparseness.plot import FIGURES
 from olfdata.sparseness.simulators.realistic import simulate_recording
 from olfdata.sparseness.summary import SUMMARIES
@@ -196,3 +197,27 @@ def test_campbells_cells_do_not_respond_before_the_odour_or_to_shuffled_labels(c
         )
         claims += estimate(shuffled, blank="paraffin-oil", seed=0)["fraction_responding_ci"][0] > 0
     assert claims <= 1
+
+
+@pytest.mark.parametrize("fault", [{}, {"reliability": 0.5}, {"graded": True, "amplitude": 2}])
+def test_the_finding_says_when_the_estimate_is_too_low(fault):
+    result = estimate(recording(n_cells=300, **fault), seed=0)
+    assert (result["fraction_responding"] < 0.085) == bool(fault)
+    assert ("rely on its interval" in SUMMARIES["sparseness.estimate"](result).finding) == bool(
+        fault
+    )
+
+
+def test_single_steps_agree_with_the_whole_estimate():
+    responses = recording(n_cells=100, neuropil=0.5)
+    result, arrays = (
+        estimate(responses),
+        (responses["response"].values, responses["stimulus"].values),
+    )
+    passed = detection.responding(*arrays, 0.01, counted=False)
+    assert passed.mean() == pytest.approx(result["fraction_responding_raw"])
+    assert detection.fraction_interval(*arrays, 0.95) == pytest.approx(
+        result["fraction_responding_ci"].values
+    )
+    offset = result["common_signal"] / result["noise_sd"] * np.sqrt(6)
+    assert detection.common_signal(*arrays) == pytest.approx(offset)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.patterns import stimulus_means
-from olfdata.sparseness.estimators.response_tests import LENIENT_ALPHA, Battery, Tests
+from olfdata.sparseness.estimators.noise import Table
+from olfdata.sparseness.estimators.response_tests.repeats import LENIENT_ALPHA, Battery, Tests
 
 _BAND = 5  # p-values up to this multiple of alpha show how the null is distributed
 _ONE_SIDED = 0.25  # the share of small p-values of one sign, below which that sign was not tested
@@ -33,6 +33,7 @@ def from_p_values(
 
     def battery(*, inhibited: bool) -> Battery:
         main = at(alpha, inhibited=inhibited)
+        # They may stop at any size, so no harder test can tell how many lie near the noise.
         return Battery(main, main, at(LENIENT_ALPHA, inhibited=inhibited), main, main, main)
 
     return battery(inhibited=False), battery(inhibited=True) if two_sided else None
@@ -40,10 +41,8 @@ def from_p_values(
 
 def from_calls(calls: Floats, stimulus: Ints) -> Battery:
     """Take a table of 0 and 1 at its word."""
-    return Battery(
-        *[Tests(calls, calls * 0, stimulus, _between_trials(calls, stimulus))]
-        * len(Battery._fields)
-    )
+    tests = Tests(calls, calls * 0, stimulus, _between_trials(calls, stimulus))
+    return Battery(*[tests] * len(Battery._fields))
 
 
 def null_pass_rate(p_values: Floats, alpha: float) -> float:
@@ -79,8 +78,7 @@ def _is_discrete(p_values: Floats) -> bool:
 
 def _between_trials(passed: Floats, stimulus: Ints) -> Floats:
     """Return how much more each trial's count of passes varies than if cells were independent."""
-    typical = stimulus_means(passed, stimulus)
-    residuals = np.nan_to_num(passed - typical.mean[typical.codes])
+    residuals = Table.of(passed, stimulus).residuals
     across_cells = residuals.sum(axis=1) ** 2 - (residuals**2).sum(axis=1)
     repeats = np.bincount(stimulus)[stimulus]
     return np.asarray(across_cells * repeats / np.maximum(repeats - 1, 1))

@@ -1,0 +1,32 @@
+"""Zeros that stand for responses which were never measured."""
+
+import numpy as np
+
+from olfdata.core.arrays import Floats, Ints
+from olfdata.core.errors import counted, warn
+from olfdata.core.patterns import stimulus_means
+
+_LEAST_CELLS, _LEAST_TRIALS = 5, 6
+_FEWEST_NEGATIVE = 0.1  # of a noisy cell's other trials
+
+
+def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
+    """Warn where noisy cells (trial, cell) are exactly 0 in a whole trial, or for a whole stimulus.
+
+    `effect` says what such zeros do to the analysis. Counts and rounded values, most of whose
+    zeros lie elsewhere, draw no warning.
+    """
+    if not (values == 0).any():
+        return
+    zero, measured = values == 0, ~np.isnan(values)
+    sizes = stimulus_means(np.abs(values), stimulus)
+    empty = (zero == measured).all(axis=1) & (zero.sum(axis=1) >= _LEAST_CELLS)
+    padded = zero & (empty[:, np.newaxis] | ((sizes.mean == 0) & (sizes.repeats > 1))[sizes.codes])
+    others, scattered = (measured & ~padded).sum(axis=0), (zero & ~padded).sum()
+    padded &= (others >= _LEAST_TRIALS) & ((values < 0).sum(axis=0) >= _FEWEST_NEGATIVE * others)
+    if padded.sum() > scattered:
+        warn(
+            f"{counted(padded.any(axis=0).sum(), 'noisy cell')} in "
+            f"{counted(padded.any(axis=1).sum(), 'trial')} read exactly 0, for a whole trial or "
+            f"stimulus. If those responses were not measured, {effect}: leave them empty."
+        )
