@@ -8,13 +8,13 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, listing
 from olfdata.core.labels import as_labels
 from olfdata.tables.columns import is_index_name
 from olfdata.tables.schemas import as_frame
 
 from . import table
-from ._arrays.edge_rows import connectivity_from_rows
+from ._arrays.edge_rows import connectivity_from_rows, warn_of_orientation
 from ._arrays.kinds import Scales, as_meant
 from ._base.column_roles import columns_for, required_column
 from ._base.format import Claim, Format, reader
@@ -66,10 +66,7 @@ def read(
         ) from None
     rows_are_pre = columns_for("pre", [matrix.corner])
     if not rows_are_pre and not columns_for("post", [matrix.corner]):
-        warn(
-            f"{path} was read as a matrix with a row for each postsynaptic cell. Give `dims=` as "
-            "post,pre or pre,post, or map the ends of an edge list with `columns=`."
-        )
+        warn_of_orientation(path)
     array = named_axes(matrix, ("pre", "post") if rows_are_pre else ("post", "pre"), path)
     return as_meant(array.to_dataset(name="values"), path, Scales())
 

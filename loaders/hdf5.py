@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from olfdata.core.errors import listing, warn
-
 from ._arrays.hdf5 import is_hdf5, open_hdf5, stored_dataset, survey
 from ._arrays.netcdf import is_classic, is_netcdf, netcdf_arrays
+from ._arrays.paths import warn_of_unread
 from ._arrays.reader import array_reader
 from ._arrays.stored_array import Arrays
 from ._base.format import Claim, Format
@@ -19,9 +18,8 @@ def _arrays(path: Path, wanted: list[str]) -> Arrays:
     with open_hdf5(path) as file:
         datasets, elsewhere = survey(file)
         arrays = {name: stored_dataset(dataset) for name, dataset in datasets.items()}
-    if elsewhere:
-        warn(f"{path}: left out {listing(elsewhere)}, stored in other files. Open those directly.")
     found = {name: array for name, array in arrays.items() if array is not None}
+    warn_of_unread(path, found, wanted, elsewhere, "stored in other files. Open those directly.")
     return netcdf_arrays(path, found) if is_netcdf(path) and not elsewhere else found
 
 

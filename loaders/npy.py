@@ -11,7 +11,8 @@ from ._base.format import Claim, Format, first_bytes
 
 
 def _arrays(path: Path, wanted: list[str]) -> Arrays:
-    return npz_arrays(path) if first_bytes(path, 2) == b"PK" else {path.stem: npy_array(path)}
+    is_archive = first_bytes(path, 2) == b"PK"
+    return npz_arrays(path, wanted) if is_archive else {path.stem: npy_array(path)}
 
 
 def _claims(path: Path, options: Mapping[str, Any]) -> Claim:

@@ -59,7 +59,8 @@ def read(
 
     A table in the folder with a column `stimulus` or `ratio` describes the trials in order, and
     may give `onset_s`, `duration_s` and `frame_period_s`. Time counts from the stimulus where its
-    onset is the same in all trials. A table with "pval" in its name gives `p_value` (trial, cell).
+    onset is the same in all trials, and otherwise from each trial's start. Shorter trials end in
+    NaN. A table with "pval" in its name gives `p_value` (trial, cell).
 
     Parameters
     ----------
@@ -86,7 +87,7 @@ def read(
         path, sum(file.stat().st_size for file in files.values()), ARRAY_LIMIT_MB, "Split it."
     )
     if absent := sorted(set(range(min(files), min(files) + len(files))) - files.keys()):
-        warn(f"{path}: the numbering of the trials has gaps, the first at {absent[0]}.")
+        warn(f"{path}: the numbering has gaps, the first at {absent[0]}, so trials may be lost.")
     numbered = {file for group in series.values() for file in group.values()}
     others = [f for f in visible_entries(path) if f not in numbered and is_named_table(f)]
     matrices = [_read_matrix(file, options) for file in track(files.values(), "Reading trials")]
@@ -171,8 +172,6 @@ def _stack(
                     f"{len(trial)} cells and {length} frames. All must list the same ones in order."
                 )
         target[:, :length] = trial.values
-    if any(trial.shape != longest.shape for trial in trials):
-        warn(f"{path}: the trials differ in length. The shorter ones end in NaN.")
     coords = {**longest.coords, "cell": longest["cell"].values}
     return xr.DataArray(values, coords, ("trial", "cell", "time"))
 
@@ -257,11 +256,6 @@ def _with_time(
         return data
     onsets = trials["onset_s"].to_numpy()
     if "time" not in data.coords or np.ptp(onsets) > 0:
-        if np.ptp(onsets) > 0:
-            warn(
-                f"{path}: the stimulus starts at different times, so time counts from each "
-                "trial's start."
-            )
         return data.assign_coords(onset_s=("trial", onsets, {"units": "s"}))
     data = data.assign_coords(time=("time", data["time"].values - onsets[0], {"units": "s"}))
     return data.assign_attrs(time_zero="stimulus onset")

@@ -18,6 +18,15 @@ from .._base.format import check_size
 from .stored_array import ARRAY_LIMIT_MB
 
 
+def warn_of_orientation(where: object) -> None:
+    """Say which way a matrix was read that does not tell."""
+    warn(
+        f"{where} was read as a matrix with a row for each postsynaptic cell. If the rows are "
+        "presynaptic, every connection is reversed. Give `dims=` as post,pre or pre,post, or map "
+        "the ends of an edge list with `columns=`."
+    )
+
+
 def connectivity_from_rows(frame: pd.DataFrame, path: Path, *, square: bool = False) -> xr.Dataset:
     """Add up the rows of each pair: their weights, or else their number.
 

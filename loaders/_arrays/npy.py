@@ -12,8 +12,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from olfdata.core.errors import FormatError, listing, warn
+from olfdata.core.errors import FormatError
 
+from .paths import warn_of_unread
 from .stored_array import StoredArray, lazily
 
 _PICKLED = (
@@ -54,7 +55,7 @@ def npy_array(path: Path) -> StoredArray:
     return StoredArray(shape, dtype, fetch, functools.partial(lazily, mapped, path, ""))
 
 
-def npz_arrays(path: Path) -> dict[str, StoredArray]:
+def npz_arrays(path: Path, wanted: list[str]) -> dict[str, StoredArray]:
     """Return the arrays of an npz file by name."""
     arrays, pickled = {}, []
     with zipfile.ZipFile(path) as archive:
@@ -68,8 +69,7 @@ def npz_arrays(path: Path) -> dict[str, StoredArray]:
                 arrays[member[:-4]] = StoredArray(shape, dtype, fetch)
     if pickled and not arrays:
         raise FormatError(f"{path} holds only {_PICKLED}")
-    if pickled:
-        warn(f"{path}: left out {listing(pickled)}, holding {_PICKLED}")
+    warn_of_unread(path, arrays, wanted, pickled, _PICKLED)
     return arrays
 
 

@@ -6,9 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
+from olfdata.core.errors import listing, warn
 from olfdata.core.kinds import in_natural_order
 from olfdata.core.labels import integers_if_exact
 
@@ -112,6 +114,14 @@ def reached(arrays: Arrays, wanted: str) -> dict[str, Family]:
     # "rois/trace/1", with the index after the field, is "rois/1/trace".
     moved = re.sub(r"/([^/]*[^/\d][^/]*)/(\d+)(?=/|$)", r"/\2/\1", slashed(wanted).strip("/"))
     return _families(arrays, _matches(arrays, moved, "(.*?)", False))
+
+
+def warn_of_unread(
+    path: Path, arrays: Arrays, wanted: list[str], unread: list[str], why: str
+) -> None:
+    """Name what cannot be read, unless the user named other arrays, which are all there."""
+    if unread and not (wanted and all(reached(arrays, name) for name in wanted)):
+        warn(f"{path}: left out {listing(unread, 4)}: {why}")
 
 
 def fields_around(arrays: Arrays, family: Family) -> dict[str, np.ndarray]:

@@ -16,7 +16,7 @@ from olfdata.tables.schemas import as_frame, make_table
 
 from .._base.column_roles import columns_for, renamed
 from .._base.unsettled import UnsettledError, choose, unknown_column
-from .edge_rows import connectivity_from_rows
+from .edge_rows import connectivity_from_rows, warn_of_orientation
 from .examples import example_columns, example_options, example_stacks
 from .kinds import DIMS_HELP, Scales, as_meant, axis_names, holds_spikes, labelled, meaning_of
 from .labels import attached, with_fields, with_own_labels
@@ -199,7 +199,7 @@ def _usual_axes(where: str, family: Family, arrays: Arrays, kind: str | None) ->
     if is_vector and kind in ("traces", "spikes"):
         return ("time",) if kind == "traces" else ("spike",)
     if kind == "connectivity":
-        warn(f"The rows of {where} are taken as postsynaptic. If not, give `dims=` pre,post.")
+        warn_of_orientation(where)
         return ("post", "pre")
     raise UnsettledError(
         f"{where} has the shape {shape}, and the file does not say what its axes are. Name them "
@@ -211,7 +211,10 @@ def _usual_axes(where: str, family: Family, arrays: Arrays, kind: str | None) ->
 
 def _read_main(path: Path, where: str, array: StoredArray, axes: tuple[str, ...]) -> xr.DataArray:
     if array.padded:
-        warn(f"The parts of {where} differ in size. The smaller ones are filled up with NaN.")
+        warn(
+            f"The parts of {where} differ in size, and the smaller ones end in NaN. If they lack "
+            "cells or frames before their end, the later ones are out of place."
+        )
     if meaning_of(axes) != "movie":
         return labelled(array.read(path), axes, where)
     if array.lazy is None:

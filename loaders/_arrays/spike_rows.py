@@ -121,11 +121,13 @@ def _kept_apart(
     for role in groups:
         group = optional_column(frame, role)
         if group is not None and value_per_id(frame, group, ids) is None:
-            warn(
-                f"{path}: {noun} numbers recur for each {role}, so {noun}s are named "
-                f"{role}/{noun}. If a number always means one {noun}, set the column aside with "
-                f"`columns=` ignored={group}."
-            )
+            recurring = frame[group].groupby(ids).nunique() > 1
+            if noun == "cell" or recurring.mean() <= 0.5:  # repeats are often counted afresh
+                warn(
+                    f"{path}: {noun} numbers recur for each {role}, so {noun}s are named "
+                    f"{role}/{noun}. If a number always means one {noun}, that splits them: set "
+                    f"the column aside with `columns=` ignored={group}."
+                )
             ids = as_labels(frame[group]) + "/" + as_labels(ids)
     return ids
 

@@ -27,6 +27,12 @@ _APPLE_DOUBLE = b"\x00\x05\x16\x07"
 # A folder given by mistake could be a whole disk.
 _MOST_ENTRIES = 300
 _MOST_DEPTH = 6
+# A plain table is spared the import of these, which takes far longer than reading it.
+_NEVER_PLAIN_TEXT = {
+    *("abf", "caiman", "hdf5", "imagej_rois", "matlab", "neo_formats", "netcdf", "npy", "nwb"),
+    *("phy", "scanimage", "spike2", "suite2p", "thorimage", "thorsync", "tiff", "trial_folder"),
+    "vendor_movies",
+}
 _UNSEEN = {"…": "perhaps more, which was not looked at"}
 
 
@@ -99,7 +105,7 @@ def readable_within(
             except OlfdataError:  # empty or unreadable
                 continue
             if claimants:
-                found[name.as_posix()] = " or ".join(formats()[c].description for c in claimants)
+                found[name.as_posix()] = " or ".join(_format(c).description for c in claimants)
             elif entry.is_dir() and len(name.parts) < _MOST_DEPTH:
                 waiting.append(entry)
             elif entry.is_dir():
@@ -109,22 +115,22 @@ def readable_within(
 
 def locate(path: PathLike, options: Mapping[str, Any]) -> tuple[Path, Format]:
     """Return the file or folder that `load` would read, which may lie within, and its format."""
-    path, known = existing_path(path), formats()
+    path = existing_path(path)
     if options.get("kind") is not None:
         check_choice("kind", options["kind"], KINDS)
     if options.get("format") is not None:
-        check_choice("format", options["format"], known)
-        return path, known[options["format"]]
+        check_choice("format", options["format"], _names())
+        return path, _format(options["format"])
     names = _claimants(path, options)
     if not names:
         refuse_if_foreign(path)
         names = _claimants(path, {**options, ANY_TEXT: True}) if path.is_file() else []
     if len(names) == 1:
-        return path, known[names[0]]
+        return path, _format(names[0])
     if names:
         raise UnsettledError(
             f"{path} could be read as {listing(names)}. Choose with `format=`.",
-            {name: known[name].description for name in names},
+            {name: _format(name).description for name in names},
             {"format": names[0]},
         )
     try:
@@ -144,7 +150,7 @@ def locate(path: PathLike, options: Mapping[str, Any]) -> tuple[Path, Format]:
     fault = "holds nothing in a format" if path.is_dir() else "is in no format"
     raise FormatError(
         f"{path} {fault} that olfdata recognises. Name the data file itself, or give `format=` as "
-        f"one of {listing(known, len(known))}."
+        f"one of {listing(_names(), len(_names()))}."
     )
 
 
@@ -153,25 +159,34 @@ def _claimants(path: Path, options: Mapping[str, Any]) -> list[str]:
     try:
         if path.is_file() and path.stat().st_size == 0:
             raise FormatError(f"{path} is empty. Check that it was saved or copied completely.")
-        if first_bytes(path, 4) == _APPLE_DOUBLE:
+        if (start := first_bytes(path, 256)).startswith(_APPLE_DOUBLE):
             raise FormatError(
                 f"{path} holds only macOS's notes on another file. Name the one without '._'."
             )
+        is_plain = path.suffix.lower() in (".csv", ".tsv", ".txt") and start and 0 not in start
+        spared = _NEVER_PLAIN_TEXT if is_plain and "system" not in options else ()
+        asked = {name: _format(name) for name in _names() if name not in spared}
         with glancing():
-            claims = {name: known.claims(path, options) for name, known in formats().items()}
+            claims = {name: known.claims(path, options) for name, known in asked.items()}
     except OSError as error:
         raise FormatError(f"{path} cannot be opened: {error.strerror or error}.") from error
     surest = max(claims.values())
     return [name for name, claim in claims.items() if claim == surest != Claim.NONE]
 
 
-@functools.cache
 def formats() -> dict[str, Format]:
     """Return the formats by name: the modules here, and those that other packages declare."""
+    return {name: _format(name) for name in _names()}
+
+
+def _format(name: str) -> Format:
+    found: Format = _names()[name] or importlib.import_module(f"..{name}", __package__).FORMAT
+    return found
+
+
+@functools.cache
+def _names() -> dict[str, Format | None]:
+    """Name all formats without importing our own, and give those of other packages."""
     names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parents[1])])]
-    own = {
-        name: importlib.import_module(f"..{name}", __package__).FORMAT
-        for name in names
-        if not name.startswith("_") and name != "backend"
-    }
-    return own | installed_formats(own)
+    own = [name for name in names if not name.startswith("_") and name != "backend"]
+    return {**dict.fromkeys(own), **installed_formats(own)}

@@ -1,5 +1,6 @@
 """A table file as rows of text, and the options that all readers of tables take."""
 
+import functools
 import gzip
 import itertools
 import re
@@ -47,8 +48,8 @@ def is_named_table(path: Path) -> bool:
 
 def may_be_table(path: Path, options: Collection[str] = ()) -> bool:
     """Also allow text whose ending says nothing; and with `ANY_TEXT`, rows under any ending."""
-    if is_named_table(path) or not path.is_file():
-        return is_named_table(path)
+    if (is_named := is_named_table(path)) or not path.is_file():
+        return is_named
     is_bare = path.suffix.lower() in ("", ".dat")
     if not is_bare and ANY_TEXT not in options:
         return False
@@ -100,7 +101,7 @@ def first_lines(path: Path, encoding: str | None = None) -> list[str]:
     """Return the start of a text file, well enough decoded to recognise its format."""
     start = _unpacked(path, _PEEK_BYTES)
     text = start.decode(encoding or unicode_encoding(start[:256]) or "utf-8", errors="ignore")
-    return text.splitlines()[:_PEEK_ROWS]
+    return "\n".join(text.split("\n", _PEEK_ROWS)[:_PEEK_ROWS]).splitlines()[:_PEEK_ROWS]
 
 
 def peek_columns(path: Path, options: Mapping[str, Any]) -> list[str]:
@@ -112,20 +113,25 @@ def peek_columns(path: Path, options: Mapping[str, Any]) -> list[str]:
             if is_workbook(path):
                 rows = read_sheet(path, options.get("sheet"))
                 grid = dict(itertools.islice(rows.items(), _PEEK_ROWS))
+                names = list(find_layout(grid, path, options.get("header_row")).columns)
             else:
                 text = "\n".join(first_lines(path, options.get("encoding")))
-                grid = split_text(text, path, options.get("delimiter"))
-            names = find_layout(grid, path, options.get("header_row")).columns
+                names = _names_in(text, options.get("delimiter"), options.get("header_row"))
     except Exception:  # reading it in earnest reports the fault
         return []
     ours = {column_key(theirs): name for name, theirs in (options.get("columns") or {}).items()}
     return [ours.get(column_key(name), name) for name in names]
 
 
+@functools.lru_cache(maxsize=4)  # several formats ask of one file
+def _names_in(text: str, delimiter: str | None, header_row: int | None) -> list[str]:
+    return list(find_layout(split_text(text, Path(), delimiter), Path(), header_row).columns)
+
+
 def _unpacked(path: Path, count: int) -> bytes:
     """Return up to so many bytes of a file, which gzip may have packed."""
-    if first_bytes(path, 2) != _GZIP_MARK:
-        with path.open("rb") as stream:
+    with path.open("rb") as stream:
+        if not stream.peek(2).startswith(_GZIP_MARK):
             return stream.read(min(count, path.stat().st_size))
     try:
         with gzip.open(path) as packed:

@@ -45,11 +45,18 @@ def find_header(grid: Grid, path: Path) -> tuple[int, int]:
         header, start = (0 if _is_like_the_rest(rows, line, path) else line), line
     skipped = [n for n, row in rows.items() if n < start and _is_wide(row) and _has_numbers(row)]
     if skipped:
-        warn(
-            f"{path}: the table was taken to start at line {start}, and line {skipped[0]} for a "
-            "title. If that is wrong, give `header_row=`."
-        )
+        warn_of_guess(path, skipped[0], "a title")
     return header, start
+
+
+def warn_of_guess(path: Path, line: int, taken_for: str) -> None:
+    """Say what a line was taken for, where it could be something else."""
+    remedy = {
+        "a header": "If it is data, a row is lost: set `header_row=` to 0",
+        "data": "If it is the header, there is a false row: give `header_row=`",
+        "a title": "If it is the header or data, it is lost: give `header_row=`",
+    }
+    warn(f"{path}: line {line} was taken for {taken_for}. {remedy[taken_for]}.")
 
 
 def is_ragged(grid: Grid) -> bool:
@@ -132,7 +139,7 @@ def _above_numbers(rows: Grid, line: int, path: Path) -> tuple[int, int]:
     if numbered and all(cell.isdecimal() for row in below for cell in row if cell):
         numbered = len(first) > 3 and _counts(first) and bool(below) and not _counts(below[0])
     if numbered and not (len(first) > 4 and _counts(first)):  # no data count up so far
-        warn(f"{path}: line {start} was taken for a header. If it is data, set `header_row=` to 0.")
+        warn_of_guess(path, start, "a header")
     return (start if numbered else 0), start
 
 
@@ -158,7 +165,7 @@ def _is_labelled_data(rows: Grid, line: int, path: Path) -> bool:
     if not values or not all(map(is_value, values)) or not _has_numbers(values):
         return False
     if without_digits(label) in {without_digits(row[0]) for n, row in rows.items() if n > line}:
-        warn(f"{path}: line {line} was taken for data. If it is the header, give `header_row=`.")
+        warn_of_guess(path, line, "data")
         return True
     return False
 
@@ -185,9 +192,9 @@ def _is_like_the_rest(rows: Grid, line: int, path: Path) -> bool:
     numbers = [[row[k] for k in numeric] for row in (first, *below)]
     is_header = bool(_HEADING.fullmatch(column_key(first[0]))) or _are_headings(*numbers)
     if not is_header:
-        warn(f"{path}: line {line} was taken for data. If it is the header, give `header_row=`.")
+        warn_of_guess(path, line, "data")
     elif not all(first[k].isdecimal() for k in numeric) or _are_whole(columns[numeric[0]]):
-        warn(f"{path}: line {line} was taken for a header. If it is data, set `header_row=` to 0.")
+        warn_of_guess(path, line, "a header")
     return not is_header
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.tables.columns import column_key, is_index_name
-from olfdata.tables.response_columns import describing_columns
+from olfdata.tables.response_columns import describing_columns, warn_of_left_out
 from olfdata.tables.schemas import as_frame, column_values, measurements, place
 
 from .._arrays.labels import attached
@@ -72,7 +72,7 @@ def keyed_array(
     for column in [*(c for g, c in groups.items() if g not in columns), *others]:
         home = next((d for d in ("trial", "cell") if _decides(frame, columns.get(d), column)), None)
         if home is None or columns_for("time", [column]):
-            unused += [] if is_index_name(column) else [column]
+            unused.append(column)
             continue
         labels = frame[column].groupby(codes[list(columns).index(home)]).first().to_numpy()
         labels = as_labels(labels) if labels.dtype == object else labels
@@ -81,8 +81,7 @@ def keyed_array(
             data = attached(data, name, labels, path, None)
         else:
             data = data.assign_coords({name: (home, labels)})
-    if unused:
-        warn(f"{path}: left out what does not look like a measurement: {listing(unused)}.")
+    warn_of_left_out(path, unused)
     return data["values"]
 
 

@@ -57,7 +57,7 @@ def _drop_notes(body: Grid, header: list[str], path: Path) -> None:
     """Remove comments, repeated headers, and totals or remarks below the table."""
     if sum(map(bool, header)) < 2:
         return
-    notes = {n for n, row in body.items() if row == header or _is_comment(row)}
+    notes = {n for n, row in body.items() if row == header or ("#" in row[0] and _is_comment(row))}
     lines = [line for line in body if line not in notes]
     tail = []
     while len(lines) > 1 and (_is_lone_text(body[lines[-1]]) or _is_total(body[lines[-1]])):
@@ -114,10 +114,12 @@ def _with_diagonal_in_place(body: Grid, header: list[str], path: Path) -> Grid:
 
 def _check_widths(body: Grid, header: list[str], path: Path) -> None:
     if not header and is_ragged(body):
-        warn(f"{path}: its rows differ in length, and were filled up at their ends.")
+        _warn_of_short_rows(path, "its rows differ in length")
         return
     lengths = [len(row) for row in body.values()]
     width = len(header) or max(lengths[0], statistics.mode(lengths))
+    if set(lengths) <= {width}:
+        return
     for line, row in body.items():
         if any(row[width:]) and not header and len(set(lengths)) > 2:
             raise UnsettledError(
@@ -133,5 +135,12 @@ def _check_widths(body: Grid, header: list[str], path: Path) -> None:
             )
     short = [line for line, row in body.items() if len(row) < width]
     if short and 2 * len(short) < len(body):
-        fault = "The file may be cut off" if short[0] == max(body) else "A value may be misplaced"
-        warn(f"{path}, line {short[0]}: the row is short, and was filled up at its end. {fault}.")
+        cut = ", as if the file were cut off" * (short[0] == max(body))
+        _warn_of_short_rows(path, f"line {short[0]} is short{cut}")
+
+
+def _warn_of_short_rows(path: Path, finding: str) -> None:
+    warn(
+        f"{path}: {finding}. The last values are taken as missing. If earlier ones are, the rest "
+        "stand in the wrong columns."
+    )

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.errors import InputError, listing
 from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.tables.columns import column_key, is_index_name
-from olfdata.tables.response_columns import describing_columns, warn_of_odd_names
+from olfdata.tables.response_columns import describing_columns, warn_of_left_out, warn_of_odd_names
 from olfdata.tables.schemas import as_frame, column_values, measurements
 
 from .._arrays.kinds import labelled
@@ -43,19 +43,14 @@ def as_matrix(table: xr.Dataset, *, only_measurements: bool = False) -> Matrix:
     has_header = names != [str(number + 1) for number in range(len(names))]
     labels = _label_columns(frame)
     corner = next(iter(labels), None)
-    if spare := [name for name in labels[1:] if not _only_counts(name)]:
-        warn(f"{frame.attrs['source']}: '{corner}' labels the rows; left out {listing(spare)}.")
+    spare = [name for name in labels[1:] if not _only_counts(name)]
     names = [name for name in names if name not in labels]
     if only_measurements and has_header:
         others = describing_columns(frame, names, of_trials=False)
         # ImageJ calls a lone trace "Mean", and pasting such traces side by side repeats the name.
         others = [name for name in others if f"{name} [2]" not in names][: len(names) - 1]
-        if others:
-            warn(
-                f"{frame.attrs['source']}: left out what does not look like a measurement: "
-                f"{listing(others)}. To keep a column, rename it."
-            )
-        names = [name for name in names if name not in others]
+        names, spare = [name for name in names if name not in others], spare + others
+    warn_of_left_out(frame.attrs["source"], spare)
     if not names:
         raise InputError(f"{frame.attrs['source']} has labels but no column of numbers.")
     return Matrix(

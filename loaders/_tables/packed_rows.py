@@ -10,7 +10,7 @@ from olfdata.tables.schemas import as_frame, column_values
 
 from .._base.column_roles import columns_for
 from .file import TableOptions, first_lines, read_text
-from .header import is_value
+from .header import is_value, warn_of_guess
 from .layout import Layout
 from .matrix import Matrix
 from .text_grid import Grid, split_text
@@ -69,7 +69,7 @@ def ragged_rows(path: Path, options: TableOptions) -> Matrix | None:
     if len(set(map(len, trains.values()))) < 2:
         return None
     if titles:
-        warn(f"{path}: line {min(titles)} was taken for a title, and the trains start at {start}.")
+        warn_of_guess(path, min(titles), "a title")
     times, places = list(trains.values()), [line for line, row in trains.items() for _ in row]
     layout = Layout({"times": [cell for row in times for cell in row]}, places)
     frame = as_frame(typed_table(layout, path, decimal=options.get("decimal")), "spikes")

@@ -37,8 +37,9 @@ _INVISIBLE = re.compile(r"[\ufeff\u200b\x1a\0]")
 
 def as_it_looks(text: str) -> str:
     """Spell alike what looks alike, so that one name does not count as two."""
-    if not text.isascii():
-        text = _WIDE_NUMBER.sub(lambda number: unicodedata.normalize("NFKC", number[0]), text)
+    if text.isascii():
+        return text.replace("\x1a", "").replace("\0", "")
+    text = _WIDE_NUMBER.sub(lambda number: unicodedata.normalize("NFKC", number[0]), text)
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\u00a0", " ")
 
 
@@ -114,7 +115,7 @@ def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
     rows, line = _rows(text, delimiter), 1
     try:
         for row in rows:
-            cells = [cell.strip() for cell in row]
+            cells = [*map(str.strip, row)]
             if any(cells):
                 grid[line] = cells
             line = rows.line_num + 1
@@ -128,7 +129,8 @@ def split_text(text: str, path: Path, delimiter: str | None) -> Grid:
     if delimiter == " ":
         _join_comments(grid)
     if _lacks_corner(grid, text, delimiter):
-        warn(f"{path}: the header is one cell short, so the first column was taken for row names.")
+        if not text.startswith('"'):  # as R writes it, which leaves no doubt
+            warn(f"{path}: the header is a cell short, so the first column is taken for row names.")
         grid[min(grid)].insert(0, "")
     return grid
 
@@ -175,9 +177,11 @@ def _find_delimiter(text: str) -> str:
     ):
         return "\t"  # one column, perhaps with decimal commas
 
+    sample = "\n".join(lines)
+
     def regularity(delimiter: str) -> float:
         try:
-            widths = Counter(len(row) for row in _rows("\n".join(lines), delimiter))
+            widths = Counter(map(len, _rows(sample, delimiter)) if delimiter in sample else ())
         except csv.Error:
             return 0
         split = sum(count for width, count in widths.items() if width > 1)

@@ -25,7 +25,7 @@ _IDENTIFIER = re.compile(
     r"|id(_?[a-z]+)?|(.*_)?(ids?|skid|names?|labels?)"
 )
 _AS_FLOAT = re.compile(r"(0|[1-9]\d{0,14})\.0|\d\.\d+e\+0\d")
-_LOSES_DIGITS = re.compile(r"(?m)^[-+]?(0\d+|\d{16,})$")
+_LOSES_DIGITS = re.compile(r"\n[-+]?(0\d+|\d{16,})\n")
 _NUMBER_LIKE = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 _SIGNS = str.maketrans({"−": "-", "\u202f": " ", "\u2009": " ", "’": "'"})
 
@@ -63,7 +63,7 @@ def typed_table(
             typed[name] = integers_if_exact(_text(_in_one_case(cells, path)))
         elif _IDENTIFIER.fullmatch(column_key(name)):
             typed[name] = integers_if_exact(_text(_without_points(cells)))
-        elif _LOSES_DIGITS.search(joined):
+        elif _LOSES_DIGITS.search(f"\n{joined}\n"):
             typed[name] = integers_if_exact(_text(cells))
         elif "_" not in joined and (numbers := _parse(cells, joined)) is not None:
             typed[name] = numbers
@@ -86,7 +86,7 @@ def typed_table(
 
 
 def _text(cells: list[str]) -> np.ndarray:
-    return np.array([unprotect(cell) for cell in cells], dtype=str)
+    return np.array([*map(unprotect, cells)] if "'" in "".join(cells) else cells, dtype=str)
 
 
 def _without_points(cells: list[str]) -> list[str]:
@@ -109,8 +109,11 @@ def _in_one_case(cells: list[str], path: Path) -> list[str]:
         usual = spellings.setdefault(words.casefold() if is_word else " ".join(cell.split()), cell)
         if usual != cell:
             respelled[cell] = usual
-            warn(f"{path}: '{cell}' was read as '{usual}'. If the two stimuli differ, rename one.")
-    return [respelled.get(cell, cell) for cell in cells]
+    if respelled:
+        cell, usual = next(iter(respelled.items()))
+        more = f", and {len(respelled) - 1} more likewise" * (len(respelled) > 1)
+        warn(f"{path}: '{cell}' was read as '{usual}'{more}. If two stimuli differ, rename one.")
+    return [respelled.get(cell, cell) for cell in cells] if respelled else cells
 
 
 def _parse(cells: list[str], joined: str) -> np.ndarray | None:

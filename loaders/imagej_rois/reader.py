@@ -35,6 +35,7 @@ def read(path: Path, *, ignore_planes: bool = False) -> xr.Dataset:
 
     `cell` is the ROI's name. ROIs keep their stored order, which is that of the columns of a
     Multi Measure table. Lines and points enclose no pixels, and are left out with a warning.
+    An ROI is cut at the top and left edges of the image, as ImageJ measures it.
 
     Parameters
     ----------
@@ -47,13 +48,12 @@ def read(path: Path, *, ignore_planes: bool = False) -> xr.Dataset:
     areas = {name: roi for name, roi in rois.items() if roi.roitype.name.lower() in AREA_TYPES}
     if sum(abs((r.bottom - r.top) * (r.right - r.left)) for r in areas.values()) > MOST_PIXELS:
         raise FormatError(f"{path}: the ROIs span over {MOST_PIXELS:,} pixels. {_REMEDY}")
-    footprints, empty, clipped = {}, [], []
+    footprints, empty = {}, []
     for name, roi in rois.items():
         y, x = roi_pixels(roi) if name in areas else (np.zeros(0, int), np.zeros(0, int))
         inside = (y >= 0) & (x >= 0)
         if inside.any():
             footprints[name] = (y[inside], x[inside], np.ones(inside.sum()))
-            clipped += [] if inside.all() else [name]
         else:
             empty.append(f"{name} ({'outside the image' if y.size else roi.roitype.name.lower()})")
     if not footprints:
@@ -63,8 +63,6 @@ def read(path: Path, *, ignore_planes: bool = False) -> xr.Dataset:
         )
     if empty:
         warn(f"{path}: left out {counted(len(empty), 'ROI')} without pixels: {listing(empty)}.")
-    if clipped:
-        warn(f"{path}: {listing(clipped)} reach past the top or left edge, and were cut there.")
     slices = np.array([rois[name].z_position for name in footprints])
     if slices.max() > 1 and not slices.all() and not ignore_planes:
         warn(

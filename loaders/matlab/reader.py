@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from olfdata.core.errors import listing, warn
-
 from .._arrays.hdf5 import is_hdf5
-from .._arrays.paths import slashed
+from .._arrays.paths import slashed, warn_of_unread
 from .._arrays.reader import array_reader
 from .._arrays.stored_array import Arrays
 from .._base.format import Claim, Format, first_bytes
@@ -18,11 +16,10 @@ from .variables import read_variables
 def _arrays(path: Path, wanted: list[str]) -> Arrays:
     roots = {slashed(name).strip("/").partition("/")[0] for name in wanted}
     arrays, unreadable = flattened(read_variables(path, roots))
-    if unreadable:
-        warn(
-            f"{path}: left out MATLAB objects that cannot be read: {listing(unreadable, 4)}. If "
-            "you need them, save them as plain arrays (table2array, cellstr, struct)."
-        )
+    remedy = "Save them as plain arrays (table2array, cellstr, struct)."
+    warn_of_unread(
+        path, arrays, wanted, unreadable, f"MATLAB objects that cannot be read. {remedy}"
+    )
     return arrays
 
 

@@ -96,14 +96,15 @@ def sampled_series(series: Any, session: Session) -> xr.Dataset:
 
 
 def trial_table(table: Any, session: Session, mapping: Mapping[str, str]) -> xr.Dataset:
-    """Read a table. Intervals also get the `onset_s` and `duration_s` of a table of stimuli."""
+    """Read a table. Intervals also get the `onset_s` and `duration_s` of a table of stimuli.
+
+    Columns of lists or references are left out.
+    """
     columns = {"id": np.asarray(table.id.data[:])} | plain_columns(table, session.path)
     times = [
         n for n, v in columns.items() if n.endswith(("_time", "_times")) and v.dtype.kind == "f"
     ]
     columns |= {name: session.since_start(columns[name]) for name in times}
-    if left := [name for name in table.colnames if name not in columns and name != "timeseries"]:
-        warn(f"{session.path}: left out {listing(left)}, whose rows hold lists or references.")
     for ours, theirs in mapping.items():
         if theirs not in columns:
             offer = suggestion(theirs, columns)

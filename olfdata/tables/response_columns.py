@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from olfdata.core.errors import listing, warn
+from olfdata.core.errors import counted, listing, warn
 from olfdata.core.labels import as_labels
 from olfdata.tables.columns import (
     DISPLACED,
@@ -46,7 +46,7 @@ _ROLES = {
     "animal": rf"(animal|mouse|rat|fly|fish|larva|subject){_ID}",
     "trial": rf"(trial|repeat|rep|repetition){_ID}",
 }
-_FEW_ROWS = 12
+_FEW_ROWS, _LEADING = 12, 6
 _STIMULUS = re.compile(
     r"(\w+_)?(stimulus|stimuli|stim|ratio|mix|mixture|morph|percent|pct|fraction|proportion)"
     r"(_[a-z]+)*"
@@ -63,7 +63,7 @@ def role_column(columns: list[str], role: str) -> str | None:
     return next((c for c in columns if re.fullmatch(_ROLES[role], column_key(c))), None)
 
 
-def names_recording(column: str) -> bool:
+def _names_recording(column: str) -> bool:
     """Tell whether a column is named as if it gave a row's animal, session or field."""
     return bool(_RECORDING.fullmatch(column_key(column)))
 
@@ -141,6 +141,15 @@ def row_counter(frame: pd.DataFrame) -> str | None:
     return frame.columns[0] if starts and (np.diff(values) == 1).all() else None
 
 
+def warn_of_left_out(source: object, columns: list[str]) -> None:
+    """Name the columns that were taken to describe the rows, bar one that only numbers them."""
+    if named := [column for column in columns if not is_index_name(column)]:
+        warn(
+            f"{source}: left out {counted(len(named), 'column')} unlike measurements: "
+            f"{listing(named)}. To keep one, rename it."
+        )
+
+
 def warn_of_odd_names(source: str, columns: list[str]) -> None:
     """Point out a column such as "flow" among "c1", "c2", "c3" and so on."""
     forms = {column: without_digits(str(column)) for column in columns}
@@ -153,28 +162,46 @@ def warn_of_odd_names(source: str, columns: list[str]) -> None:
         )
 
 
-def warn_of_pooling(frame: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> None:
-    """Point out an ignored column, such as a genotype, in which supposed repeats differ."""
-    for column in frame.columns:
-        key = column_key(column)
-        if (
-            keys
-            and key not in keys
-            and column != concentration_column(frame)
-            and _CONDITION.fullmatch(key)
-        ):
-            groups = frame[column].groupby([table[name] for name in keys], dropna=False)
-            if groups.nunique().max() > 1:
-                remedy = (
-                    f"If it names the animal, map it with `columns=` animal={column}."
-                    if names_recording(column)
-                    else "If they are none, analyse one value at a time (on the command line, "
-                    "with --where)."
-                )
-                warn(
-                    f"{frame.attrs['source']}: rows that differ in '{column}' count as repeats. "
-                    f"{remedy}"
-                )
+def pooled_columns(frame: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Return the ignored columns, such as a genotype, in which supposed repeats differ."""
+    named = [c for c in frame if column_key(c) not in keys and _CONDITION.fullmatch(column_key(c))]
+    groups = [table[key] for key in keys] if named else []
+    return [
+        column
+        for column in (named if keys else [])
+        if column != concentration_column(frame)
+        and frame[column].groupby(groups, dropna=False).nunique().max() > 1
+    ]
+
+
+def warn_of_pooling(source: str, columns: list[str]) -> None:
+    """Point out that trials count as repeats although they differ in these columns."""
+    if columns:
+        animal = role_column(columns, "animal") or next(filter(_names_recording, columns), None)
+        remedy = (
+            f"If '{animal}' names the animal, map it with `columns=` animal={animal}."
+            if animal
+            else "If they are none, analyse one value at a time, with `where=`."
+        )
+        warn(
+            f"{source}: trials that differ in {listing(columns)} count as repeats, so what sets "
+            f"them apart passes for noise. {remedy}"
+        )
+
+
+def possible_ids(frame: pd.DataFrame, columns: list[str], stimuli: np.ndarray) -> list[str]:
+    """Return the columns of unknown name that run through the same names for every stimulus."""
+    order, found = np.argsort(stimuli, kind="stable"), []
+    for column in columns[:_LEADING] if len(frame) >= _FEW_ROWS else []:
+        values, key = frame[column].to_numpy(), column_key(column)
+        if values.dtype.kind == "f" or _CONDITION.fullmatch(key) or _DESCRIPTION.fullmatch(key):
+            continue
+        codes, distinct = pd.factorize(values[order])
+        rounds = np.split(codes, np.unique(stimuli[order], return_index=True)[1][1:])
+        is_crossed = all(np.array_equal(own, rounds[0]) for own in rounds)
+        if len(rounds) > 1 and len(distinct) > 2 and is_crossed:
+            found.append(column)
+    return found
 
 
 def _is_words(values: pd.Series) -> bool:

@@ -1,9 +1,13 @@
 """Long, wide and transposed tables of responses."""
 
+import functools
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from olfdata.core.arrays import Ints
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import make
 from olfdata.core.labels import as_labels, integers_if_exact
@@ -13,8 +17,10 @@ from olfdata.tables.response_columns import (
     cell_id_column,
     concentration_column,
     describing_columns,
-    names_recording,
+    pooled_columns,
+    possible_ids,
     role_column,
+    warn_of_left_out,
     warn_of_odd_names,
     warn_of_pooling,
 )
@@ -82,24 +88,37 @@ def _from_long(frame: pd.DataFrame) -> xr.Dataset:
             f"{table.attrs['source']} needs a column 'stimulus' or 'ratio'. Rename one, or map it "
             "with `columns=` stimulus=NAME."
         )
-    repeat = table.groupby([*keys, "cell"], sort=False, dropna=False).cumcount()
+    cell, cells = pd.factorize(table["cell"].to_numpy())
+    condition = _groups(
+        *(pd.factorize(table[k].to_numpy(), use_na_sentinel=False)[0] for k in keys)
+    )
+    repeat = _earlier_equals(condition * len(cells) + cell)
     if "trial" in keys and repeat.any():
-        row = repeat.idxmax()
+        row = table.index[repeat.argmax()]
         raise InputError(
             f"{place(table, row)}: cell '{table.at[row, 'cell']}' has a second response in trial "
             f"'{table.at[row, 'trial']}'. Remove it, or add a column 'animal' if it is another's."
         )
-    warn_of_pooling(frame, table, ["cell", *(key for key in keys if key != "trial")])
-    trial = (
-        table.assign(repeat=repeat).groupby([*keys, "repeat"], sort=False, dropna=False).ngroup()
-    )
-    cell, cells = pd.factorize(table["cell"])
-    variables = {}
+    repeated = ["cell", *(key for key in keys if key != "trial")]
+    warn_of_pooling(frame.attrs["source"], pooled_columns(frame, table, repeated))
+    trial, variables = _groups(condition, repeat), {}
     for name in ("response", *MEASURES):
         if name in table:
             variables[name] = np.full((trial.max() + 1, len(cells)), np.nan)
-            variables[name][trial, cell] = table[name]
-    return _assemble(variables, as_labels(cells), table[~trial.duplicated()])
+            variables[name][trial, cell] = table[name].to_numpy()
+    return _assemble(variables, as_labels(cells), table.iloc[np.unique(trial, True)[1]])
+
+
+def _groups(*codes: Ints) -> Ints:
+    """Number the combinations of some codes in the order in which they first appear."""
+    return functools.reduce(lambda a, b: pd.factorize(a * (b.max() + 1) + b)[0], codes)
+
+
+def _earlier_equals(codes: Ints) -> Ints:
+    """Count for each entry how often its code came before."""
+    order, counts = np.argsort(codes, kind="stable"), np.empty_like(codes)
+    counts[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return counts
 
 
 def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
@@ -108,20 +127,31 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     taken = [find_column(frame, name) for name in _LABELS]
     taken += [concentration_column(frame)] if "concentration" in labels else []
     columns = [column for column in frame.columns if column not in taken]
-    if (named := cell_id_column(columns)) is not None:
+    others = describing_columns(frame, columns, of_trials=True)
+    naming = [labels[name].to_numpy() for name in ("stimulus", "ratio") if name in labels]
+    ids = possible_ids(frame, columns, pd.factorize(naming[0])[0]) if naming else []
+    others = list(dict.fromkeys([*others, *ids]))
+    cells = [column for column in columns if column not in others]
+    # Beside one column of values, names that recur for each stimulus are cells and not repeats.
+    lone = len(cells) == 1 or find_column(frame, "response") is not None
+    if (named := cell_id_column(columns) or (ids[0] if ids and lone else None)) is not None:
         raise InputError(
             f"{source}: column '{named}' seems to name cells. If each row is one response, map "
             f"`columns=` cell={named} and response=NAME; if each row is a cell, use "
-            "`cells_in_rows=`."
+            "`cells_in_rows=`; if it only counts repeats, drop it with `exclude=`."
         )
-    others = describing_columns(frame, columns, of_trials=True)
-    if others and not {"stimulus", "ratio"} & set(labels):
+    if find_column(frame, "response") is not None and len(columns) > 1:
+        raise InputError(
+            f"{source} has a column 'response' but none called 'cell'. Map the one that names the "
+            f"cells with `columns=` cell=NAME. It has {listing(frame.columns, 12)}."
+        )
+    if others and not naming:
         raise InputError(_unlabelled(source, others[0]))
-    cells = [column for column in columns if column not in others]
     responses = _assemble({"response": _matrix(frame, cells)}, as_labels(cells), labels)
     warn_of_odd_names(source, cells)
-    warn_of_pooling(frame, labels, [name for name in labels if name != "trial"])
-    return _noting_left_out(responses, others, frame)
+    pooled = pooled_columns(frame, labels, [name for name in labels if name != "trial"])
+    warn_of_pooling(source, pooled)
+    return _noting_left_out(responses, others, frame, pooled)
 
 
 def _with_concentration(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -179,15 +209,12 @@ def _from_transposed(frame: pd.DataFrame) -> xr.Dataset:
     return _noting_left_out(_from_long(long), [c for c in others if c not in keys.values()], frame)
 
 
-def _noting_left_out(responses: xr.Dataset, columns: list[str], frame: pd.DataFrame) -> xr.Dataset:
-    source, expected = frame.attrs["source"], frame.attrs.get("no_cells", ())
-    # A column that tells recordings apart has its own warning, if they are pooled.
-    told = [c for c in columns if names_recording(c) and frame[c].nunique() > 1]
-    if named := [c for c in columns if not is_index_name(c) and c not in (*expected, *told)]:
-        warn(
-            f"{source}: left out {counted(len(named), 'column')} unlike responses: "
-            f"{listing(named)}. To keep one, rename it."
-        )
+def _noting_left_out(
+    responses: xr.Dataset, columns: list[str], frame: pd.DataFrame, told: Collection[str] = ()
+) -> xr.Dataset:
+    """Record the columns that hold no responses, and name those of which the user has not heard."""
+    known = {*frame.attrs.get("no_cells", ()), *told}
+    warn_of_left_out(frame.attrs["source"], [c for c in columns if c not in known])
     responses.encoding["left_out"] = columns
     return responses
 
@@ -226,9 +253,13 @@ def _check_copies(values: np.ndarray, trials: pd.DataFrame) -> None:
     names = [name for name in ("stimulus", "ratio") if name in trials]
     if not names or "source" not in trials.attrs:
         return
-    rows = trials[names].assign(values=[row.tobytes() for row in values])
+    labels = zip(*(as_labels(trials[name].to_numpy()) for name in names), strict=True)
     # Calls of 0 and 1, and small counts, can agree by chance.
-    copies = sum(len(np.unique(row)) >= _VARIED for row in values[rows.duplicated().to_numpy()])
+    varied = (np.diff(np.sort(values)) > 0).sum(axis=1) + 1 >= _VARIED
+    rows = [
+        (own, row.tobytes()) for own, row, kept in zip(labels, values, varied, strict=True) if kept
+    ]
+    copies = len(rows) - len(set(rows))
     if copies:
         warn(
             f"{trials.attrs['source']} has {counted(copies, 'trial')} with exactly the responses "

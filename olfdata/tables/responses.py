@@ -20,6 +20,7 @@ from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.labels import as_labels
 from olfdata.tables.columns import DISPLACED, column_key
 from olfdata.tables.ratios import parse_ratios
+from olfdata.tables.response_columns import warn_of_pooling
 from olfdata.tables.response_tables import responses_from_table
 from olfdata.tables.schemas import as_frame
 
@@ -61,10 +62,11 @@ def as_responses(
     exclude = [name for name in exclude if not any(_same(name, c) for c in left_out)]
     responses = _labelled(as_kind(_with_trials(data), "responses"))
     responses = _select(_exclude(responses, exclude, source), stimuli, source)
-    if responses["response"].size == 0:
+    values = responses.variables["response"].values
+    if values.size == 0:
         raise InputError(f"{source} leaves no responses to analyse. Check what is excluded.")
-    if np.isinf(responses["response"].values).any():
-        trial, cell = np.argwhere(np.isinf(responses["response"].values))[0][:2]
+    if np.isinf(values).any():
+        trial, cell = np.argwhere(np.isinf(values))[0][:2]
         raise InputError(
             f"{source} holds infinite responses, the first of cell "
             f"'{responses['cell'].values[cell]}' to '{responses['stimulus'].values[trial]}'. Use "
@@ -91,10 +93,7 @@ def warn_of_concentrations(responses: xr.Dataset) -> None:
     if "concentration" in responses.coords and responses["concentration"].dims == ("trial",):
         levels = pd.Series(responses["concentration"].values).groupby(responses["stimulus"].values)
         if levels.nunique().max() > 1:
-            warn(
-                f"{source_of(responses)}: trials that differ in concentration count as repeats. "
-                "If they are none, analyse one value at a time, with `where=`."
-            )
+            warn_of_pooling(source_of(responses), ["concentration"])
 
 
 def missing_places(responses: xr.Dataset, missing: np.ndarray | None = None) -> str:
@@ -227,6 +226,8 @@ def _labelled(responses: xr.Dataset) -> xr.Dataset:
 
 
 def _exclude(responses: xr.Dataset, names: Sequence[str], source: str) -> xr.Dataset:
+    if not names:
+        return responses
     labels = {"trial": responses["stimulus"].values, "cell": as_labels(responses["cell"].values)}
     keep = {dim: np.ones(len(values), dtype=bool) for dim, values in labels.items()}
     for name in names:
@@ -249,7 +250,7 @@ def _exclude(responses: xr.Dataset, names: Sequence[str], source: str) -> xr.Dat
                 "stimuli to keep with `stimuli=`."
             )
         keep[found[0]] &= ~hits[found[0]]
-    return responses.isel(keep) if names else responses
+    return responses.isel(keep)
 
 
 def _select(responses: xr.Dataset, names: Sequence[str] | None, source: str) -> xr.Dataset:

@@ -8,6 +8,7 @@ import scipy.io
 import scipy.sparse
 
 import olfdata as od
+from olfdata.loaders.matlab.variables import _import_matio
 
 pytestmark = pytest.mark.filterwarnings("error::olfdata.OlfdataWarning")
 
@@ -226,8 +227,9 @@ def test_tables_and_strings_are_read(tmp_path, cli, version):
         }
     )
     names = np.array([["α", "b"]], np.dtypes.StringDType())
-    with pd.option_context("future.infer_string", pd.get_option("future.infer_string")):
-        import matio  # which sets that option
+    _import_matio()
+    import matio
+
     matio.save_to_mat(tmp_path / "a.mat", {"t": frame, "names": names, "dff": MATRIX}, version)
     table = od.load(tmp_path / "a.mat", variable="t", columns={"distance_um": "d"})
     assert table.to_dataframe().values.tolist() == [
@@ -341,9 +343,10 @@ def test_real_objects_hide_nothing(shared):
     folder = shared("cases/matlab-v7-objects")
     traces = od.load(folder / "dff_and_strings.mat", variable="dff", dims="cell,time")
     np.testing.assert_array_equal(traces.trace, np.arange(12).reshape(3, 4))
-    with pytest.warns(od.OlfdataWarning, match="objects"):
-        size = od.load(folder / "scanbox_info.mat", variable="sz", dims="row")
+    size = od.load(folder / "scanbox_info.mat", variable="sz", dims="row")
     assert size["1"].values.tolist() == [512, 796]
+    with pytest.warns(od.OlfdataWarning, match="objects"), pytest.raises(od.OlfdataError):
+        od.load(folder / "scanbox_info.mat")
 
 
 def test_real_table_gives_the_published_mean(shared):

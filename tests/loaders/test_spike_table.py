@@ -60,10 +60,11 @@ def test_trials_keep_their_labels_and_silent_ones_stay(write, load):
 
 
 def test_trials_numbered_for_each_stimulus_are_not_merged(write):
-    with pytest.warns(od.OlfdataWarning, match="recur"):
-        spikes = od.load(write("cell,time_s,trial,stimulus\n1,0.1,1,a\n1,0.2,1,b\n"))
+    spikes = od.load(write("cell,time_s,trial,stimulus\n1,0.1,1,a\n1,0.2,1,b\n"))
     assert spikes.trial.values.tolist() == ["a/1", "b/1"]
     assert spikes.stimulus.values.tolist() == ["a", "b"]
+    with pytest.warns(od.OlfdataWarning, match="recur"):  # a slip in one row
+        od.load(write("cell,time_s,trial,stimulus\n1,.1,1,a\n1,.2,1,b\n1,.1,2,b\n1,.1,3,a\n"))
 
 
 def test_units_numbered_on_each_channel_are_not_merged(write):

@@ -41,8 +41,7 @@ def test_labels_timing_and_p_values_are_joined(folder, load):
 
 def test_onsets_that_differ_are_kept_for_each_trial(folder):
     write_labels(folder, range(11))
-    with pytest.warns(od.OlfdataWarning, match="different times"):
-        data = od.load(folder, dims="cell,time")
+    data = od.load(folder, dims="cell,time")
     assert (data.time[0], data.onset_s[4]) == (0, 4)
 
 
@@ -76,8 +75,7 @@ def test_what_the_tables_leave_open_can_be_settled(tmp_path):
 
 def test_short_trials_end_in_nan_and_missing_cells_are_refused(folder):
     np.savetxt(folder / "trial2.csv", np.full((3, 2), 0.5), delimiter=",")
-    with pytest.warns(od.OlfdataWarning, match="NaN"):
-        assert od.load(folder, dims="cell,time").response[1].isnull().sum() == 6
+    assert od.load(folder, dims="cell,time").response[1].isnull().sum() == 6
     np.savetxt(folder / "trial2.csv", np.full((2, 4), 0.5), delimiter=",")
     with pytest.raises(od.OlfdataError, match=r"trial2\.csv differs"):
         od.load(folder, dims="cell,time")

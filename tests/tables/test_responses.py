@@ -94,3 +94,24 @@ def test_ratios_however_written(written):
 def test_ambiguous_ratios_are_refused(written):
     with pytest.raises(od.OlfdataError, match="Write"):
         parse_ratios(written)
+
+
+@pytest.mark.parametrize("names", [["DA1", "DL5", "VM2", "V"], [11, 12, 15, 19]])
+@pytest.mark.parametrize("value", ["response", "peak"])
+def test_a_long_table_whose_cells_have_an_unknown_heading_is_not_taken_for_one_cell(names, value):
+    long = pd.DataFrame({"glom": names * 3, "odor": np.repeat(list("abc"), 4)})
+    with pytest.raises(od.OlfdataError, match="cell=glom"):
+        as_responses(long.assign(**{value: np.arange(12) / 7}))
+
+
+def test_a_count_of_repeats_under_an_unknown_heading_is_no_cell():
+    wide = pd.DataFrame({"odor": np.repeat(list("abc"), 4), "Wdh": [1, 2, 3, 4] * 3})
+    with pytest.warns(od.OlfdataWarning, match="left out 1 column.*'Wdh'"):
+        responses = as_responses(wide.assign(c1=np.arange(12) / 7, c2=np.arange(12) ** 2))
+    assert responses.cell.values.tolist() == ["c1", "c2"]
+
+
+def test_cells_of_several_animals_are_not_pooled_in_silence():
+    rows = pd.DataFrame({"cell": list("wxyz"), "fly": [1, 1, 2, 2], "a": 0.5, "b": 0.1})
+    with pytest.warns(od.OlfdataWarning, match="left out 1 column.*'fly'"):
+        as_responses(rows, cells_in_rows=True)

@@ -1,6 +1,7 @@
 """Responses from whatever a laboratory has: tables, traces, spikes or sweeps, of any animals."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.errors import InputError, UnknownExclusionError
+from olfdata.core.errors import InputError, UnknownExclusionError, warn
 from olfdata.core.files import PathLike
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import are_positions, as_labels
@@ -21,6 +22,8 @@ from olfdata.signals.timing.placement import cut_dimension
 from olfdata.signals.timing.presentations import relabelled
 from olfdata.signals.trials.reduction import Reduction, reduce_recording
 from olfdata.tables.responses import as_responses, combine_animals
+
+_P_VALUES = re.compile(r"p[-_ ]?val|(::|/)p(::|$)", re.IGNORECASE)
 
 
 def load_responses(
@@ -89,6 +92,7 @@ def load_responses(
         columns = [n for n in exclude if len(files) == 1 or _has_column(data, n)]
         unused = [n for n in unused if n not in columns]
         parts.append(_without(data, columns, absent))
+        _warn_of_p_values(parts[-1], f"{file.name}::{reader.given.get('variable', '')}")
     if not reduced:
         given = {
             "window_s": window_s,
@@ -119,6 +123,16 @@ def _without(data: xr.Dataset, names: list[str], absent: list[str] | None) -> xr
             raise
         absent.append(error.name)
         return _without(data, [name for name in names if str(name) != error.name], absent)
+
+
+def _warn_of_p_values(responses: xr.Dataset, name: str) -> None:
+    values = responses.variables["response"].values
+    if _P_VALUES.search(name) and not ((values < 0) | (values > 1)).any():
+        warn(
+            f"{source_of(responses)} is read as responses, but its name and range are those of "
+            "p-values. If it holds those, the results mean nothing: give the responses, and map "
+            "these beside them with `columns=` p_value=NAME."
+        )
 
 
 def _listed(paths: PathLike | Sequence[PathLike]) -> list[Path]:
@@ -183,6 +197,12 @@ def measured(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | Non
             "table with a column 'stimulus' or 'ratio', or map one with `columns=` "
             f"stimulus={unread[0] if unread else 'NAME'}."
         )
+    is_timed = "onset_s" in names and cut_dimension(data) is None
+    if onsets is not None and is_timed and len(onsets) > 2 and onsets["onset_s"].nunique() == 1:
+        raise InputError(
+            f"All {len(onsets)} rows of {onsets.attrs['source']} have the same onset, and {source} "
+            "is one continuous recording. If there is a file for each trial, give their folder."
+        )
     return reduce_recording(data, onsets, how)
 
 
@@ -199,7 +219,8 @@ def _refuse_unused(options: dict[str, object], responses: xr.Dataset) -> None:
             raise InputError(f"`{name}=` needs a span for the response too. Give `window_s=`.")
         raise InputError(
             f"`{name}=` is for traces or spikes, and {source_of(responses)} was read as responses. "
-            "Leave it out; or, if the file is a matrix of traces, say so with `dims=` time,cell."
+            "Leave it out; or, if the file is a bare matrix, name its axes: `dims=` time,cell for "
+            "traces, or trial,cell for responses whose stimuli are listed apart."
         )
 
 

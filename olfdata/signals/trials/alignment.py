@@ -197,6 +197,11 @@ def report_outside(recording: xr.Dataset, outside: Bools) -> None:
             if silence
             else "What was not recorded is NaN."
         )
+        if 2 * len(late) > len(outside) and not (silence or marked):
+            outcome += (
+                " If the onsets are frames or milliseconds, the other trials are misplaced too: "
+                "name their column onset_frame or onset_ms."
+            )
         warn(
             f"{len(late)} of {len(outside)} trials {where} (counting from 1: "
             f"{listing(late + 1)}). {outcome}"

@@ -1,6 +1,7 @@
 import pytest
 
 import olfdata as od
+from olfdata.loaders._base import registry
 
 PLUGIN = """
 import xarray as xr
@@ -28,12 +29,12 @@ def install(tmp_path, monkeypatch):
         lines = [f"{name} = rig_plugin:{value}" for name, value in points.items()]
         (record / "entry_points.txt").write_text("\n".join(["[olfdata.formats]", *lines]))
         monkeypatch.syspath_prepend(tmp_path)
-        od.loaders.formats.cache_clear()
+        registry._names.cache_clear()
         (tmp_path / "a.rig").write_text("1 2 3")
         return tmp_path / "a.rig"
 
     yield write
-    od.loaders.formats.cache_clear()
+    registry._names.cache_clear()
 
 
 def test_another_package_adds_a_format(install, cli):
@@ -51,3 +52,10 @@ def test_a_broken_format_stops_no_other(install):
     with pytest.warns(od.OlfdataWarning) as caught:
         assert od.load(path).trace.size == 3
     assert [str(w.message).split("'")[1] for w in caught] == ["gone", "table", "fragile"]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.tsv", "a.txt"])
+def test_the_formats_that_are_not_asked_about_plain_text_would_not_claim_it(tmp_path, name):
+    (tmp_path / name).write_text("cell,time_s\n1,0.5\n")
+    spared = (od.loaders.formats()[name] for name in registry._NEVER_PLAIN_TEXT)
+    assert not any(known.claims(tmp_path / name, {}) for known in spared)

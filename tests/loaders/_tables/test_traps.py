@@ -43,7 +43,7 @@ def with_column(text, name, values, first=False):
         ("Mouse 12,left bulb,day 3,\nratio,1,2,3\n" + BODY, ""),
         ("Stimuli,Cells,Cells,Cells\n" + WIDE, ""),
         ("# rig 2, left bulb, day 3, awake\n" + WIDE, ""),
-        ("Rate,30,Zoom,2\n" + WIDE, "line 1 for a title"),
+        ("Rate,30,Zoom,2\n" + WIDE, "line 1 was taken for a title"),
         ("ratio,c1,c2,c3\n%,dF/F,dF/F,dF/F\n" + BODY, ""),
         ("# made on rig two\n# " + WIDE.replace(",", " "), ""),
         ("a, b\nc, d\ne, f\n" + WIDE.replace(",", ";").replace(".", ","), ""),
@@ -54,7 +54,7 @@ def with_column(text, name, values, first=False):
         ("ratio\tc1\tc2\tc3\n" + with_column(BODY, 1, "23", True).replace(",", "\t"), "row names"),
         (
             with_column(WIDE, "Time (s)", [10, 20, 30]),
-            "left out 1 column unlike responses: 'Time (s)'",
+            "left out 1 column unlike measurements: 'Time (s)'",
         ),
         (with_column(WIDE, "dose_uM", [1, 1, 1]), "'dose_uM'"),
         (with_column(WIDE, "Mouse", [4, 4, 4]), "'Mouse'"),
@@ -140,7 +140,7 @@ def test_concentrations_label_trials_and_are_not_pooled_in_silence(read, start):
     second = "1," if start.startswith("cell") else ""
     responses, said = read(f"{start}rose,1.00E-04,2\n{second}rose,0.01,1\n", kind="responses")
     assert (responses.concentration.values.tolist(), said) == ([1e-4, 0.01], "")
-    with pytest.warns(od.OlfdataWarning, match="differ in concentration count as repeats"):
+    with pytest.warns(od.OlfdataWarning, match="differ in 'concentration' count as repeats"):
         amplitudes_of(responses)
 
 
@@ -185,7 +185,7 @@ def test_two_columns_of_one_name_are_pointed_out(read):
 
 
 def test_a_short_row_is_pointed_out(read):
-    assert "line 3: the row is short" in read(WIDE.replace("2.5,", ""))[1]
+    assert "line 3 is short" in read(WIDE.replace("2.5,", ""))[1]
 
 
 def test_fractions_headed_as_percent_are_ambiguous(read):
@@ -247,7 +247,7 @@ def test_ids_written_as_floats_match_whole_ones(read, ids, read_as):
 def test_the_matrices_that_r_writes_have_row_names(read, text):
     data, warnings = read(text, dims="post,pre")
     assert data["weight"].values.tolist() == [[1, 2], [3, 4]]
-    assert "row names" in warnings
+    assert ("row names" in warnings) != text.startswith('"')
 
 
 def test_a_bare_decimal_comma_is_not_taken_for_row_names(read):

@@ -168,3 +168,18 @@ def test_spans_on_the_trials_clock_are_pointed_out(tmp_path, stimuli):
     for path in (tmp_path / "suite2p", write_units(tmp_path / "phy", ["good", "good"])):
         with pytest.warns(od.OlfdataWarning, match="past the stimulus's onset"):
             load_responses(path, Reader(), stimulus_table=stimuli, **late)
+
+
+def test_a_table_of_trials_with_their_own_clocks_is_refused_for_a_continuous_recording(tmp_path):
+    synthetic.write_suite2p(step_traces(), tmp_path / "suite2p")
+    (table := tmp_path / "trials.csv").write_text("onset_s,odour\n3,a\n3,b\n3,a\n")
+    with pytest.raises(od.OlfdataError, match=r"same onset.*give their folder"):
+        load_responses(tmp_path / "suite2p", Reader(), stimulus_table=table, **SPANS)
+
+
+def test_p_values_do_not_pass_for_responses(tmp_path):
+    np.savez(tmp_path / "a.npz", P=np.full((3, 2), 0.4), R=np.full((3, 2), 0.4))
+    load_responses(f"{tmp_path}/a.npz::R", Reader({"dims": "stimulus,cell"}))
+    for name, options in (("a.npz::P", {}), ("a.npz", {"variable": "P"})):
+        with pytest.warns(od.OlfdataWarning, match="p-values"):
+            load_responses(tmp_path / name, Reader({"dims": "stimulus,cell", **options}))
