@@ -23,6 +23,7 @@ from olfdata.core.errors import (
 from olfdata.core.provenance import note_input
 
 from ._arrays.hdf5 import is_hdf5, open_hdf5, survey
+from ._base.foreign import refuse_if_foreign
 from ._base.format import Claim, Format, check_size, first_bytes, reader, visible_entries
 from ._neo.conversion import neo_messages
 from ._neo.datasets import as_wanted
@@ -70,11 +71,6 @@ _READ_WHOLE = {
     "NeoMatlab": (),
 }
 _SYSTEMS: dict[str, tuple[str, ...]] = {**_FILES, **_FOLDERS, **_READ_WHOLE}
-_REFUSED = {
-    ".pkl": "a pickle, which could run code when opened. Save it as NWB, npz or a table.",
-    ".pickle": "a pickle, which could run code when opened. Save it as NWB, npz or a table.",
-    ".pl2": "a PL2 file, for which neo would download a program. Convert it to plx with PlexUtil.",
-}
 _OPEN_EPHYS_HEADERS = ("*/*/*/structure.oebin", "*/*/structure.oebin", "*/structure.oebin")
 
 
@@ -112,8 +108,7 @@ def _timing(path: Path) -> dict[str, TimingSource]:
 
 
 def _open(path: Path, system: str | None) -> Recording:
-    if path.suffix.lower() in _REFUSED:
-        raise FormatError(f"{path} is {_REFUSED[path.suffix.lower()]}")
+    refuse_if_foreign(path)
     system = system or _system(path)
     if system is None:
         raise InputError(
@@ -177,8 +172,6 @@ def _claims(path: Path, options: Mapping[str, Any]) -> Claim:
         return Claim.EXACT
     if is_hdf5(path) and options.get("dims"):
         return Claim.NONE
-    if path.is_file() and path.suffix.lower() in _REFUSED:
-        return Claim.FALLBACK
     if _system(path) is None or path.suffix.lower() == ".smrx":
         return Claim.NONE
     # A sorter's output in the same folder is what the user is after.

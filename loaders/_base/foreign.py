@@ -42,6 +42,10 @@ _FOREIGN = {
     ".opj .opju": ("an Origin project", f"{_TO_CSV}, with File, Export, ASCII."),
     ".numbers": ("an Apple Numbers workbook", f"{_TO_CSV} or xlsx, with File, Export To."),
     ".fig": ("a MATLAB figure", "Save the numbers behind it as a .mat file."),
+    ".pl2": (
+        "a PL2 file, for which neo would download a program",
+        "Convert it to plx with PlexUtil.",
+    ),
     ".adicht": ("a LabChart recording", "Export it from LabChart as MATLAB or text."),
     ".zip .tar .tgz .7z .rar": ("an archive", _UNPACK),
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from olfdata.core.errors import FormatError, listing, warn
+from olfdata.core.errors import FormatError, listing
 
 from .._base.format import Claim, Format, reader
 from .._base.movie import make_movie
@@ -54,11 +54,6 @@ def read(
     holds = {name: series.describe() for name, series in found.items()}
     name = choose(path, holds, variable, "series")
     series = found[name]
-    if "Y" not in series.inner and series.sizes.get("Y", 1) == 1:
-        warn(
-            f"'{name}' in {path} was scanned along one line, so it is one pixel high; any depths "
-            "are its planes."
-        )
     movie = make_movie(
         series.pixels(), series.timed(), rate_hz=rate_hz, pixel_size_um=pixel_size_um, vendor=vendor
     )

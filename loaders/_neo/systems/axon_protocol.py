@@ -55,29 +55,20 @@ class Protocol:
 
     def command(self) -> xr.Variable | None:
         """Return the active output's waveform (sweep, time), or None if it is off or unknown."""
-        output, driven, obstacle = self._active()
+        output, obstacle = self._active()
         if output is None:
             return None
-        if obstacle:
-            warn(
-                f"{self.path}: the protocol uses {obstacle}, so the command is unknown and is "
-                "left out."
-            )
-            return None
-        if driven > 1:
-            warn(
-                f"{self.path} drives {driven} outputs; `command` is that of output {output.number}."
-            )
-        waves = self._waves(output)
-        if np.isnan(waves).any():
-            warn(
-                f"{self.path}: `command` is NaN in epochs other than steps, ramps and pulse trains."
-            )
-        return xr.Variable(("sweep", "time"), waves, {"units": output.units})
+        waves = None if obstacle else self._waves(output)
+        if waves is None or np.isnan(waves).any():
+            cause = obstacle or "epochs other than steps, ramps and pulse trains"
+            fate = "is left out" if obstacle else "is NaN in them"
+            warn(f"{self.path}: the protocol uses {cause}, so `command` {fate}.")
+        attrs = {"units": output.units, "output": output.number}
+        return None if waves is None else xr.Variable(("sweep", "time"), waves, attrs)
 
     def outputs(self) -> dict[str, Callable[[int, slice], Floats]]:
         """Return a way to draw part of a sweep of the command, and of each digital output used."""
-        output, _, obstacle = self._active()
+        output, obstacle = self._active()
         known = {"command": output} if output and not obstacle else {}
         known |= {f"Digital OUT {line.number}": line for line in self._digital()}
         waves = functools.cache(lambda name: self._waves(known[name]))
@@ -89,13 +80,13 @@ class Protocol:
         is_new = "protocol" in self.header
         return _outputs_v2(self.header) if is_new else _outputs_v1(self.header, self.path)
 
-    def _active(self) -> tuple[_Output | None, int, str | None]:
-        """Return the output to draw, how many are driven, and what makes it unknown."""
+    def _active(self) -> tuple[_Output | None, str | None]:
+        """Return the output to draw, and what makes it unknown."""
         settings = self.header.get("protocol", self.header)
         outputs, has_user_list = self._analogue()
         outputs = [output for output in outputs if output.source]
         if not outputs:
-            return None, 0, None
+            return None, None
         driven = [
             o for o in outputs if o.source != _FROM_EPOCHS or any(e["nEpochType"] for e in o.epochs)
         ] or outputs
@@ -105,7 +96,7 @@ class Protocol:
             "a user list": has_user_list,
             "alternating outputs": settings.get("nAlternateDACOutputState"),
         }
-        return output, len(driven), next((name for name, used in obstacles.items() if used), None)
+        return output, next((name for name, used in obstacles.items() if used), None)
 
     def _digital(self) -> list[_Output]:
         """Describe each digital line as an output that steps between 0 and 1 with the epochs."""

@@ -90,7 +90,7 @@ def adjust_fdr(p_values: ArrayLike) -> Floats:
     return adjusted.reshape(p.shape)
 
 
-def binomial_tail(hits: np.ndarray, misses: np.ndarray, share: float) -> Floats:
+def binomial_tail(hits: np.ndarray, misses: np.ndarray, share: ArrayLike) -> Floats:
     """Return the chance of at least this many hits; the counts need not be whole."""
     return np.where(hits > 0, special.betainc(np.where(hits > 0, hits, 1), misses + 1, share), 1.0)
 

@@ -152,8 +152,7 @@ def test_a_real_vertical_section_keeps_its_depths_as_planes(shared):
     liffile, path = pytest.importorskip("liffile"), shared("cases/vendor-movies/xz-example.lif")
     with pytest.raises(od.OlfdataError, match="several series: 'xzt'"):
         od.load(path)
-    with pytest.warns(od.OlfdataWarning, match="one pixel high"):
-        movie = od.load(path, variable="xzt")
+    movie = od.load(path, variable="xzt")
     assert (movie.movie.shape, int(movie.movie.sum())) == ((20, 128, 2, 1, 128), 5_529_504)
     assert movie.rate_hz == pytest.approx(1 / 0.53, rel=0.01)
     volume = od.load(path, variable="xzy").movie[0].transpose("y", "channel", "plane", "x")
