@@ -8,19 +8,16 @@ when the count is in doubt, and the sparseness estimator then says whether there
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
-from olfdata import sparseness
 from olfdata.core.arrays import Floats
-from olfdata.core.errors import collect_warnings
-from olfdata.core.intervals import bounds_of
 from olfdata.core.patterns import StimulusMeans, nan_mean, stimulus_means
 from olfdata.decorrelation.estimators.jackknife import deviations_of, grouped, leave_out, zeroed
 from olfdata.decorrelation.estimators.layers import Layer, OneAnimal, averaged
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
 from olfdata.decorrelation.models.theory import threshold_leaving
 from olfdata.decorrelation.models.thresholding import active_share, rate_covariance, rate_skewness
+from olfdata.sparseness.estimators.detection import common_signal, fraction_interval
 
 _DOUBT_Z = 2.0
 _LEAST_OFFSET = 0.3  # standard errors of a mean; weak responses alone can pass for a little less
@@ -110,8 +107,10 @@ def _under_common_signal(
     if not abs(skewness - rate_skewness(threshold_leaving(counted))) > _DOUBT_Z * error:
         return None
     animals = [own.less_blank(recording.n_stimuli) for own in recording.animals]
-    offset, lower, upper = nan_mean([_by_sparseness(own, level) for own in animals])
-    if not (offset > _LEAST_OFFSET and lower <= upper):
+    if not nan_mean([common_signal(own.values, own.codes) for own in animals]) > _LEAST_OFFSET:
+        return None
+    lower, upper = nan_mean([_responding(own, level) for own in animals])
+    if not lower <= upper:
         return None
     active = active_share(np.interp(skewness, rate_skewness(_THRESHOLDS), _THRESHOLDS))
     return Activity(float(np.clip(active, lower, upper)), others=(lower, upper), common_signal=True)
@@ -153,13 +152,9 @@ def _skewness(layer: Layer) -> tuple[float, float]:
     return skewness, float(np.sqrt(nan_mean(influence**2) / np.isfinite(influence).sum()))
 
 
-def _by_sparseness(animal: Animal, level: float) -> Floats:
-    """Return the common signal, in standard errors, and the interval of the fraction responding."""
-    trials = xr.DataArray(animal.values, {"stimulus": ("trial", animal.codes)}, ("trial", "cell"))
-    with collect_warnings(mute=True):  # they speak of a result that the user does not get
-        found = sparseness.estimate(trials, level=level, seed=0)
-    if not float(found.get("noise_sd", np.nan)) > 0:
-        return np.full(3, np.nan)
-    offset = found["common_signal"] / found["noise_sd"] * np.sqrt(found["repeats"])
+def _responding(animal: Animal, level: float) -> Floats:
+    """Return the interval of the fraction responding, among all cells."""
     segmented = animal.n_cells / (animal.n_cells + animal.n_silent)
-    return np.array([offset, *segmented * np.array(bounds_of(found, "fraction_responding"))])
+    return np.multiply(
+        segmented, fraction_interval(animal.values, animal.codes, level), dtype=float
+    )

@@ -163,7 +163,7 @@ def _details(matched: Matched, similar: Pairs) -> Variables:
             square(raw), "pattern correlation, not corrected for noise", dims=by_pair
         ),
         "is_similar": quantity(
-            square(similar.chosen * 1.0) == 1,
+            square(similar.chosen.astype(float)) == 1,
             "among the most similar",
             dims=by_pair[1:],
         ),

@@ -66,6 +66,12 @@ def threshold_correlation(rho: ArrayLike, threshold: ArrayLike) -> Floats | floa
 
 @functools.lru_cache(maxsize=16)
 def covariance_curve(threshold: float, points: int = 1025) -> tuple[Floats, Floats]:
-    """Tabulate ρ and C(η, ρ), by default finely enough to interpolate either way to about 10⁻⁶."""
-    rho = np.sin(np.linspace(-np.pi / 2, np.pi / 2, points))
-    return rho, rate_covariance(rho, threshold)
+    """Tabulate ρ and C(η, ρ) at an odd number of points; by default, to interpolate to 10⁻⁶."""
+    angles, step = np.linspace(-np.pi / 2, np.pi / 2, points, retstep=True)
+    # The integral of `rate_covariance`, accumulated from ρ = 0 with two nodes to each step.
+    sine = np.sin(angles[:-1] + step * (0.5 + np.array([[-0.5], [0.5]]) / np.sqrt(3)))
+    density = step / 2 * np.exp(-(threshold**2) / (1 + sine))
+    plain, weighted = (np.append(0, own.sum(axis=0).cumsum()) for own in (density, density * sine))
+    rho, zero = np.sin(angles), points // 2
+    integral = rho * (plain - plain[zero]) - (weighted - weighted[zero])
+    return rho, active_share(threshold) ** 2 * rho + integral / (2 * np.pi)

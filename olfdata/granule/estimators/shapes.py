@@ -5,7 +5,7 @@ sustained response is what remains when any stretch that could hold a transient 
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -171,7 +171,8 @@ def _small_tail(hits: Floats, misses: Floats, share: Floats) -> Floats:
     """Return binomial tails, and 1 for those too large to matter, as they are slow to compute."""
     p_values, usual = np.ones(hits.shape), (hits + misses) * share
     far = hits > usual + 0.5 * np.sqrt(usual * (1 - share))
-    p_values[far] = binomial_tail(hits[far], misses[far], np.broadcast_to(share, far.shape)[far])
+    shares: Any = np.broadcast_to(share, far.shape)[far]
+    p_values[far] = binomial_tail(hits[far], misses[far], shares)
     return p_values
 
 

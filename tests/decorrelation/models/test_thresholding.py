@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import olfdata as od
 from olfdata.decorrelation import threshold_correlation
-from olfdata.decorrelation.models.thresholding import rate_covariance
+from olfdata.decorrelation.models.thresholding import covariance_curve, rate_covariance
 
 thresholds = st.floats(-2.5, 4)
 
@@ -54,3 +54,9 @@ def test_output_correlation_is_increasing_and_convex(eta):
 def test_refuses_impossible_values(rho, eta):
     with pytest.raises(od.OlfdataError, match="must be"):
         threshold_correlation(rho, eta)
+
+
+@pytest.mark.parametrize("threshold", [-4, -0.05, 0, 0.3, 2, 6, 20])
+def test_the_tabulated_covariance_is_the_integral(threshold):
+    rho, curve = covariance_curve(threshold)
+    np.testing.assert_allclose(curve, rate_covariance(rho, threshold), atol=1e-6 * curve[-1])
