@@ -146,7 +146,7 @@ def _sham(values: Values) -> tuple[bool | None, str, str]:
     lower, upper = (_percent(end) for end in values["sham_fraction_responding_ci"])
     text = f"That is at {counted(onsets, 'sham onset')}, with an interval of {lower} to {upper}."
     brief = f"{_percent(fraction)} respond when nothing is presented"
-    if not values["timing_ok"]:
+    if not values.get("timing_ok", True):
         return None, brief, f"{text} With wrong onsets, sham ones may fall on stimuli."
     if values["sham_ok"]:
         return True, brief, text

@@ -75,12 +75,20 @@ def run_controls(session: Session, settings: Settings) -> Variables:
         sample = sample if settings.thorough else sample.sampled(_SHAM_CELLS)
         sham = sham_session(sample, rng)
         noise = None if sham is None else _signed(responses_of(sham), settings)
-        variables |= _sham(sample, noise, timing, settings)
+        variables |= _sham(sample, noise, settings, judged=timing.ok)
         if settings.thorough:
             responses = _signed(responses_of(sample), settings)
-            variables |= _planted(responses, noise, timing, settings)
+            variables |= check_recall(responses, noise, timing, settings)
             variables |= check_stability(session, responses if timing.verdict == "fits" else None)
     return variables
+
+
+def run_without_stimuli(session: Session, settings: Settings) -> Variables:
+    """Run the controls that need no responses, at the onsets of a `sham_table`."""
+    with collect_warnings(mute=True):
+        noise = _signed(responses_of(sample_of(session, thorough=True)), settings)
+        variables = _sham(None, noise, settings) | check_stability(session)
+        return variables | check_recall(noise, noise, Timing("untested"), settings)
 
 
 def sample_of(session: Session, *, thorough: bool = False) -> Session:
@@ -231,8 +239,10 @@ def check_window(session: Session, timing: Timing) -> Variables:
 
 
 def _sham(
-    session: Session, noise: xr.Dataset | None, timing: Timing, settings: Settings
+    session: Session | None, noise: xr.Dataset | None, settings: Settings, *, judged: bool = True
 ) -> Variables:
+    """Estimate at sham onsets, and compare with the true ones of any `session`."""
+
     def analysed(responses: xr.Dataset) -> xr.Dataset:
         return estimate(responses, alpha=settings.alpha, level=settings.level, seed=0)
 
@@ -240,9 +250,10 @@ def _sham(
         return _sham_variables(0, math.nan, (math.nan, math.nan), settings.level, ok=True)
     sham = analysed(noise)
     fraction, bounds = float(sham["fraction_responding"]), bounds_of(sham, "fraction_responding")
-    ok = True
-    if timing.ok and bounds[0] > _LEAST_SHAM and (real := _signed(responses_of(session), settings)):
-        ok = is_minor(fraction, float(analysed(real)["fraction_responding"]))
+    ok = not (judged and bounds[0] > _LEAST_SHAM)
+    if not ok and session is not None:
+        real = _signed(responses_of(session), settings)
+        ok = real is None or is_minor(fraction, float(analysed(real)["fraction_responding"]))
     return _sham_variables(noise.sizes["trial"], fraction, bounds, settings.level, ok=ok)
 
 
@@ -276,9 +287,10 @@ def _sham_variables(
     }
 
 
-def _planted(
+def check_recall(
     responses: xr.Dataset | None, noise: xr.Dataset | None, timing: Timing, settings: Settings
 ) -> Variables:
+    """Plant responses in the `noise` of sham trials or, failing those, in that of the true ones."""
     rng = np.random.default_rng(settings.seed)
     sizes, cv, units = np.empty(0), math.nan, ""
     found: list[float] = []

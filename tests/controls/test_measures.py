@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import olfdata as od
-from olfdata.controls.measures.activity import Grid
+from olfdata.controls.measures.activity import Activity, Grid
 from olfdata.controls.measures.session import Session
 from olfdata.controls.measures.sham import sham_session
 from olfdata.signals.trials.reduction import Reduction, reduce_recording
@@ -180,3 +180,26 @@ def test_errors_in_the_onsets_of_real_tectum_data_are_found(tectum):
 
 def test_trials_that_overlap_are_not_scanned(rig):
     assert rig.check(rig.traces(), 1 / 60, 10)["timing_verdict"] == "untested"
+
+
+def test_a_recording_without_stimuli_gets_sham_onsets_of_its_own(rig):
+    quiet = rig.traces(dff=0)
+    found = od.check(quiet, amplitudes=[0.01, 0.3], **rig.spans)
+    assert found["sham_ok"] and found["stability_ok"] and found["sham_onsets"] == 36
+    assert found["sham_fraction_responding"] < 0.02
+    assert found["recall"][0] < 0.1 and found["recall"][1] == 1
+    assert "No stimuli were given" in found.attrs["preparation"]
+    with pytest.raises(od.OlfdataError, match="too short for 6 sham trials"):
+        od.check(quiet.isel(time=slice(200)), **rig.spans)
+    with pytest.raises(od.OlfdataError, match="`blank=` needs stimuli"):
+        od.check(quiet, blank="air", **rig.spans)
+
+
+def test_slices_score_evenly_spaced_onsets_as_lookups_do(rig):
+    session = Session.of(rig.traces(), rig.stimuli, Reduction(**rig.spans))
+    patterns = Activity.of(session).patterns()
+    for start_s in (-400, -30.03, 290):  # many trials then lie before or beyond the recording
+        times = session.onset_s + start_s
+        later = times + 3 * patterns.grid.step_s * np.arange(200)[:, np.newaxis]
+        expected = patterns.agreement(later)
+        np.testing.assert_allclose(patterns.agreement_along(times, 3, 200), expected, atol=1e-3)

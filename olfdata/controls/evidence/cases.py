@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from olfdata.controls.evidence.sessions import Simulated, any_session, mistimed
+from olfdata.controls.measures.activity import Activity
 from olfdata.controls.measures.session import Session
-from olfdata.controls.running import Settings, check_timing, run_controls
+from olfdata.controls.measures.sham import responses_of, sham_session
+from olfdata.controls.measures.timing import judge_timing
+from olfdata.controls.running import Settings, check_recall, run_controls, sample_of
 from olfdata.core.errors import InputError, collect_warnings
 from olfdata.core.intervals import bounds_of
 from olfdata.core.topic.evidence import Case, Outcomes, Recovery, at_least, at_most
@@ -24,9 +27,8 @@ def _right(kind: str, seed: int) -> Outcomes:
     """Run the default controls at right onsets. In a quarter of the sessions nothing responds."""
     simulated = any_session(kind, seed, fraction=0.0 if seed % 4 == 0 else None)
     found = run_controls(Session.of(*simulated[:3]), Settings())
-    return {
-        f"{name} fails": float(not found[f"{name}_ok"]) for name in ("timing", "window", "sham")
-    }
+    fails = {f"{n} fails": float(not found[f"{n}_ok"]) for n in ("timing", "window", "sham")}
+    return fails | {"warns": max(fails.values())}
 
 
 def _fraction(simulated: Simulated, stimuli: pd.DataFrame) -> tuple[float, float]:
@@ -47,7 +49,7 @@ def _wrong(kind: str, seed: int) -> Outcomes:
             stimuli = mistimed(simulated.stimuli, rng)
             if _fraction(simulated, stimuli)[0] <= fraction / 2:
                 session = Session.of(simulated.recording, stimuli, simulated.how)
-                return {"found": float(not check_timing(session, rng)[0].ok)}
+                return {"found": float(not judge_timing(Activity.of(sample_of(session)), rng).ok)}
     return {"found": math.nan}
 
 
@@ -64,8 +66,11 @@ def _recall(kind: str, seed: int) -> Outcomes:
     size = np.nanmean(values[responds]) - np.nanmean(values[~responds])
     passed = responding(values, shown, Settings.alpha, counted=kind == "spikes")
     true = float(passed[simulated.responds[pd.unique(shown)]].mean())
-    settings = Settings(thorough=True, amplitudes=[size], seed=seed)
-    planted = float(run_controls(Session.of(*simulated[:3]), settings)["recall"][0])
+    session, rng = Session.of(*simulated[:3]), np.random.default_rng(0)
+    timing, sham = judge_timing(Activity.of(session), rng), sham_session(session, rng)
+    settings = Settings(amplitudes=[size], seed=seed)
+    noise = None if sham is None else responses_of(sham)
+    planted = float(check_recall(responses, noise, timing, settings)["recall"][0])
     return {
         "recall": Recovery(planted, true),
         "within 10 points": float(abs(planted - true) <= 0.1),
@@ -81,6 +86,7 @@ CASES = [
                 at_most("timing fails", 0.02),
                 at_most("window fails", 0.05),
                 at_most("sham fails", 0.05),
+                at_most("warns", 0.1),
             ],
             quick=24,
         )

@@ -45,10 +45,15 @@ class Grid:
             step = frame * max(round(step / frame), 1)
         return cls(start, step, max(math.floor((stop - start) / step + 1e-6), 1), session.n_cuts)
 
-    def rows(self, times_s: ArrayLike, cut: ArrayLike) -> Ints:
-        """Return the bins that start nearest to some times; one past the last where none does."""
+    def place(self, times_s: ArrayLike) -> Ints:
+        """Return the bins of a cut, if it had no ends, that start nearest to some times."""
         # A frame at the very onset counts as after it, as it does in the analyses.
-        place = np.ceil((np.asarray(times_s) - self.start_s) / self.step_s - 0.500001).astype(int)
+        steps = (np.asarray(times_s) - self.start_s) / self.step_s
+        return np.asarray(np.ceil(steps - 0.500001), dtype=np.int64)
+
+    def rows(self, times_s: ArrayLike, cut: ArrayLike) -> Ints:
+        """Return those bins, numbered through all cuts; one past the last where there is none."""
+        place = self.place(times_s)
         inside = (place >= 0) & (place < self.bins)
         return np.where(inside, np.multiply(cut, self.bins) + place, self.cuts * self.bins)
 
@@ -126,10 +131,24 @@ class Patterns:
                 (np.tile(weights, len(own)), own.ravel(), starts),
                 shape=(len(starts) - 1, len(self.values)),
             )
-            sums = (repeats @ self.values).reshape(len(own), -1)
-            np.maximum(np.square(sums, out=sums), _NOISE_SQUARE, out=sums)
-            total[some] = (sums - _NOISE_SQUARE).sum(axis=1)
+            total[some] = _beyond_noise((repeats @ self.values).reshape(len(own), -1))
         return np.asarray(total.reshape(times_s.shape[:-1]))
+
+    def agreement_along(self, times_s: Floats, stride: int, count: int) -> Floats:
+        """Score one set of times in a continuous recording, and again every `stride` bins later.
+
+        Each trial then adds one slice, which is several times as fast as looking its bins up.
+        """
+        sizes, bins = np.bincount(self.groups), self.grid.bins
+        sums = np.zeros((len(sizes), count, self.values.shape[1]), np.float32)
+        for group, row in zip(self.groups.tolist(), self.grid.place(times_s).tolist(), strict=True):
+            first = max(-(row // stride), 0)
+            inside = self.values[
+                row + first * stride : max(min(row + count * stride, bins), 0) : stride
+            ]
+            sums[group, first : first + len(inside)] += inside
+        sums *= (sizes**-0.5).astype(np.float32)[:, np.newaxis, np.newaxis]
+        return np.asarray(_beyond_noise(sums).sum(axis=0))
 
     def rise(self, times_s: Floats) -> Floats:
         """Return how much better repeats agree just after these times than just before."""
@@ -198,6 +217,13 @@ class Activity:
         """Return the lags, whole bins from onset, at which the bins of a span start."""
         first, last = (round(edge / self.grid.step_s) for edge in (start_s, stop_s))
         return np.asarray(np.arange(first, max(last, first + 1)) * self.grid.step_s, dtype=float)
+
+
+def _beyond_noise(sums: Singles) -> Floats:
+    """Add up, along the last axis, what the squares have beyond noise. This spoils `sums`."""
+    np.square(sums, out=sums)
+    sums -= _NOISE_SQUARE
+    return np.asarray(np.maximum(sums, 0, out=sums) @ np.ones(sums.shape[-1], np.float32), float)
 
 
 def _width_s(session: Session) -> float:

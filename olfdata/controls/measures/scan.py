@@ -72,18 +72,21 @@ class Scan:
     def best_stretch(self, coarse: "Scan", shifted: Shift) -> Shift:
         """Search all scales coarsely, and then finely there and around the best plain offset."""
         given, half = self.onsets_s, coarse.patterns.width_s / 2
-        start = self.activity.grid.start_s
+        grid = self.activity.grid
         steps = math.ceil(MOST_STRETCH * np.ptp(given) / 4 / half)
         scales = np.append(1 + MOST_STRETCH * np.linspace(-1, 1, 2 * steps + 1), _GROSS_SCALES)
-        offsets = np.arange(-MOST_OFFSET_S - 2 * half, MOST_OFFSET_S + half, half)
+        width = round(2 * half / grid.step_s)
+        stride, back = width // 2, round(width / (width // 2))
+        step_s = stride * grid.step_s
+        offsets = np.arange(-MOST_OFFSET_S - back * step_s, MOST_OFFSET_S + step_s, step_s)
         found = []
         for scale in scales:
-            shift = Shift((1 - scale) * start, scale)
+            shift = Shift((1 - scale) * grid.start_s, scale)
             moved = shift.applied(given)
-            agreement = coarse.patterns.agreement(moved + offsets[:, np.newaxis])
-            away = np.mean(moved - given) + offsets[2:]
-            scores = (agreement[2:] - agreement[:-2]) * _nearness(away)
-            offset = shift.offset_s + offsets[2:][np.argmax(scores)]
+            agreement = coarse.patterns.agreement_along(moved + offsets[0], stride, len(offsets))
+            away = np.mean(moved - given) + offsets[back:]
+            scores = (agreement[back:] - agreement[:-back]) * _nearness(away)
+            offset = shift.offset_s + offsets[back:][np.argmax(scores)]
             found.append(shift._replace(offset_s=offset, score=scores.max()))
         return _best([self._refined(_best(found), 2 * half), self._refined(shifted, 3 * half)])
 

@@ -8,12 +8,13 @@ import xarray as xr
 
 from olfdata.controls.measures.session import Session
 from olfdata.core.errors import InputError
-from olfdata.core.kinds import coords_along
+from olfdata.core.kinds import coords_along, source_of
 from olfdata.core.labels import as_labels
 from olfdata.signals.timing.placement import cut_dimension
 from olfdata.signals.trials.reduction import reduce_recording
 
 _FEWEST_ONSETS = 4
+SHAM_REPEATS, _MOST_SHAM_STIMULI = 6, 40
 
 
 def sham_session(session: Session, rng: np.random.Generator) -> Session | None:
@@ -38,6 +39,24 @@ def sham_session(session: Session, rng: np.random.Generator) -> Session | None:
         stimulus=session.stimulus[trial[used]],
         duration_s=session.duration_s[trial[used]],
     )
+
+
+def sham_table(session: Session) -> pd.DataFrame:
+    """Spread rounds of made-up stimuli over a continuous recording that has no true ones."""
+    (first, last), (start, stop) = session.span_s, session.extent_s
+    start, stop = start + session.frame_s, stop - session.frame_s
+    # A span's length is left free after each, so that one transient seldom reaches two.
+    room = int((stop - start) / (2 * (last - first)))
+    if room < SHAM_REPEATS:
+        raise InputError(
+            f"{source_of(session.recording)} lasts {stop - start:.3g} s, too short for "
+            f"{SHAM_REPEATS} sham trials with pauses. Shorten `baseline_s=` and `window_s=` or, if "
+            "it has stimuli, give `stimulus_table=`."
+        )
+    rounds = np.tile(np.arange(min(room // SHAM_REPEATS, _MOST_SHAM_STIMULI)), (SHAM_REPEATS, 1))
+    shown = np.random.default_rng(0).permuted(rounds, axis=1).ravel()
+    onsets = np.linspace(start - first, stop - last, len(shown))
+    return pd.DataFrame({"onset_s": onsets, "stimulus": [f"sham {n + 1}" for n in shown]})
 
 
 def onsets_of(session: Session) -> pd.DataFrame:

@@ -122,7 +122,12 @@ def fading(responses: xr.Dataset) -> tuple[Floats, float, float]:
 
 def _median(values: np.ndarray) -> Floats:
     """Take the median along the first axis, silently NaN where there is nothing."""
-    return np.asarray(pd.DataFrame(values).median(), dtype=float)
+    ordered = np.sort(
+        np.concatenate([values, np.full((1, *values.shape[1:]), np.nan, values.dtype)]), axis=0
+    )
+    count = np.sum(~np.isnan(ordered), axis=0)
+    middle = np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0)
+    return np.asarray(middle.mean(axis=0), dtype=float)
 
 
 def _run_lengths(marked: Bools) -> Ints:

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from olfdata.controls.running import Settings, check
+from olfdata.controls.measures.session import Session
+from olfdata.controls.measures.sham import SHAM_REPEATS, sham_table
+from olfdata.controls.running import Settings, check, run_without_stimuli
 from olfdata.core.checks import check_range
-from olfdata.core.errors import InputError
+from olfdata.core.errors import InputError, counted
 from olfdata.core.kinds import source_of
 from olfdata.core.seeds import ensure_seed
 from olfdata.pipeline.analyses import followers, pathways
@@ -19,6 +22,7 @@ from olfdata.pipeline.files.reader import Reader
 from olfdata.pipeline.files.responses import load_responses, measured, take_loading_options
 from olfdata.pipeline.options import sparseness
 from olfdata.pipeline.options.check import OF_PARTNERS
+from olfdata.signals.timing.placement import cut_dimension
 from olfdata.signals.timing.stimulus_tables import onset_table
 from olfdata.signals.trials.alignment import as_recording
 from olfdata.signals.trials.reduction import Reduction
@@ -76,16 +80,45 @@ def _responses(path: Any, reader: Reader, seed: int, options: dict[str, Any]) ->
     if "window_s" not in options:
         raise InputError(
             "The controls need traces or spikes, and the spans to measure in them. Give "
-            "`baseline_s=` and `window_s=` and, for a continuous recording, `stimulus_table=`. For "
-            "spontaneous activity, give `partners=`."
+            "`baseline_s=` and `window_s=` and, if there were stimuli, `stimulus_table=`. To plant "
+            "partners in spontaneous activity, give `partners=`."
         )
     stimuli, loading = options.pop("stimuli", None), take_loading_options(options)
     table = loading.get("stimulus_table")
+    if table is None and not isinstance(one := _only(path), list):
+        data = as_recording(one) if isinstance(one, _IN_MEMORY) else reader.load(one)
+        if data.attrs["kind"] in ("traces", "spikes") and cut_dimension(data) is None:
+            given = loading | options | ({"stimuli": stimuli} if stimuli else {})
+            return _without_stimuli(data, reader, **given)
     if isinstance(path, _IN_MEMORY) or not isinstance(table, os.PathLike | list | None):
         responses = _from_memory(path, reader, **loading)
     else:
         responses = load_responses(path, reader, **loading)
     return estimate(responses, stimuli=stimuli, seed=seed, **options)
+
+
+def _without_stimuli(
+    data: xr.Dataset, reader: Reader, *, frame_clock: Any = None, **options: Any
+) -> xr.Dataset:
+    """Check a recording of spontaneous activity, at onsets that are made up."""
+    spans = [field.name for field in fields(Reduction)]
+    for name in sorted(options.keys() - {*spans, "alpha", "invert", "level"}):
+        raise InputError(f"`{name}=` needs stimuli. Give `stimulus_table=`, or leave it out.")
+    options.setdefault("baseline_s", None)
+    how = Reduction(**{name: options[name] for name in spans if name in options})
+    (timing,) = timings_for(1, None, None, frame_clock, None)
+    data = read_onsets(data, reader, timing)[0]
+    table = sham_table(Session.without_trials(data, how))
+    steps = measured(data, table, how).attrs["preparation"]  # this also checks the spans
+    assert reader.controls is not None
+    found = run_without_stimuli(Session.of(data, table, how), reader.controls.settings)
+    reader.controls.keep(Path(source_of(data, "the recording")), found)
+    placed = (
+        "No stimuli were given, so the whole recording was taken as spontaneous. Sham onsets were "
+        f"spread evenly over it, as {SHAM_REPEATS} repeats of each of "
+        f"{counted(len(table) // SHAM_REPEATS, 'made-up stimulus', 'made-up stimuli')}."
+    )
+    return xr.Dataset(attrs={"preparation": f"{placed} {steps}"})
 
 
 def _from_memory(

@@ -8,9 +8,9 @@ from olfdata.pipeline.options.shared import CONTROLS, TIMING
 
 _HELP = """Run controls on a recording: timing, window, sham onsets, planted responses, stability.
 
-Give traces or spikes with --stimuli TABLE --baseline A B --window A B, as for sparseness; or
-the file of an experiment on followers; or spontaneous activity with --partners. Nothing is moved
-or corrected.
+Give traces or spikes with --stimuli TABLE --baseline A B --window A B, as for sparseness; without
+--stimuli, sham onsets are spread over a spontaneous recording. Or give the file of an experiment
+on followers, or spontaneous activity with --partners. Nothing is moved or corrected.
 """
 _PLANTING = [
     Option(
