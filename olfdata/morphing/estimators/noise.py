@@ -49,7 +49,7 @@ class Noise:
         shape = (draws, n_ratios, max(available // n_ratios, 1))
         order = rng.permuted(np.tile(np.arange(available), (draws, 1)), axis=1)
         hands = order[:, np.arange(shape[1] * shape[2]) % available].reshape(shape)
-        signs = rng.choice([-1.0, 1.0], shape) / np.sqrt(shape[2])
+        signs = rng.choice(np.array([-1.0, 1.0]) / np.sqrt(shape[2]), shape)
         return np.ascontiguousarray(hands), signs
 
     def added_to(self, patterns: Floats, hands: Ints, signs: Floats) -> Floats:
@@ -102,12 +102,10 @@ def copied_trials(series: Series) -> int:
 
 def measure_noise(series: Series) -> Noise:
     """Take the residuals about each ratio's own mean, for a series that `has_repeats`."""
-    parts = [_contrasts(series.trials[series.step == k]) for k in range(len(series.ratios))]
-    residuals = np.concatenate(parts)
-    step = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    residuals, step = _contrasts(series)
     variance = _share((residuals**2).sum(axis=0), (series.counts - 1).sum(axis=0))
     coherence = _coherence(residuals, step)
-    power = np.array([np.sum(part**2) for part in parts])
+    power = (step == np.arange(len(series.ratios))[:, np.newaxis]) @ np.vecdot(residuals, residuals)
     spread = _relative_spread(series, power, variance, coherence)[:, np.newaxis]
     residuals /= spread[step]
     # Missing values entered as zeros, which must not lower a cell's variance.
@@ -127,16 +125,19 @@ def without_power(patterns: Floats, added: Floats) -> Floats:
     return np.asarray(centre + (axes * kept) @ axes.T @ centred)
 
 
-def _contrasts(trials: Floats) -> Floats:
-    """Turn T trials into T - 1 uncorrelated residuals: each trial less the mean of those before.
+def _contrasts(series: Series) -> tuple[Floats, Ints]:
+    """Return uncorrelated residuals, each a trial less its ratio's mean so far, and their ratios.
 
     Plain residuals sum to zero, and shuffling them makes the test too liberal with few repeats.
     """
+    order = np.argsort(series.step, kind="stable")
+    step, trials = series.step[order], series.trials[order]
     measured = ~np.isnan(trials)
-    values = np.where(measured, trials, 0.0)
-    before = np.cumsum(measured, axis=0)[:-1]
-    earlier_mean = _share(np.cumsum(values, axis=0)[:-1], before)
-    return np.asarray(measured[1:] * (values[1:] - earlier_mean) * np.sqrt(before / (before + 1)))
+    values, earlier = np.where(measured, trials, 0.0), np.tril(step == step[:, np.newaxis], -1)
+    later = earlier.any(axis=1)
+    before, total = earlier[later].astype(float) @ np.array([measured, values])
+    weights = measured[later] * np.sqrt(before / (before + 1))
+    return weights * (values[later] - total / np.maximum(before, 1)), step[later]
 
 
 def _coherence(residuals: Floats, step: Ints) -> float:
@@ -158,11 +159,14 @@ def _relative_spread(series: Series, power: Floats, variance: Floats, coherence:
         return np.ones(len(power))
     log_variance = np.log(power[noisy] / (freedom @ variance)[noisy])
     ratios, residuals = series.ratios[noisy], freedom.mean(axis=1)[noisy]
-    trend = np.polyval(np.polyfit(ratios, log_variance, 1, w=np.sqrt(residuals)), ratios)
+    weights = residuals / residuals.sum()
+    centred = ratios - weights @ ratios
+    slope = (weights * centred) @ log_variance / (weights @ centred**2)
+    trend = weights @ log_variance + slope * centred
     scatter = residuals @ (log_variance - trend) ** 2 / (len(ratios) - 2)
     kept = np.sqrt(max(1 - float(_share(2 * coherence, scatter)), 0))
     relative = np.exp(np.interp(series.ratios, ratios, trend + kept * (log_variance - trend)))
-    return np.asarray(np.sqrt(relative / np.average(relative, weights=freedom.sum(axis=1))))
+    return np.asarray(np.sqrt(relative / (relative @ freedom).sum() * freedom.sum()))
 
 
 def _share(part: Floats | float, whole: Floats | Ints | float) -> Floats:

@@ -96,11 +96,11 @@ def compare(
             f"The trials include {counted(copies, 'exact copy', 'exact copies')}. Copies hide the "
             "noise, which makes the p-value too small and the interval too narrow. Give each once."
         )
-    if hill is None and any(c.hill > 0.9 * HILL_RANGE[1] for c in comparisons):
+    if hill is None and any(c.hill > 0.8 * HILL_RANGE[1] for c in comparisons):
         warn(
             f"The fitted Hill coefficient is near its limit of {HILL_RANGE[1]:g}. So steep a curve "
-            "is as blocky as a switch: only sharpness can tell the two apart. If the receptors' "
-            "own coefficient is known, give it with `hill=`."
+            "is as blocky as a switch, so the index's p-value is too large to find one; see that "
+            "of the sharpness. If the receptors' own coefficient is known, give `hill=`."
         )
     return comparisons
 

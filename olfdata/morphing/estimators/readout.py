@@ -82,13 +82,11 @@ class Problem:
 
     def at(self, shared: Floats, ends: Floats) -> Fit:
         """Fit each cell, from `ends` on, with the shared parameters held."""
-        log_gains, offsets, shifts = of_ratios(shared)
-        gains, shares = np.exp(log_gains), self.shares + shifts
         ends, curves, derivatives, directions, error = _fit_cells(
-            self.targets - offsets, self.weights, gains, shares, shared[:N_SHAPES], ends
+            self.targets, self.weights, self.shares, shared, ends
         )
-        cost = error + self._precision @ shared**2
-        return Fit(shared, ends, curves + offsets, derivatives, directions, float(cost))
+        cost = error + float(self._precision @ shared**2)
+        return Fit(shared, ends, curves, derivatives, directions, cost)
 
     def improve(
         self, fit: Fit, *, readout: bool = False, shifts: bool = False, goal: float = math.inf
@@ -154,12 +152,14 @@ def _read(
 
 @kernel(error_model="numpy")
 def _fit_cells(
-    targets: Floats, weights: Floats, gains: Floats, shares: Floats, shape: Floats, starts: Floats
+    targets: Floats, weights: Floats, nominal: Floats, shared: Floats, starts: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, float]:
     """Fit each cell's two drives by Gauss–Newton steps, shortened until they help."""
-    (n_cells, n_ratios), hill, negative = targets.shape, math.exp(shape[0]), math.exp(shape[2])
+    (n_cells, n_ratios), hill, negative = targets.shape, math.exp(shared[0]), math.exp(shared[2])
+    own = shared[N_SHAPES:].reshape(-1, n_ratios)
+    gains, offsets, shares = np.exp(own[GAINS]), own[OFFSETS], nominal + own[SHIFTS]
     ends, rest, total = starts.copy(), _RESTING_DRIVE**hill, 0.0
-    limit = _STRONGEST_DRIVE / shape[1] ** (1 / hill)
+    limit = _STRONGEST_DRIVE / shared[1] ** (1 / hill)
     curves, directions = np.empty((n_cells, n_ratios)), np.empty((n_cells, 2, n_ratios))
     derivatives, read = np.ones((n_cells, n_ratios, N_SHAPES + 3)), np.empty((n_ratios, 4))
     for cell in range(n_cells):
@@ -172,9 +172,9 @@ def _fit_cells(
             for k in range(n_ratios):
                 drive = gains[k] * (a + (b - a) * shares[k])
                 read[k, 0], read[k, 1], read[k, 2], read[k, 3] = _read(
-                    drive, hill, shape[1], negative, rest
+                    drive, hill, shared[1], negative, rest
                 )
-                miss = weights[k] * (targets[cell, k] - read[k, 0])
+                miss = weights[k] * (targets[cell, k] - offsets[k] - read[k, 0])
                 slope = weights[k] * read[k, 1] * gains[k]
                 by_a, by_b = slope * (1 - shares[k]), slope * shares[k]
                 aa, ab, bb = aa + by_a * by_a, ab + by_a * by_b, bb + by_b * by_b
@@ -187,7 +187,7 @@ def _fit_cells(
             first, second = 1 / math.sqrt(aa), math.sqrt(aa / determinant)
             for k in range(n_ratios):
                 slope, row = read[k, 1] * gains[k], derivatives[cell, k]
-                curves[cell, k] = read[k, 0]
+                curves[cell, k] = read[k, 0] + offsets[k]
                 row[0], row[1], row[2] = read[k, 2], read[k, 3], min(read[k, 0], 0.0)
                 row[N_SHAPES + GAINS] = slope * (a + (b - a) * shares[k])
                 row[N_SHAPES + SHIFTS] = slope * (b - a)

@@ -12,6 +12,7 @@ from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import are_positions, as_labels
+from olfdata.tables.padding import check_padding
 from olfdata.tables.ratios import as_ratios, parse_ratios
 from olfdata.tables.responses import (
     ResponsesLike,
@@ -99,18 +100,29 @@ def as_series(
     source = source_of(responses)
     ratio = _trial_ratios(responses, ratios, ordered=stimuli is not None and len(stimuli) > 0)
     known = ~np.isnan(ratio)
-    responses = responses.assign_coords(ratio=("trial", ratio)).isel(trial=known)
+    responses = responses.assign_coords(ratio=("trial", ratio))
+    responses = responses if known.all() else responses.isel(trial=known)
     levels = as_ratios(np.unique(ratio[known]), source)
     if levels[-1] <= _HIGHEST_DILUTION:
-        warn(
-            f"The ratios of {source} reach only {levels[-1]:g}%, as dilutions would. The index "
-            "needs only their order, but the null takes responses as linear in these numbers. For "
-            "a series of equal logarithmic steps, give evenly spaced `ratios=`."
+        _warn_of_spacing(
+            f"The ratios of {source} reach only {levels[-1]:g}%, as dilutions would.",
+            "For a series of equal logarithmic steps, give evenly spaced `ratios=`.",
         )
     return {
         animal: _arrange(part, levels, f"{source}, animal '{animal}'" if animal else source)
         for animal, part in split_animals(responses).items()
     }
+
+
+def _names(responses: xr.Dataset) -> np.ndarray:
+    return responses.variables["stimulus"].values
+
+
+def _warn_of_spacing(doubt: str, remedy: str) -> None:
+    warn(
+        f"{doubt} The index needs only their order, but the null takes responses as linear in the "
+        f"ratio, so a wrong spacing can make the p-value too small. {remedy}"
+    )
 
 
 def _order_of_presentation(responses: xr.Dataset) -> Ints:
@@ -124,7 +136,7 @@ def _order_of_presentation(responses: xr.Dataset) -> Ints:
 
 def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered: bool) -> Floats:
     """Return each trial's ratio, or NaN for a trial that is not part of the series."""
-    code, names = pd.factorize(responses["stimulus"].values)
+    code, names = pd.factorize(_names(responses))
     stated = _stated_ratios(responses)
     if given is None:
         if stated is None:
@@ -153,14 +165,7 @@ def _trial_ratios(responses: xr.Dataset, given: Sequence[float] | None, ordered:
             f"The stimuli of {source_of(responses)} come in no fixed order, so `ratios=` cannot "
             "be matched to them. Name them in the order of the ratios, with `stimuli=`."
         )
-    # Unnamed rows are trials, which are meant to share their ratios.
-    if len(np.unique(wanted)) < len(wanted) and not are_positions(responses["stimulus"].values):
-        warn(
-            "`ratios=` gives several stimuli the same ratio, so they count as repeats of one. If "
-            "they are not, give each its own, or drop one with `exclude=`."
-        )
-    if stated is not None:
-        _report_replaced(responses, stated, wanted[code])
+    _check_given(responses, stated, wanted[code], shared=len(np.unique(wanted)) < len(wanted))
     return np.asarray(wanted[code])
 
 
@@ -174,29 +179,40 @@ def _respaced(responses: xr.Dataset, stated: Floats, wanted: Floats, absent: flo
             f"evenly, give one ratio for each of the {len(levels)}."
         )
     _check_one_series(responses, stated)
-    pairs = ", ".join(f"{old:g}% as {new:g}%" for old, new in zip(levels, wanted, strict=True))
-    warn(f"`ratios=` places the dilutions of {source_of(responses)} anew: {pairs}.")
     return np.asarray(wanted[place])
 
 
-def _report_replaced(responses: xr.Dataset, stated: Floats, used: Floats) -> None:
-    """Warn of ratios that contradict the data's own, unless they count the other odour."""
-    known = ~np.isnan(stated)
-    differs = known & ~np.isclose(stated, used)
-    if differs.any() and not np.allclose(stated[known], 100 - used[known]):
-        first = np.argmax(differs)
+def _check_given(responses: xr.Dataset, stated: Floats | None, used: Floats, shared: bool) -> None:
+    """Warn of ratios that contradict the data's own, or that several named stimuli have `shared`.
+
+    Ratios that count the other odour are no contradiction, and unnamed rows are meant to share.
+    """
+    names, faults = _names(responses), []
+    if shared and not are_positions(names):
+        faults.append("gives several stimuli the same ratio, so they count as repeats of one")
+    if stated is not None:
+        known = ~np.isnan(stated)
+        differs = known & ~np.isclose(stated, used)
+        if differs.any() and not np.allclose(stated[known], 100 - used[known]):
+            first = np.argmax(differs)
+            faults.append(
+                f"overrides those of {source_of(responses)}: the stimulus '{names[first]}' is "
+                f"taken as {used[first]:g}% and not {stated[first]:g}%"
+            )
+    if faults:
         warn(
-            f"`ratios=` overrides those of {source_of(responses)}: the stimulus "
-            f"'{responses['stimulus'].values[first]}' is taken as {used[first]:g}% and not "
-            f"{stated[first]:g}%. Check their order, or leave out `ratios=`."
+            f"`ratios=` {', and '.join(faults)}. A misplaced pattern can hide a boundary or make "
+            "one. Check their order, or leave out `ratios=`."
         )
 
 
 def _stated_ratios(responses: xr.Dataset) -> Floats | None:
     """Return the ratios that the data hold, as a column or as the names of the stimuli."""
     if "ratio" in responses.coords:
-        return np.array(np.broadcast_to(responses["ratio"], responses.sizes["trial"]), dtype=float)
-    names = responses["stimulus"].values
+        return np.array(
+            np.broadcast_to(responses.variables["ratio"], responses.sizes["trial"]), float
+        )
+    names = _names(responses)
     try:
         ratios = parse_ratios(names)
     except InputError:
@@ -208,23 +224,23 @@ def _stated_ratios(responses: xr.Dataset) -> Floats | None:
 
 
 def _assumed_ratios(responses: xr.Dataset, ordered: bool) -> Floats:
-    code, names = pd.factorize(responses["stimulus"].values)
-    if not (ordered or are_positions(responses["stimulus"].values)):
+    code, names = pd.factorize(_names(responses))
+    if not (ordered or are_positions(_names(responses))):
         raise InputError(
             f"{source_of(responses)} gives no ratios for its stimuli ({listing(names, 5)}). "
             "Add a column 'ratio', or choose the stimuli in order with `stimuli=` and give their "
             "`ratios=`."
         )
-    warn(
-        "No ratios were given, so the stimuli are taken as evenly spaced from 0 to 100%, in their "
-        "order. The index does not depend on the spacing, but its null does: give `ratios=`."
+    _warn_of_spacing(
+        "No ratios were given, so the stimuli are taken as evenly spaced from 0 to 100%.",
+        "Give `ratios=`.",
     )
     return np.asarray(np.linspace(0, 100, len(names))[code])
 
 
 def _check_one_series(responses: xr.Dataset, ratios: Floats) -> None:
     """Refuse two stimuli of one ratio, which would average two series; report those of none."""
-    names, unknown = responses["stimulus"].values, np.isnan(ratios)
+    names, unknown = _names(responses), np.isnan(ratios)
     for ratio in np.unique(ratios[~unknown]):
         if len(sharing := np.unique(names[ratios == ratio])) > 1:
             raise InputError(
@@ -239,11 +255,11 @@ def _check_one_series(responses: xr.Dataset, ratios: Floats) -> None:
 
 
 def _arrange(responses: xr.Dataset, ratios: Floats, source: str) -> Series:
-    trials = responses["response"].values
-    order = responses["presented"].values.argsort()
+    trials = responses.variables["response"].values
+    order = responses.variables["presented"].values.argsort()
     measured = order[~np.isnan(trials).all(axis=1)[order]]
-    trials, names = trials[measured], responses["stimulus"].values[measured]
-    step = np.searchsorted(ratios, responses["ratio"].values[measured])
+    trials, names = trials[measured], _names(responses)[measured]
+    step = np.searchsorted(ratios, responses.variables["ratio"].values[measured])
     member = (step == np.arange(len(ratios))[:, np.newaxis]).astype(float)
     if len(absent := ratios[~member.any(axis=1)]):
         raise InputError(
@@ -252,7 +268,7 @@ def _arrange(responses: xr.Dataset, ratios: Floats, source: str) -> Series:
         )
     counts = member @ ~np.isnan(trials)
     complete = counts.all(axis=0)
-    cells = as_labels(responses["cell"].values)
+    cells = as_labels(responses.variables["cell"].values)
     if not complete.any():
         raise InputError(
             f"{source} has no cell that was measured at every ratio, so its patterns cannot be "
@@ -263,7 +279,9 @@ def _arrange(responses: xr.Dataset, ratios: Floats, source: str) -> Series:
         lacking = ", ".join(f"{ratio:g}" for ratio in ratios[~counts.all(axis=1)])
         warn(
             f"{source}: {(~complete).sum()} of {len(cells)} cells were not measured at every ratio "
-            f"and are left out: {listing(cells[~complete])}. The gaps are at {lacking}%."
+            f"and are left out: {listing(cells[~complete])}. The gaps are at {lacking}%. "
+            "If those are the cells that change, the index and the sharpness are too low."
         )
+    check_padding(trials[:, complete], step, "they make a false boundary, with too small a p-value")
     stimuli = as_labels(names[member.argmax(axis=1)])
     return Series.of(trials[:, complete], step, ratios, stimuli, cells[complete])

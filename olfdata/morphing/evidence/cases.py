@@ -86,6 +86,7 @@ def _estimate(seed: int, **conditions: Any) -> Outcomes:
     outcomes: dict[str, Recovery | float] = {
         "index": Recovery.of(result, "blockiness", Rule().index(pattern + spread * noise).mean()),
         "index rejects": found,
+        "any warning": bool(warnings_of(result)),
     }
     if truth["boundary_ratio"].notnull():
         outcomes["boundary found"] = (
@@ -163,7 +164,7 @@ CASES = [
     Case(
         "linear mixing, noise SD 1",
         partial(_estimate, model="linear", noise_sd=1, repeats=5),
-        [at_most("index rejects", _ALPHA), _COVERS_INDEX],
+        [at_most("index rejects", _ALPHA), _COVERS_INDEX, at_most("any warning", 0.1)],
     ),
     _null_case(
         "linear, uneven ratios, 3 repeats, noise SD 3", ratios=UNEVEN_RATIOS, repeats=3, noise_sd=3

@@ -65,11 +65,12 @@ class Preparation:
         else:
             step = np.concatenate([rng.permutation(len(shares)) for _ in range(self.repeats)])
         gain = np.linspace(1, 1 - self.rundown, len(step))[:, np.newaxis]
-        gain = gain * np.exp(self.gain_drift * _wander(_GAIN_MEMORY, gain.shape, rng))
+        gain = gain * np.exp(_wander(self.gain_drift, _GAIN_MEMORY, gain.shape, rng))
         trials = self._indicate(gain * doses[step] @ ends)
-        trials += self.baseline_drift * _wander(_BASELINE_MEMORY, trials.shape, rng)
-        trials += self.common_drift * _wander(_BASELINE_MEMORY, gain.shape, rng)
-        return rng.normal(trials, self.noise_sd), step, self._indicate(doses @ ends)
+        trials += _wander(self.baseline_drift, _BASELINE_MEMORY, trials.shape, rng)
+        trials += _wander(self.common_drift, _BASELINE_MEMORY, gain.shape, rng)
+        trials += self.noise_sd * rng.standard_normal(trials.shape)
+        return trials, step, self._indicate(doses @ ends)
 
     def _course(self) -> Floats:
         shares = self.ratios / 100
@@ -83,9 +84,11 @@ class Preparation:
         return drive if self.hill is None else 2 * drive**self.hill / (1 + drive**self.hill)
 
 
-def _wander(memory: float, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """Draw unit-normal values whose correlation from one row to the next is `memory`."""
-    values = rng.standard_normal(shape)
+def _wander(sd: float, memory: float, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Draw normal values whose correlation from one row to the next is `memory`."""
+    if not sd:
+        return np.zeros(shape)
+    values = sd * rng.standard_normal(shape)
     for row in range(1, len(values)):
         values[row] = memory * values[row - 1] + math.sqrt(1 - memory**2) * values[row]
     return values
