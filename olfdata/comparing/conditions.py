@@ -1,15 +1,23 @@
 """The table of comparisons between a study's conditions."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from olfdata.comparing.contrasts import Contrast, contrast
 from olfdata.comparing.effects import Effect, effects_of
-from olfdata.comparing.matching import CIRCUMSTANCES, SENSITIVITIES, Sensitivity, unmatched
-from olfdata.core.arrays import Bools, Floats, Strings
+from olfdata.comparing.matching import (
+    CIRCUMSTANCES,
+    SENSITIVITIES,
+    Sensitivity,
+    unmatched,
+    unshared_stimuli,
+)
+from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.errors import listing, warn
 
 COLUMNS = [
@@ -26,70 +34,83 @@ def compare_conditions(
     """Compare each quantity between conditions; p-values are Holm-adjusted by analysis.
 
     `estimates` has a row for each recording and quantity, with `analysis`, `quantity`, `condition`,
-    `animal` and `estimate`; and where known, `lower`, `upper`, `noise`, `repeats` and
-    `cells`. One name is one animal throughout, and its recordings in a condition count as one.
+    `animal` and `estimate`; and where known, `lower`, `upper`, `noise`, `repeats`, `cells` and
+    `stimuli`. One name is one animal throughout, and its recordings in a condition count as one.
     `factors` gives the column of each of one or two factors that make up the conditions.
     """
-    from statsmodels.stats.multitest import multipletests
-
-    rows, factors = [], factors or {"condition": "condition"}
+    factors = factors or {"condition": "condition"}
     usable = estimates[np.isfinite(estimates["estimate"]) & (estimates["condition"] != "")]
-    usable = usable.reindex(columns=usable.columns.union(_AVERAGED))
-    for (analysis, name), group in usable.groupby(["analysis", "quantity"], sort=False):
-        means = group.groupby(["condition", "animal"])[_AVERAGED].mean()
-        levels = group.drop_duplicates("condition").set_index("condition", drop=False)
-        for effect in effects_of(levels[list(factors.values())].set_axis(list(factors), axis=1)):
-            recordings = group["condition"].isin(effect.weights).sum()
-            row = _compare(means, effect, SENSITIVITIES.get(str(name), Sensitivity()), level)
+    values = usable.reindex(columns=_AVERAGED).to_numpy(float)
+    panels = usable["stimuli"].to_numpy() if "stimuli" in usable else np.full(len(usable), "")
+    conditions, animals = usable["condition"].to_numpy(), usable["animal"].to_numpy()
+    levels = usable[list(factors.values())].set_axis(list(factors), axis=1).set_axis(conditions)
+    levels = levels[~levels.index.duplicated()]
+    effects = cache(lambda names: effects_of(levels.loc[list(names)]))
+    rows = []
+    groups = usable.groupby(["analysis", "quantity"], sort=False).ngroup().to_numpy()
+    for own in (np.flatnonzero(groups == group) for group in pd.unique(groups)):
+        analysis, name = (usable[key].iat[own[0]] for key in ("analysis", "quantity"))
+        sensitivity = SENSITIVITIES.get(name, Sensitivity())
+        for effect in effects(tuple(pd.unique(conditions[own]))):
+            members = [own[conditions[own] == condition] for condition in effect.weights]
+            row = _compare(_by_animal(values, animals, members), effect, sensitivity, level)
+            if unshared := unshared_stimuli("\n".join(panels[each]) for each in members):
+                row["note"] = "; ".join(filter(None, [row["note"], "the stimuli differ"]))
+                warn(
+                    f"Only some conditions had {listing(unshared)}, so a difference between them "
+                    "may be one between their stimuli. Choose the shared ones with `stimuli=`."
+                )
+            recordings = sum(map(len, members))
             rows.append({"analysis": analysis, "quantity": name, "recordings": recordings, **row})
     table = pd.DataFrame(rows, columns=COLUMNS)
     table = table.astype(dict.fromkeys([*Contrast._fields, "p_adjusted"], float))
-    for _, tested in table.dropna(subset="p_value").groupby("analysis"):
-        table.loc[tested.index, "p_adjusted"] = multipletests(tested["p_value"], method="holm")[1]
-    return table
+    return table.assign(p_adjusted=table.groupby("analysis")["p_value"].transform(holm))
+
+
+def holm(p_values: ArrayLike) -> Floats:
+    """Adjust p-values by Holm's method, passing over NaN.
+
+    statsmodels' function collects garbage, which takes longer than the whole comparison.
+    """
+    p_values = np.asarray(p_values, dtype=float)
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1)
+
+
+def _by_animal(values: Floats, animals: np.ndarray, members: list[Ints]) -> dict[str, Floats]:
+    """Average each variable as (animal, condition), given each condition's rows of `values`."""
+    rows, column = np.concatenate(members), np.repeat(range(len(members)), list(map(len, members)))
+    animal, known = pd.factorize(animals[rows])[0], ~np.isnan(values[rows])
+    sums = np.zeros((animal.max() + 1, len(members), 2, len(_AVERAGED)))
+    np.add.at(sums, (animal, column), np.stack([np.where(known, values[rows], 0), known], axis=1))
+    totals, counts = sums.transpose(2, 3, 0, 1)
+    return dict(zip(_AVERAGED, totals / np.where(counts > 0, counts, np.nan), strict=True))
 
 
 def _compare(
-    means: pd.DataFrame, effect: Effect, sensitivity: Sensitivity, level: float
+    means: Mapping[str, Floats], effect: Effect, sensitivity: Sensitivity, level: float
 ) -> dict[str, Any]:
-    animals, by_animal = _by_animal(means, list(effect.weights))
-    weights, present = np.array(list(effect.weights.values())), ~np.isnan(by_animal["estimate"])
-    found, note = _allowing_for_circumstances(by_animal, weights, sensitivity, level)
+    weights, present = np.array(list(effect.weights.values())), ~np.isnan(means["estimate"])
+    found, note = _allowing_for_circumstances(means, weights, sensitivity, level)
     if present.sum(axis=0).min() < 2:
-        warn(
-            f"'{effect.first}' against '{effect.second}' has no test: each needs at least two "
-            "animals."
-        )
+        note = "not tested: each condition needs at least two animals"
     # An interaction's conditions come as the first's two, and then the second's.
-    first, second = (half.any(axis=1).sum() for half in np.split(present, 2, axis=1))
+    first, second = present.reshape(len(present), 2, -1).any(axis=2).sum(axis=0)
     return {
         **effect._asdict(),
         **found._asdict(),
-        "design": _design(present, animals),
+        "design": _design(present),
         "animals_first": first,
         "animals_second": second,
         "note": note,
     }
 
 
-def _by_animal(means: pd.DataFrame, conditions: list[str]) -> tuple[Strings, dict[str, Floats]]:
-    """Lay each variable out as (animal, condition), for the animals that these conditions have."""
-    column = pd.Index(conditions).get_indexer(means.index.get_level_values("condition"))
-    used = column >= 0
-    row, animals = pd.factorize(means.index.get_level_values("animal").to_numpy()[used])
-    values = np.full((len(_AVERAGED), len(animals), len(conditions)), np.nan)
-    values[:, row, column[used]] = means.to_numpy()[used].T
-    return animals, dict(zip(_AVERAGED, values, strict=True))
-
-
-def _design(present: Bools, animals: Strings) -> str:
+def _design(present: Bools) -> str:
     appearances = present.sum(axis=1)
     if appearances.min() < appearances.max():
-        incomplete = listing(animals[appearances < appearances.max()])
-        warn(
-            f"Some comparisons are only partly paired, since a condition lacks {incomplete}. "
-            "Every animal counts, and is paired where it can be."
-        )
         return "partly paired"
     return {1: "unpaired", present.shape[1]: "paired"}.get(appearances[0], "mixed")
 

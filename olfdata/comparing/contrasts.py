@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.sparse.csgraph import connected_components
 
 from olfdata.core.arrays import Bools, Floats
 
@@ -29,19 +28,16 @@ def contrast(values: Floats, weights: Floats, level: float) -> Contrast:
     samples. For two conditions it equals the paired t-test if they share all their animals, and
     Welch's if they share none.
     """
-    from statsmodels.regression.linear_model import OLS
-
     present = ~np.isnan(values)
-    sizes, means = present.sum(axis=0), np.nanmean(values, axis=0)
+    sizes = present.sum(axis=0)
+    means = values.sum(axis=0, where=present) / sizes
     difference = float(weights @ means)
     if sizes.min() < 2:
         return Contrast(difference)
     # Residuals about a mean of n animals are too small by this factor (Bell and McCaffrey's CR2).
     residuals = np.where(present, values - means, 0) * np.sqrt(sizes / (sizes - 1))
-    animal, condition = np.nonzero(present)
-    model = OLS((means + residuals)[present], np.eye(len(sizes))[condition])
-    fit = model.fit(cov_type="cluster", cov_kwds={"groups": animal, "use_correction": False})
-    parts = np.outer(weights, weights) * fit.cov_params()
+    products = residuals.T @ residuals
+    parts = np.outer(weights / sizes, weights / sizes) * products  # the sandwich, for plain means
     if parts.sum() <= 1e-12 * parts.trace() + (1e-12 * np.abs(means).max()) ** 2:
         return Contrast(difference)  # no scatter from which to judge the difference
     error, freedom = math.sqrt(parts.sum()), _freedom(parts, present)
@@ -51,17 +47,18 @@ def contrast(values: Floats, weights: Floats, level: float) -> Contrast:
         difference - margin,
         difference + margin,
         2 * special.stdtr(freedom, -abs(difference) / error),
-        *_standardised(difference, margin, residuals.T @ residuals / sizes, sizes, level),
+        *_standardised(difference, margin, products / sizes, sizes, level),
     )
 
 
 def _freedom(parts: Floats, present: Bools) -> float:
     """Return Satterthwaite's degrees of freedom, between those for shared and separate animals."""
     sizes = present.sum(axis=0)
-    n_groups, group = connected_components(present.T @ present, directed=False)
-    groups = [group == k for k in range(n_groups)]
+    # Conditions form a group if animals link them, directly or through others.
+    reached = np.linalg.matrix_power(present.T @ present, len(sizes))
+    groups = reached[reached.argmax(axis=1) == np.arange(len(sizes))]
     linked = _satterthwaite(
-        np.array([parts[np.ix_(g, g)].sum() for g in groups]),
+        np.array([g @ parts @ g for g in groups]),
         np.array([sizes[g].min() - 1 for g in groups]),
     )
     alone = np.sum(present.sum(axis=1) == 1) / sizes.sum()

@@ -1,6 +1,6 @@
 """Whether conditions were recorded alike, in the ways that move an estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -50,11 +50,23 @@ SENSITIVITIES = {
 
 def circumstances_of(result: xr.Dataset) -> dict[str, float]:
     """Return a result's noise, and its mean numbers of repeats and cells; NaN where unknown."""
+    own = result.variables
     found = {
-        circumstance: next((float(result[n].mean()) for n in names if n in result), np.nan)
+        circumstance: next((float(own[n].values.mean()) for n in names if n in own), np.nan)
         for circumstance, names in CIRCUMSTANCES.items()
     }
     return found | ({"cells": float(result.sizes["cell"])} if "cell" in result.dims else {})
+
+
+def stimuli_of(result: xr.Dataset) -> str:
+    """Return the names of a result's stimuli, one to a line."""
+    return "\n".join(map(str, result["stimulus"].values.ravel())) if "stimulus" in result else ""
+
+
+def unshared_stimuli(panels: Iterable[str]) -> list[str]:
+    """Return the stimuli that some conditions lack, given each one's names, one to a line."""
+    sets = [set(panel.split("\n")) - {""} for panel in panels]
+    return sorted(set.union(*sets) - set.intersection(*sets)) if all(sets) else []
 
 
 def unmatched(

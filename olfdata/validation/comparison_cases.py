@@ -1,29 +1,25 @@
 """Whole studies, from each animal's responses to the comparison of conditions."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from olfdata import morphing, sparseness
 from olfdata.comparing.conditions import compare_conditions
-from olfdata.comparing.matching import circumstances_of
+from olfdata.comparing.matching import circumstances_of, stimuli_of
+from olfdata.core.errors import collect_warnings
 from olfdata.core.intervals import bounds_of
 from olfdata.core.topic.evidence import Case, Outcomes, Recovery, at_least, at_most, holds
+from olfdata.sparseness.estimators.animal import Settings, analyse_animal
 
 _LEVEL, _ALPHA, _ANIMALS = 0.95, 0.05, 6
 _ANY = "any difference after Holm's correction"
-_SPARSENESS = (
-    "fraction_responding",
-    "mean_lifetime",
-    "mean_population",
-    "mean_lifetime_corrected",
-    "mean_population_corrected",
-)
+_WARNED = "any warning"
+_Rows = list[dict[str, Any]]
 
 
 class _Condition(NamedTuple):
@@ -34,36 +30,51 @@ class _Condition(NamedTuple):
     changes: Mapping[str, Any] = {}
 
 
-def _sparse_animal(seed: int, n_cells: int, noise: float, **changes: Any) -> xr.Dataset:
+def _sparse_animal(seed: int, n_cells: int, noise: float, **changes: Any) -> _Rows:
+    """Analyse as `estimate` does, without the labelling that takes as long again."""
     code: dict[str, Any] = {"n_stimuli": 8, "fraction": 0.1} | changes
     data, _ = sparseness.simulate_responses(n_cells=n_cells, noise_sd=noise, seed=seed, **code)
-    return sparseness.estimate(data["responses"], seed=seed)
+    settings = Settings("repeats", blank=None, alpha=0.01, unseen=False, level=_LEVEL)
+    animal = analyse_animal(data["responses"], settings, np.random.default_rng(seed))[0]
+    assert animal.corrected is not None
+    shares = {
+        "fraction_responding": animal.fractions.corrected,
+        "mean_lifetime": animal.indices.mean_lifetime,
+        "mean_population": animal.indices.mean_population,
+        "mean_lifetime_corrected": animal.corrected.mean_lifetime,
+        "mean_population_corrected": animal.corrected.mean_population,
+    }
+    known = {"noise": animal.signal.noise_sd, "repeats": animal.repeats, "cells": n_cells}
+    return [_row(name, *np.clip(share[:3], 0, 1)) | known for name, share in shares.items()]
 
 
-def _morphing_animal(seed: int, n_cells: int, noise: float, **changes: Any) -> xr.Dataset:
+def _morphing_animal(seed: int, n_cells: int, noise: float, **changes: Any) -> _Rows:
     code: dict[str, Any] = {"switching_fraction": 0.2} | changes
     data, _ = morphing.simulate_series(n_cells=n_cells, noise_sd=noise, seed=seed, **code)
-    return morphing.blockiness(data["responses"], null="linear", draws=19, seed=seed)
+    result = morphing.blockiness(data["responses"], null="linear", draws=19, seed=seed)
+    known = {**circumstances_of(result), "stimuli": stimuli_of(result)}
+    return [
+        _row(name, float(result[name]), *bounds_of(result, name)) | known
+        for name in ("sharpness_corrected", "blockiness")
+    ]
 
 
-def _study(
-    seed: int, analyse: Callable[..., xr.Dataset], quantities: Sequence[str], second: _Condition
-) -> Outcomes:
+def _row(name: str, estimate: float, lower: float, upper: float) -> dict[str, Any]:
+    return {"quantity": name, "estimate": estimate, "lower": lower, "upper": upper}
+
+
+def _study(seed: int, analyse: Callable[..., _Rows], second: _Condition) -> Outcomes:
     rng, rows = np.random.default_rng(seed), []
     for label, condition in {"first": _Condition(), "second": second}.items():
+        fewest, most = condition.cells
         for animal in range(_ANIMALS):
-            own_seed, n_cells = rng.integers(
-                [0, condition.cells[0]], [2**31, condition.cells[1] + 1]
-            )
-            result = analyse(int(own_seed), int(n_cells), condition.noise, **condition.changes)
+            own_seed, n_cells = rng.integers([0, fewest], [2**31, most + 1]).tolist()
             labels = {"analysis": "", "condition": label, "animal": f"{label}{animal}"}
-            circumstances = circumstances_of(result)
-            for name in quantities:
-                lower, upper = bounds_of(result, name)
-                found = {"estimate": float(result[name]), "lower": lower, "upper": upper}
-                rows.append({"quantity": name, **labels, **found, **circumstances})
-    table = compare_conditions(pd.DataFrame(rows), _LEVEL)
-    return {_ANY: bool((table["p_adjusted"] <= _ALPHA).any())}
+            found = analyse(own_seed, n_cells, condition.noise, **condition.changes)
+            rows += [row | labels for row in found]
+    with collect_warnings(mute=True) as messages:
+        table = compare_conditions(pd.DataFrame(rows), _LEVEL)
+    return {_ANY: bool((table["p_adjusted"] <= _ALPHA).any()), _WARNED: bool(messages)}
 
 
 def _factorial(seed: int, lost: float = 0.0) -> Outcomes:
@@ -98,9 +109,14 @@ def _factorial(seed: int, lost: float = 0.0) -> Outcomes:
 
 
 def _study_case(name: str, second: _Condition, *, differs: bool = False) -> Case:
-    experiment = partial(_study, analyse=_sparse_animal, quantities=_SPARSENESS, second=second)
+    experiment = partial(_study, analyse=_sparse_animal, second=second)
     target = at_least(_ANY, 0.9) if differs else at_most(_ANY, 0.07)
-    return Case(f"sparseness, 6 animals in each: {name}", experiment, [target], quick=3)
+    return Case(
+        f"sparseness, 6 animals in each: {name}",
+        experiment,
+        [target, at_most(_WARNED, 0.1)],
+        quick=3,
+    )
 
 
 _FACTORIAL_TARGETS = [
@@ -122,12 +138,7 @@ CASES = [
     ),
     Case(
         "blockiness, 6 animals in each: one code, 1.5 times the noise",
-        partial(
-            _study,
-            analyse=_morphing_animal,
-            quantities=("sharpness_corrected", "blockiness"),
-            second=_Condition(noise=1.5),
-        ),
+        partial(_study, analyse=_morphing_animal, second=_Condition(noise=1.5)),
         [at_most(_ANY, 0.07)],
         quick=3,
     ),

@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.anova import AnovaRM
+from statsmodels.stats.multitest import multipletests
 
 import olfdata as od
-from olfdata.comparing.conditions import compare_conditions
+from olfdata.comparing.conditions import compare_conditions, holm
 from olfdata.comparing.contrasts import contrast
 
 A, B = [1.0, 2.5, 2.0, 4.0], [2.0, 2.9, 3.5, 7.0]
@@ -58,15 +60,14 @@ def test_the_effect_size_excludes_zero_when_the_difference_does(shift):
     np.testing.assert_array_equal(np.sign(ends[:2]), np.sign(ends[2:]))
 
 
-def test_partly_shared_animals_hold_the_level_and_are_named():
+def test_partly_shared_animals_hold_the_level():
     rng, p_values = np.random.default_rng(0), []
     for _ in range(400):
         values = rng.normal(size=(8, 1)) + rng.normal(size=(8, 2))
         values[6:, 0] = values[:2, 1] = np.nan
         p_values.append(contrast(values, np.array([-1, 1]), 0.95).p_value)
     assert stats.binomtest(int(np.sum(np.less(p_values, 0.05))), 400, 0.05).pvalue > 0.001
-    with pytest.warns(od.OlfdataWarning, match="partly paired.*'d', 'e'"):
-        assert compared(two_conditions("abcdabce"))["design"] == "partly paired"
+    assert compared(two_conditions("abcdabce"))["design"] == "partly paired"
 
 
 def test_more_recordings_of_one_animal_add_no_evidence():
@@ -114,3 +115,33 @@ def test_what_noise_moves_is_tested_only_as_far_as_the_noise_is_alike():
     assert found("fraction_responding", unlike)["p_value"] < 0.01
     hidden = found("fraction_responding", unlike, reach=1.2)
     assert hidden["p_value"] == 1 and hidden["lower"] < 0 and hidden["effect_lower"] < 0
+
+
+def test_the_error_is_that_of_a_regression_clustered_by_animal():
+    values = np.random.default_rng(0).normal(size=(8, 2))
+    values[6:, 0] = values[:2, 1] = np.nan
+    found = contrast(values, np.array([-1, 1]), 0.95)
+    animal, condition = np.nonzero(~np.isnan(values))
+    fit = OLS(values[animal, condition], np.eye(2)[condition]).fit(
+        cov_type="cluster", cov_kwds={"groups": animal, "use_correction": False}
+    )
+    t = abs(fit.t_test([-1, 1]).tvalue.item()) * np.sqrt(5 / 6)
+    assert 2 * stats.t.sf(t, 10) < found.p_value < 2 * stats.t.sf(t, 5)
+
+
+def test_holms_adjustment_is_that_of_statsmodels():
+    p_values = [0.04, 0.001, 0.6, 0.011, 0.011, 0.9]
+    expected = multipletests(p_values, method="holm")[1]
+    np.testing.assert_allclose(holm([np.nan, *p_values]), [np.nan, *expected])
+
+
+def test_conditions_with_different_stimuli_are_pointed_out():
+    assert not compared(two_conditions(stimuli=["a", "b", "b", "a"] + ["b\na"] * 4))["note"]
+    with pytest.warns(od.OlfdataWarning, match="Only some conditions had 'c'"):
+        found = compared(two_conditions(stimuli=["a\nc"] * 4 + ["a"] * 4))
+    assert found["note"] == "the stimuli differ"
+
+
+def test_one_animal_gives_a_difference_and_no_test():
+    found = compared(two_conditions("aaaaefgh"))
+    assert np.isnan(found["p_value"]) and "at least two animals" in found["note"]
