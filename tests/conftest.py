@@ -10,6 +10,7 @@ from hypothesis import settings
 from hypothesis.internal.conjecture import providers
 
 from olfdata.cli.main import main
+from olfdata.core.startup import tune_memory
 from olfdata.report.figures import plot
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -25,6 +26,7 @@ if hasattr(providers, "_get_local_constants"):
 def pytest_configure(config):
     # Parallel workers inherit this. With a BLAS thread for each core, they would slow each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_memory()
 
 
 @pytest.fixture(scope="session")

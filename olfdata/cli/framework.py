@@ -14,8 +14,8 @@ import typer
 from olfdata.cli.declared import Reading
 from olfdata.cli.flags import with_flags
 from olfdata.cli.output import Output
-from olfdata.cli.startup import defer_imports
 from olfdata.core.errors import OlfdataError, OlfdataWarning
+from olfdata.core.startup import defer_imports
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:

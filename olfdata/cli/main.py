@@ -13,7 +13,7 @@ from olfdata.cli import commands
 from olfdata.cli.analyses import analysis_command
 from olfdata.cli.framework import as_command
 from olfdata.cli.help import Command, Commands
-from olfdata.cli.startup import start_program
+from olfdata.core.startup import start_program
 from olfdata.pipeline.options import ANALYSES
 
 _GROUPS = {

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from olfdata.core import kernels
+from olfdata.core.startup import defer_imports, tune_memory
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -18,6 +19,8 @@ def start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.environ["NUMBA_NUM_THREADS"] = "1"
+    tune_memory()
+    defer_imports()
 
 
 def _end_with_parent() -> None:

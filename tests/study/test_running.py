@@ -17,10 +17,12 @@ import xarray as xr
 from scipy import stats
 
 import olfdata as od
+from olfdata.core.errors import collect_warnings
 from olfdata.core.files import PARTIAL_PREFIX
 from olfdata.core.provenance import trace_provenance
 from olfdata.sample_data import FOLDER
 from olfdata.study.outcomes import Outcome
+from olfdata.study.running import run_study
 from olfdata.study.scheduling import run_tasks, workers_for
 from olfdata.study.study_file import read_study
 
@@ -60,19 +62,24 @@ def numbers(folder):
     return result[[name for name in result if not name.startswith("task")]]
 
 
-@pytest.fixture
-def serial(cli, study):
-    out = study.parent / "serial"
-    assert cli("run", study, "--workers", 1, "--seed", 1, "--out", out).status == 0
-    return numbers(out)
+@pytest.fixture(scope="module")
+def serial_folder(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch, collect_warnings(mute=True):
+        patch.setattr("olfdata.report.figures.plot", lambda result: {})
+        return run_study(write_study(tmp_path_factory.mktemp("serial")), workers=1, seed=1)[1]
+
+
+@pytest.fixture(scope="module")
+def serial(serial_folder):
+    return numbers(serial_folder)
 
 
 def statuses(cli, study, *flags):
     return cli("run", study, "--workers", 1, "--json", *flags).json["task_status"]
 
 
-def test_a_study_gives_a_tidy_table_and_paired_comparisons(study, serial):
-    out = study.parent / "serial"
+def test_a_study_gives_a_tidy_table_and_paired_comparisons(serial_folder):
+    out = serial_folder
     table = pd.read_csv(out / "table.csv").query("quantity == 'fraction_responding'")
     assert table[["animal", "condition", "estimate"]].to_numpy().tolist() == [
         ["m1", "awake", 0.1],
@@ -314,7 +321,7 @@ def test_a_run_that_cannot_finish_a_file_resumes(cli, study, serial):
         "resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000)); main(sys.argv[1:])"
     )
     command = [sys.executable, "-B", "-c", program, "run", study, "--workers", "1", "--seed", "1"]
-    failed = subprocess.run(command, capture_output=True, text=True)
+    failed = subprocess.run([*command, "--no-pages"], capture_output=True, text=True)
     assert failed.returncode == 2
     assert "free space" in failed.stderr
     assert "Traceback" not in failed.stderr

@@ -4,7 +4,15 @@ from olfdata.followers.evidence import cases as study
 
 
 def test_one_worker_and_two_give_the_same_numbers(cli):
-    arguments = ("validate", "followers", "--case", "threefold", "--experiments", 12, "--json")
+    arguments = (
+        "validate",
+        "blockiness",
+        "--case",
+        "linear mixing, noise",
+        "--experiments",
+        12,
+        "--json",
+    )
     one, two = (cli(*arguments, "--seed", 5, "--workers", n).json for n in (1, 2))
     assert one["value"] == two["value"]
     assert one["value"] != cli(*arguments, "--seed", 6, "--workers", 1).json["value"]

@@ -14,7 +14,9 @@ def validate(
     output: Output,
     topic: Annotated[
         str | None,
-        Argument(help=f"{', '.join(TOPICS)}, recordings or spiking. Default: all."),
+        Argument(
+            help=f"{', '.join(TOPICS)}, recordings, controls, comparisons or spiking. Default: all."
+        ),
     ] = None,
     full: Annotated[bool, Option("--full", help="Run 1,000 experiments for each case.")] = False,
     papers: Annotated[

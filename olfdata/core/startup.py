@@ -1,4 +1,4 @@
-"""What only the program may do, since it owns its process."""
+"""What only the program and its workers may do, since they own their processes."""
 
 import atexit
 import functools
@@ -9,14 +9,28 @@ import sys
 from contextlib import suppress
 from typing import Any
 
+_MALLOC_THRESHOLDS = {-3: 32 << 20, -1: 128 << 20}  # M_MMAP_THRESHOLD and M_TRIM_THRESHOLD
+
 
 def start_program() -> None:
     """Set up a process that runs one command and ends."""
     # An exit, unlike the signal's own action, lets partial files be removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    tune_memory()
+
+
+def tune_memory() -> None:
+    """Spend less time on collecting garbage, and on fetching freed memory from the system again."""
     # Imports make many objects and no garbage, and searching them takes a fifth of the time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if sys.platform == "linux":
+        import ctypes
+
+        # Glibc hands each large array back at once, and page faults then cost up to 40%.
+        with suppress(AttributeError):
+            for option, size in _MALLOC_THRESHOLDS.items():
+                ctypes.CDLL(None).mallopt(option, size)
 
 
 @functools.cache
