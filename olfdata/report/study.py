@@ -34,7 +34,7 @@ _AVERAGING = (
 )
 _ADJUSTING = "P-values were Holm-adjusted within each analysis; intervals were not adjusted."
 _REGRESSION = (
-    "Contrasts between conditions were tested by regression (statsmodels), with standard errors "
+    "Contrasts between conditions were tested by regression, with standard errors "
     "clustered by animal and corrected for small samples (CR2), and Satterthwaite's degrees of "
     "freedom; for two conditions this is the paired t-test if they share all animals and Welch's "
     "if they share none. Hedges' g is in units of the SD between animals. Where conditions "

@@ -33,7 +33,7 @@ def gather(tasks: list[Task], outcomes: list[Outcome], *, seed: int | None = Non
         if outcome.estimates is None:
             warn(f"{task.recording} ({task.analysis}) failed and is left out: {outcome.message}")
         else:
-            values = outcome.estimates[[*_ESTIMATES, *CIRCUMSTANCES]].to_numpy()
+            values = outcome.estimates[[*_ESTIMATES, *CIRCUMSTANCES, "stimuli"]].to_numpy()
             rows += [[*labels, *row, task.subject, *task.levels.values()] for row in values]
     if warned := [t.recording for t, o in zip(tasks, outcomes, strict=True) if o.warnings]:
         warn(f"Read the warnings on the pages of {listing(dict.fromkeys(warned))}.")
@@ -41,7 +41,7 @@ def gather(tasks: list[Task], outcomes: list[Outcome], *, seed: int | None = Non
     factors = list(tasks[0].levels)
     columns = [f"factor_{name}" for name in factors]
     estimates = pd.DataFrame(
-        rows, columns=[*_LABELS, *_ESTIMATES, *CIRCUMSTANCES, "subject", *columns]
+        rows, columns=[*_LABELS, *_ESTIMATES, *CIRCUMSTANCES, "stimuli", "subject", *columns]
     )
     estimates = estimates.astype(
         dict.fromkeys(("estimate", "lower", "upper", *CIRCUMSTANCES), float)
@@ -56,9 +56,7 @@ def gather(tasks: list[Task], outcomes: list[Outcome], *, seed: int | None = Non
             subject=[task.subject for task in tasks],
             **{n: [outcome.controls.get(n, "") for outcome in outcomes] for n in CONTROL_COLUMNS},
         ),
-        "estimate": estimates.drop(columns="factor_condition")
-        if factors == ["condition"]
-        else estimates,
+        "estimate": estimates.drop(columns=["stimuli", *columns * (factors == ["condition"])]),
         "comparison": compare_conditions(
             compared, _LEVEL, dict(zip(factors, columns, strict=True))
         ),

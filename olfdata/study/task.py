@@ -8,7 +8,7 @@ from pathlib import Path
 import dask
 
 from olfdata import __version__
-from olfdata.comparing.matching import circumstances_of
+from olfdata.comparing.matching import circumstances_of, stimuli_of
 from olfdata.core.errors import OlfdataError
 from olfdata.core.progress import hide_progress
 from olfdata.core.provenance import trace_provenance
@@ -61,7 +61,9 @@ class Runner:
             provenance.stamp(result, self.command)
         traces, result.attrs["recipe"] = provenance.traces(), self._recipe(task)
         summary = write_result(result, folder, extras=extras, replace=True, page=self.pages)
-        estimates = estimate_frame(result, summary).assign(**circumstances_of(result))
+        estimates = estimate_frame(result, summary).assign(
+            **circumstances_of(result), stimuli=stimuli_of(result)
+        )
         warnings, controls = warnings_of(result), control_row(result)
         inputs = lines_hash(entry["sha256"] for entry in json.loads(result.attrs["inputs"]))
         outcome = Outcome(

@@ -108,6 +108,14 @@ def test_only_changed_recordings_are_redone(cli, study):
     assert statuses(cli, study, "--force") == ["done"] * 4
 
 
+def test_conditions_with_different_stimuli_are_pointed_out(cli, study):
+    for path in study.parent.glob("data/*_drugged.csv"):
+        path.write_text(path.read_text().replace(",z", ",other"))
+    run = cli("run", study, "--workers", 1, "--json")
+    assert "'other', 'z'" in run.err
+    assert all("the stimuli differ" in note for note in run.json["comparison_note"])
+
+
 def test_a_reader_that_is_given_one_file_notes_the_others_that_it_reads():
     for named in ("blockiness/suite2p/plane0/F.npy", "sparseness/phy/params.py"):
         with trace_provenance() as provenance:
