@@ -8,7 +8,8 @@ import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.errors import InputError, listing, suggestion, warn
-from olfdata.tables.schemas import Schema, TableLike, as_table, make_table, place
+from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table, make_table, place
+from olfdata.tables.verdicts import connected_rows
 
 POSITION = ["x_um", "y_um", "z_um"]
 TRIGGER_POSITION = [f"trigger_{axis}" for axis in POSITION]
@@ -16,7 +17,9 @@ CENTRE = [f"centre_{axis}" for axis in POSITION]
 EXTENT = ["x_min_um", "x_max_um", "y_min_um", "y_max_um", "z_um", "thickness_um"]
 
 FOLLOWERS = Schema(
-    "followers", {"trigger": "label", **dict.fromkeys(POSITION, "number")}, {"dff": "measurement"}
+    "followers",
+    {"trigger": "label", **dict.fromkeys(POSITION, "number")},
+    {"dff": "measurement", "connected": "flag"},
 )
 CELLS = Schema("cells", dict.fromkeys(POSITION, "number"), {"trigger": "label", "animal": "label"})
 FIELDS = Schema(
@@ -89,7 +92,7 @@ def read_layout(fields: TableLike) -> Layout:
 
 def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats, Floats]:
     """Check followers against their fields. Return each one's trigger, position and ΔF/F."""
-    table = as_table(followers, FOLLOWERS)
+    table = as_table(connected_rows(as_frame(followers, "followers")), FOLLOWERS)
     names, owners = table["trigger"].to_numpy(), _owners(table, layout)
     positions = np.column_stack([table[axis].to_numpy() for axis in POSITION])
     seen = _in_own_fields(layout, owners, positions)

@@ -54,15 +54,15 @@ def photon_counts(means: Floats, deviates: NDArray[np.float32]) -> NDArray[np.ui
         margin = (4 + square * (2 + square)) / (160 * mean)
         doubtful[k] = (abs(rank - np.rint(rank)) < margin) | (square > 9) | (min(mean, rank) < 10)
         counts[k] = np.int32(min(max(rank, 0.0), 65535.0))
-    for k in np.flatnonzero(doubtful):
-        mean = min(max(means[k], 1e-30), 1e5)
+    for pixel in np.flatnonzero(doubtful):
+        mean = min(max(means[pixel], 1e-30), 1e5)
         count, left = (
             int(max(mean - 8 * math.sqrt(mean), 0)),
-            math.erfc(deviates[k] / -(2**0.5)) / 2,
+            math.erfc(deviates[pixel] / -(2**0.5)) / 2,
         )
         chance = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
         while left > chance and (count < mean or chance > 1e-17):
             count += 1
             left, chance = left - chance, chance * (mean / count)
-        counts[k] = min(count, 65535)
+        counts[pixel] = min(count, 65535)
     return counts

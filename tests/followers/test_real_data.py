@@ -90,8 +90,10 @@ def test_holographic_ensembles_activate_near_cells_and_suppress_far_ones(cli, sh
         shared("data/oldenburg2024_holography/cellTable250622.mat"),
         "--variable cellTable --column distance_um=cellDist --column response=dff "
         "--column trigger=ensNum --where offTarget=0 --bins-um 15 --bins-um 30 --bins-um 50 "
-        "--bins-um 150",
+        "--bins-um 150 --column control=ctlResp_noStim --unit expNum",
     )
     assert result["n_responses"] == 105_261
     np.testing.assert_allclose(result["influence"][::2], [0.0440, -0.0134], atol=5e-5)
     assert 22 < result["zero_crossing_um_ci"][0] < 30 < result["zero_crossing_um_ci"][1] < 38
+    assert result["length_constant_um"] == pytest.approx(8.9, abs=0.3)
+    assert result["floor_probability"] == pytest.approx(0.029, abs=0.001)

@@ -44,9 +44,10 @@ def floor_share(
         profile.floors * counts.pooled.sum() / (counts.pooled @ profile.curves(counts.distances))
     )
     lower, upper = np.minimum(span(shares[1:]), 1)
-    if shares[0] > _MOST_IN_FLOOR and profile.rates[1:].min() > 0:  # else it is not determined
+    is_determined = profile.rates.min() > 0
+    if shares[0] > _MOST_IN_FLOOR and is_determined and not counts.binomial:
         warn(
-            f"{shares[0]:.0%} of the connections do not depend on distance, and the length "
+            f"{shares[0]:.0%} of the followers do not depend on distance, and the length "
             "constant describes only the rest. If the positions of triggers and followers differ "
             "in their axes or origin, it is too short, and their number too low."
         )

@@ -217,7 +217,7 @@ def _compare_profiles(
             columns[1] = columns[1] ** power if power else 0
         start, nearest = 0.0, own.at_places[1].min()
         if power:
-            guess = 1 / max(np.mean(followers.distances**power), 1e-3)
+            guess = 1 / max(float(np.mean(followers.distances**power)), 1e-3)
             rates = likeliest_rates(followers.distances, everyone, pooled, guess, power)
             start = np.fmax(rates[0] * 100**power, 0)
         offsets = -start * (own.at_places[1] - nearest)
@@ -226,7 +226,7 @@ def _compare_profiles(
         exposure, twins = own.exposure, own.exposure.twins
         expected = np.bincount(exposure.places.owners, exposure.amounts * np.exp(logs), len(twins))
         totals = np.bincount(followers.owners, seen, len(twins)) - expected[twins]
-        return groups.total(totals), (start - coefficients[1]) / 100**power
+        return groups.total(np.asarray(totals, dtype=float)), (start - coefficients[1]) / 100**power
 
     flat, decaying = fitted(0)[0], [fitted(1), fitted(2)]
     log_likelihoods = [own if rate > 0 else flat for own, rate in decaying]

@@ -142,6 +142,13 @@ def by_trigger(sample: Sample, expected: Floats, total: float) -> dict[str, xr.D
     """Count followers by trigger, and estimate how much triggers differ in all of the tissue."""
     n_triggers, count = len(expected), len(sample.followers)
     observed = np.bincount(sample.followers.owners, minlength=n_triggers)
+    # Even at half of the mean count, chance would leave far fewer triggers without a follower.
+    if (barren := np.sum(observed == 0)) > max(n_triggers / 4, 3 * np.exp(-expected / 2).sum() + 1):
+        warn(
+            f"{barren} of {n_triggers} triggers have no follower, far more than chance allows. If "
+            "they were not driven, or their followers are not listed, the followers per trigger "
+            "are too low: remove their fields."
+        )
     squares = float(np.sum((observed - expected) ** 2))
     spread = published = np.nan
     if n_triggers > 1 and np.isfinite(total):

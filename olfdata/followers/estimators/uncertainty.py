@@ -1,6 +1,7 @@
 """Intervals that respect triggers and animals, from leaving out one at a time."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ _MAX_GROUPS = 200
 LEAST_WIDTH = 0.8
 _ANGLES = np.linspace(0, 2 * np.pi, 40, endpoint=False)
 _CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
-Labels = Strings | Ints | pd.Series
+Labels: TypeAlias = "Strings | Ints | pd.Series"
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,14 @@ def group_by(unit: str, labels: Labels) -> Groups:
     return Groups(unit, index % _MAX_GROUPS, min(len(names), _MAX_GROUPS))
 
 
-def largest_groups(triggers: Labels, animals: Labels | None) -> Groups:
+def largest_groups(triggers: Labels, animals: "Labels | None") -> Groups:
     """Group by animal where there are several, and otherwise by trigger."""
     if animals is not None and len(pd.unique(animals)) > 1:
         return group_by("animal", animals)
     return group_by("trigger", triggers)
 
 
-def independent_groups(triggers: Labels, animals: Labels | None) -> Groups:
+def independent_groups(triggers: Labels, animals: "Labels | None") -> Groups:
     """Return the `largest_groups`, and warn where they limit what the intervals mean."""
     groups = largest_groups(triggers, animals)
     return _checked(groups, one_animal=animals is not None and groups.unit == "trigger")

@@ -10,8 +10,10 @@ from olfdata.core.errors import counted
 from olfdata.core.results import options_of
 from olfdata.core.topic.summaries import Summary, format_estimate, format_interval, format_number
 from olfdata.followers.estimators.optical.mapping import AXIAL_STRETCH, DRIVEN_FDR
+from olfdata.followers.estimators.optical.signed import RESPONDER_QUANTILE
 from olfdata.signals.windows import describe
 
+_DIRECT_UM = 10.0
 _KINDS = {
     "pairwise": "Each stimulus had one target, so these are pairwise distances.",
     "nearest": (
@@ -54,15 +56,32 @@ def summarise_influence(result: xr.Dataset) -> Summary:
         )
     if result.get("n_missing", 0) > 0:
         used += f", leaving out {counted(int(result['n_missing']), 'row')} without one"
-    kind = _KINDS[result.attrs["distance_kind"]]
-    return Summary(
-        "Influence: mean response against distance",
-        _finding(result),
-        ["zero_crossing_um"],
-        [f"{used}.", kind],
+    finding, details = _finding(result), [f"{used}.", _KINDS[result.attrs["distance_kind"]]]
+    methods = (
         "Responses were averaged in bins of distance, and smoothed by a quadratic regression "
         f"spline. {percent} intervals came from the {interval['method']}. The interval of "
-        "the change of sign holds the distances around it at which the spline's includes zero.",
+        "the change of sign holds the distances around it at which the spline's includes zero."
+    )
+    if edges[0] < _DIRECT_UM and result["near_sign"] > 0:
+        details.append(
+            f"Some cells lie within {_DIRECT_UM:g} µm of a target. If light drove them directly, "
+            "activation is too strong and reaches too far: leave them out."
+        )
+    if "n_connected" in result and "n_followers" not in result:
+        count = counted(int(result["n_connected"]), "responder")
+        finding += f" Found {count}{_length(result)}."
+        methods += (
+            f" Responders topped {RESPONDER_QUANTILE:.1%} of the control responses of their unit, "
+            "and their probability was fitted as an exponential on a constant floor."
+        )
+    estimates = ["zero_crossing_um", "length_constant_um", "peak_probability"]
+    estimates += ["floor_probability"] * ("floor_share" in result)
+    return Summary(
+        "Influence: mean response against distance",
+        finding,
+        [name for name in estimates if name in result],
+        details,
+        methods,
         table=table,
         shown=pd.DataFrame(shown),
     )
@@ -78,9 +97,7 @@ def summarise_mapping(result: xr.Dataset) -> Summary:
         f"cell. Left out {counted(int(result['n_lit']), 'response')} of cells that the light may "
         "have hit."
     ]
-    followers = f"Found {counted(int(result['n_followers']), 'follower')}"
-    if result.get("length_constant_determined", False):
-        followers += f", whose length constant is {format_estimate(result, 'length_constant_um')}"
+    followers = f"Found {counted(int(result['n_followers']), 'follower')}{_length(result)}"
     baseline, window = result["spans_s"].values.reshape(2, 2).tolist()
     control = f"the {n_shams} sham trials, by Welch's t-test" if n_shams else "zero, by a t-test"
     methods = (
@@ -92,16 +109,20 @@ def summarise_mapping(result: xr.Dataset) -> Summary:
         f"{AXIAL_STRETCH * options['exclude_um']:g} µm in depth, were left out. Distances were "
         f"measured to the nearest target, ignoring those that were not driven. {plain.methods}"
     )
-    estimates = ["zero_crossing_um", "length_constant_um", "peak_probability"]
-    estimates += ["floor_probability"] * ("floor_share" in result)
     return replace(
         plain,
         title="Optical mapping: followers and influence",
         finding=f"{plain.finding} {followers}.",
-        estimates=[name for name in (*estimates, "n_driven", "n_followers") if name in result],
+        estimates=[*plain.estimates, "n_driven", "n_followers"],
         details=[*details, *plain.details],
         methods=methods,
     )
+
+
+def _length(result: xr.Dataset) -> str:
+    if not result.get("length_constant_determined", False):
+        return ""
+    return f", whose length constant is {format_estimate(result, 'length_constant_um')}"
 
 
 def _finding(result: xr.Dataset) -> str:

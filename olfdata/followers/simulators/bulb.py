@@ -1,6 +1,7 @@
 """A bulb of single target cells, with the faults of real tissue and of real experiments."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -57,13 +58,7 @@ class Bulb:
         visible = rng.random(len(cells)) < chance * np.exp(-depths / self.dimming_um)
         owners, cells = layout.owners[planes[visible]], cells[visible]
 
-        # Distance depends on direction alone, so an even spread of directions gives the mean.
-        heights, turns = np.meshgrid(
-            (np.arange(200) + 0.5) / 100 - 1, np.arange(0.5, 24) * np.pi / 24
-        )
-        rings = np.sqrt(1 - heights**2)
-        directions = np.array([heights, rings * np.cos(turns), rings * np.sin(turns)])
-        peak = FOLLOWERS / N_TARGETS / self._profile(directions.reshape(3, -1).T).mean()
+        peak = FOLLOWERS / N_TARGETS / self._mean_profile
         true = peak * self._profile(cells)
         false = true.mean() * self.false_share / (1 - self.false_share)
         apart = np.linalg.norm(cells - layout.positions_um[owners], axis=1)
@@ -77,8 +72,16 @@ class Bulb:
         truth = {"length_constant_um": LENGTH_UM, "followers_per_trigger": FOLLOWERS}
         return Simulation(data, xr.Dataset(truth))
 
+    @cached_property
+    def _mean_profile(self) -> float:
+        """Distance depends on direction alone, so an even spread of directions gives the mean."""
+        heights, turns = np.meshgrid(np.arange(0.5, 200) / 100 - 1, np.arange(0.5, 24) * np.pi / 24)
+        rings = np.sqrt(1 - heights**2)
+        directions = np.array([heights, rings * np.cos(turns), rings * np.sin(turns)])
+        return float(self._profile(directions.reshape(3, -1).T).mean())
+
     def _profile(self, cells: Floats) -> Floats:
         x, y, z = cells.T
-        across = np.hypot(y, z) + 1e-12
-        stretch = np.hypot(y, z / self.reach_in_depth) / across
+        across = np.sqrt(y**2 + z**2) + 1e-12
+        stretch = np.sqrt(y**2 + (z / self.reach_in_depth) ** 2) / across
         return np.asarray(np.exp(-RADIUS_UM * np.arctan2(across, x) * stretch / LENGTH_UM))

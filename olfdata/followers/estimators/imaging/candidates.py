@@ -49,7 +49,7 @@ class Candidates(NamedTuple):
 
     def where(self, kept: Bools) -> "Candidates":
         """Keep some of them."""
-        return Candidates(*(column[kept] for column in self))
+        return Candidates._make(column[kept] for column in self)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from olfdata.core.errors import InputError, warn
 from olfdata.core.intervals import assemble, quantity, with_interval, z_score
 from olfdata.core.results import recorded
 from olfdata.followers.estimators.curves import bin_edges
+from olfdata.followers.estimators.pairs import fit_pairs
 from olfdata.followers.estimators.uncertainty import (
     LEAST_WIDTH,
     Groups,
@@ -25,12 +26,15 @@ from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table
 RESPONSES = Schema(
     "pairs",
     {"distance_um": "measurement", "response": "measurement"},
-    {"trigger": "label", "animal": "label", "n_targets": "number"},
+    {"trigger": "label", "animal": "label", "n_targets": "number", "control": "measurement"},
 )
 DISTANCES = ("pairwise", "nearest")
 _LEAST_ROWS, _CURVE_POINTS = 20, 400
-# The spline has a knot at every third edge of the default bins.
-_DEGREE, _BINS_PER_PIECE = 2, 3
+# The spline has a knot at every third edge of the default bins, or at each if it would miss a bin's
+# interval at this level.
+_DEGREE, _BINS_PER_PIECE, _MISFIT_LEVEL = 2, 3, 0.999
+# A response counts if it tops this share of the controls.
+RESPONDER_QUANTILE = 0.975
 
 
 class Shams(NamedTuple):
@@ -70,6 +74,7 @@ def influence(
     pairs
         One row for each cell and stimulus: `distance_um`, `response` in any unit, and optionally
         `trigger` (the stimulated cell or ensemble), `animal`, and the stimulus's `n_targets`.
+        With `control`, the same cell's response without stimulation, responders are fitted too.
     distance
         What the distances are: "pairwise", or to the "nearest" of several targets. By default
         this follows from `n_targets`, and without that column the result says that it is unknown.
@@ -82,14 +87,16 @@ def influence(
     level
         Confidence level of the intervals. Their units are `unit`, animals, triggers or rows.
     seed
-        Only recorded; nothing here is random.
+        Seeds the goodness-of-fit test of the responders' profile.
 
     Returns
     -------
     xarray.Dataset
         `influence` (distance) with its interval, a smooth `curve_influence`, and
         `zero_crossing_um`, which is NaN unless the data show both signs. The attribute
-        `distance_kind` is "pairwise", "nearest" or "unknown".
+        `distance_kind` is "pairwise", "nearest" or "unknown". With `control`, also what
+        `fit_pairs` gives for the responders: those above 97.5% of the controls of their `unit`, or
+        else of their animal. False ones make a floor, so one is always fitted.
     """
     frame = as_frame(pairs, "pairs")
     table = as_table(frame, RESPONSES)
@@ -98,7 +105,24 @@ def influence(
     missing = table["response"].isna()
     table = beyond(with_distances(table[~missing]), exclude_um)
     result = influence_of(table, distance=distance, bins_um=bins_um, unit=unit, level=level)
+    if "control" in table:
+        responders = table.assign(connected=table["response"] > _bars(table))
+        own_unit = None if unit is None else "unit"
+        fitted = fit_pairs(responders, unit=own_unit, floor="fit", level=level, seed=seed)
+        result = result.assign(fitted.data_vars)
     return result.assign(n_missing=quantity(missing.sum(), "rows without a response"))
+
+
+def _bars(table: pd.DataFrame) -> Floats:
+    """Return the response that each row must top, from the controls of its unit or animal."""
+    groups = table.get("unit", table.get("animal", np.zeros(len(table))))
+    controls = table["control"].groupby(groups)
+    if (fewest := controls.count().min()) < 1 / (1 - RESPONDER_QUANTILE):
+        raise InputError(
+            f"{table.attrs['source']} has as few as {fewest} values of 'control' in a unit or "
+            "animal, and calling responders takes 40. Choose a larger `unit=`, such as the session."
+        )
+    return np.asarray(controls.transform("quantile", RESPONDER_QUANTILE))
 
 
 def influence_of(
@@ -122,12 +146,16 @@ def influence_of(
     # Influence changes fastest near the targets, where cells are fewest.
     count = int(np.clip(len(table) ** (1 / 3), 2 * _BINS_PER_PIECE, 7 * _BINS_PER_PIECE))
     edges = bin_edges(ordered, count, 4 / max(float(np.median(ordered)), 1.0))
-    pieces = int(np.clip(round((len(edges) - 1) / _BINS_PER_PIECE), 1, len(values) - _DEGREE))
-    knots = edges[np.round(np.linspace(0, len(edges) - 1, pieces + 1)).astype(int)]
-    grid = np.interp(np.linspace(0, pieces, _CURVE_POINTS), np.arange(pieces + 1), knots)
-    curve = _regress(
-        _splines(distances, knots), _splines(grid, knots), responses, groups, shams, level
-    )
+    for per_piece in (_BINS_PER_PIECE, 1):
+        pieces = int(np.clip(round((len(edges) - 1) / per_piece), 1, len(values) - _DEGREE))
+        knots = edges[np.round(np.linspace(0, len(edges) - 1, pieces + 1)).astype(int)]
+        grid = np.interp(np.linspace(0, pieces, _CURVE_POINTS), np.arange(pieces + 1), knots)
+        design, wanted = _splines(distances, knots), _splines(grid, knots)
+        curve = _regress(design, wanted, responses, groups, shams, level)
+        residuals = responses - np.interp(distances, grid, curve.values)
+        misfit = _regress(_members(distances, edges), None, residuals, groups, None, _MISFIT_LEVEL)
+        if np.all(np.abs(misfit.values) <= misfit.margins):
+            break
     if bins_um is not None:
         check_range("bins_um", bins_um, 0)
         edges = np.unique(bins_um).astype(float)
@@ -137,9 +165,8 @@ def influence_of(
             "`bins_um=` takes edges with data between each two of them. The distances run from "
             f"{ordered[0]:.3g} to {ordered[-1]:.3g} µm."
         )
-    index = np.searchsorted(edges, distances, side="right") - 1 - (distances == edges[-1])
-    members = np.equal.outer(index, np.arange(len(counts))).astype(float)
-    binned = _regress(members, np.eye(len(counts)), responses, groups, shams, level)
+    members = _members(distances, edges)
+    binned = _regress(members, None, responses, groups, shams, level)
     crossing, near_sign, *bounds = _crossing(grid, curve, pieces + _DEGREE, level)
     variables = {
         "near_sign": quantity(near_sign, "sign of the influence on the nearest cells"),
@@ -181,6 +208,11 @@ def _distance_kind(table: pd.DataFrame, stated: str | None) -> str:
     return stated
 
 
+def _members(distances: Floats, edges: Floats) -> Floats:
+    index = np.searchsorted(edges, distances, side="right") - 1 - (distances == edges[-1])
+    return np.asarray(np.equal.outer(index, np.arange(len(edges) - 1)), dtype=float)
+
+
 def _splines(distances: Floats, knots: Floats) -> Floats:
     """Return a spline basis (distance, column), in a distance that is compressed far out."""
     from scipy.interpolate import BSpline
@@ -193,17 +225,18 @@ def _splines(distances: Floats, knots: Floats) -> Floats:
 
 def _regress(
     design: Floats,
-    wanted: Floats,
+    wanted: Floats | None,
     responses: Floats,
     groups: Groups,
     shams: Shams | None,
     level: float,
 ) -> _Band:
-    """Fit by least squares, and evaluate the fit at the rows of `wanted`.
+    """Fit by least squares, and evaluate the fit at the rows of `wanted`, or else each column.
 
     The jackknife over groups is exact. statsmodels would refit for each group, and has neither
     the degrees of freedom of unequal groups nor the shams' share of the error.
     """
+    wanted = np.eye(design.shape[1]) if wanted is None else wanted
     order = np.argsort(groups.index, kind="stable")
     rows = np.split(order, np.searchsorted(groups.index[order], np.arange(1, groups.count)))
     products = np.array([design[own].T @ design[own] for own in rows])
