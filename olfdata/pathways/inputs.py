@@ -9,7 +9,8 @@ import pandas as pd
 from olfdata.core.arrays import Bools, Floats, Strings
 from olfdata.core.checks import check_positive, check_range
 from olfdata.core.errors import InputError, counted, listing, warn
-from olfdata.tables.schemas import Schema, TableLike, as_table, place
+from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table, place
+from olfdata.tables.verdicts import connected_rows
 
 AXES = ("x_um", "y_um", "z_um")
 # What a recording tells of each interneuron. The table of cells carries it to the projection.
@@ -24,7 +25,7 @@ CELLS = Schema(
     {"cell": "label", "x_um": "number", "y_um": "number", "cell_type": "label"},
     dict.fromkeys(["z_um", *FROM_RECORDING], "measurement"),
 )
-PARTNERS = Schema("partners", {"interneuron": "label", "cell": "label"})
+PARTNERS = Schema("partners", {"interneuron": "label", "cell": "label"}, {"connected": "flag"})
 # What estimates and simulated truths are both labelled with.
 PAIR = ("pathway", "other")
 MEANS = {
@@ -79,7 +80,7 @@ def check_yield(roi_yield: float) -> None:
 def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
     """Check both tables, and arrange them as arrays in the order of the cells table."""
     table = as_table(cells, CELLS)
-    names, positions = table["cell"].to_numpy(str), table[["x_um", "y_um"]].to_numpy()
+    names, positions = table["cell"].to_numpy(str), np.column_stack([table["x_um"], table["y_um"]])
     inhibitory = interneuron_flags(table)
     if inhibitory.sum() < 2 or inhibitory.all():
         raise InputError(
@@ -88,11 +89,14 @@ def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
             "interneurons, and the pyramidal cells around them. Check the column 'cell_type'."
         )
     _check_field(table, positions, inhibitory, field)
-    partner = _partner_matrix(as_table(partners, PARTNERS), names[inhibitory], names[~inhibitory])
+    listed = as_table(connected_rows(as_frame(partners, "partners")), PARTNERS)
+    partner = _partner_matrix(listed, names[inhibitory], names[~inhibitory])
     positions = np.column_stack([positions, _depths(table)])
-    measured = table.reindex(columns=list(FROM_RECORDING)).to_numpy(float)[inhibitory]
+    unknown = np.full(len(table), np.nan)
+    measured = np.column_stack([table.get(name, unknown) for name in FROM_RECORDING])[inhibitory]
     for name, values in zip(FROM_RECORDING, measured.T, strict=True):
-        for row in table.index[inhibitory][(values < 0) | (values > 1) & ("firing" in name)]:
+        for k in np.flatnonzero((values < 0) | (values > 1) & ("firing" in name)):
+            row = table.index[inhibitory][k]
             raise InputError(f"{place(table, row)}: '{name}' cannot be {table[name][row]:g}.")
     return Slab(
         names[inhibitory],
@@ -151,8 +155,8 @@ def _check_field(table: pd.DataFrame, positions: Floats, inhibitory: Bools, fiel
     if outside.any():
         warn(
             f"Some interneurons lie outside the field of {size}: "
-            f"{listing(table['cell'][outside])}. Their pathways are projected from the part that "
-            "reaches into it."
+            f"{listing(table['cell'][outside])}. If their positions have another origin or unit, "
+            "their partners seem far away, and their pathways too small."
         )
     spanned = np.ptp(positions[~inhibitory], axis=0)
     share, count = (spanned / field).min(), (~inhibitory).sum()

@@ -23,11 +23,11 @@ class Decay(NamedTuple):
     slopes: Floats
     powers: Floats
 
-    def at(self, distance: Floats) -> Floats:
-        """Return every curve at some distances, along a new first axis."""
-        shape = (-1,) + (1,) * distance.ndim
-        raised = np.where(self.powers.reshape(shape) == 1, distance, distance**2)
-        return np.asarray(np.exp(-self.slopes.reshape(shape) * raised))
+    def at(self, *distances: Floats) -> Floats:
+        """Return every curve's product over some sets of distances, along a new first axis."""
+        raised = np.array([sum(d**power for d in distances) for power in _POWERS])
+        weights = -self.slopes[:, np.newaxis] * (self.powers[:, np.newaxis] == _POWERS)
+        return np.asarray(np.exp(np.tensordot(weights, raised, 1)))
 
     @property
     def lengths(self) -> Floats:

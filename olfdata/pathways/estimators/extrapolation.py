@@ -91,10 +91,9 @@ def _averages(
     in_layer, whole = np.empty((count, count)), np.empty((len(decay.slopes), count, count))
     for i in range(count):
         to_first, to_second, weights = lens_nodes(centres[i], centres[i:], radius, layer)
-        second = decay.at(to_second)
-        second[:, 0] = 1
+        to_second[0] = 0
         in_layer[i, i:] = in_layer[i:, i] = weights.sum(axis=1)
-        whole[:, i, i:] = whole[:, i:, i] = (decay.at(to_first) * second * weights).sum(axis=2)
+        whole[:, i, i:] = whole[:, i:, i] = np.vecdot(decay.at(to_first, to_second), weights)
     chance = decay.at(np.minimum(reach, 1)) * near
     imaged, cells = chance @ chance.swapaxes(1, 2), near.astype(float) @ near.T
     imaged[:, range(count), range(count)] = chance.sum(axis=2)
@@ -142,6 +141,6 @@ def _warn_if_not_local(partner: Bools, near: Bools) -> None:
         warn(
             f"Partners are not local: they make up {beyond:.0%} of the cells beyond the radius, "
             f"and {within:.0%} of those within. Either `radius_um=` is too small, and so are the "
-            "sizes, or activity shared by all cells makes sizes and overlaps too high (see "
-            "`null=`)."
+            "sizes; or activity shared by all cells makes sizes and overlaps too high (see "
+            "`null=`); or the partners are numbered unlike the cells, or include unconnected pairs."
         )

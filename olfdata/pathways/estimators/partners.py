@@ -21,7 +21,7 @@ from olfdata.pathways.estimators.search.largest import Ladder, telling_bursts
 from olfdata.pathways.estimators.search.missed import most_missed
 from olfdata.pathways.estimators.search.population import QUIET_FRAMES
 from olfdata.pathways.estimators.search.rasters import Raster, make_raster
-from olfdata.pathways.estimators.search.recordings import as_recording, sort_cells
+from olfdata.pathways.estimators.search.recordings import as_recording, distinct_cells, sort_cells
 from olfdata.pathways.estimators.search.timeline import Timeline, as_counts, stimulus_classes
 from olfdata.pathways.inputs import AXES, FROM_RECORDING
 from olfdata.signals.timing.placement import cut_dimension
@@ -61,7 +61,8 @@ def find_partners(
     traces
         Traces (cell, time), trials (trial, cell, time) or spikes. Traces may be fluorescence, or
         activity already: 0 or 1, counts, or deconvolved. A pair is compared where neither is NaN.
-        A variable `event` is used as it is; ROIs whose `is_cell` is false are left out.
+        A variable `event` is used as it is; ROIs whose `is_cell` is false are left out, and so
+        are those that repeat a soma.
     interneurons
         The interneurons' ids, which count from 0 where the file names no cells; all other cells
         are then pyramidal. By default the coordinate `cell_type` says, or else Suite2p's `redcell`.
@@ -109,6 +110,7 @@ def find_partners(
             raise InputError("Spikes have no frames. Give the window as `window_s=`.")
         recording, detector = as_counts(recording, window_s / _BINS_PER_WINDOW), "none"
     window, window_words = _window(recording, window_s, window_frames)
+    rows, columns = distinct_cells(recording, rows, columns, window)
     timeline = Timeline.of(recording, gap=max(window, 1))
     classes = [] if trials is None else stimulus_classes(recording, trials, timeline, window)
     raster, history = _events(recording, timeline, window, detector, threshold_sd, neuropil)

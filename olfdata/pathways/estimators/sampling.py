@@ -57,7 +57,7 @@ class Sample(NamedTuple):
 
 def count_interval(counts: Floats, scales: Floats, level: float) -> tuple[Floats, Floats]:
     """Return the interval of a list of counts, each times one of its scales (curve, count)."""
-    return percentile_interval(_plausible(counts) * _on_lattice(scales), level)
+    return percentile_interval(_plausible(counts).T * _on_lattice(scales), level)
 
 
 def shared_interval(sample: Sample, level: float) -> tuple[Floats, Floats]:
@@ -80,17 +80,17 @@ def discriminant_interval(
     A shared cell counts towards both size and overlap, so it is the shared and the unshared
     partners that vary independently.
     """
-    bounds = np.empty((2, len(sample.accounts), *sample.scales.shape[1:]))
-    gap = _gap_factors(gap_error)[:, np.newaxis]
+    sizes, shared, gaps = (np.array(part) for part in zip(*sample.accounts, strict=True))
+    lower, upper = np.empty((2, *sample.scales.shape[1:]))
     for k, scales in enumerate(sample.scales.swapaxes(0, 1)):
-        factors = _on_lattice(scales)
-        for a, account in enumerate(sample.accounts):
-            shared = _plausible(account.shared[k])
-            unshared = _plausible(account.sizes[k] - account.shared[k])[_SECOND_AXIS]
-            size = (shared + unshared) * factors[:, [k]]
-            draws = discriminant(size, np.minimum(shared * factors, size), p, p0)
-            bounds[:, a, k] = percentile_interval(draws * gap * account.gap[k], level)
-    return bounds[0].min(axis=0), bounds[1].max(axis=0)
+        factors = _on_lattice(scales).T  # (other, point); the counts have the account before these
+        common = _plausible(shared[:, k])
+        unshared = _plausible(sizes[:, k, np.newaxis] - shared[:, k]).take(_SECOND_AXIS, axis=-1)
+        size = (common + unshared) * factors[k]
+        draws = discriminant(size, np.minimum(common * factors, size), p, p0)
+        bounds = percentile_interval((draws * _gap_factors(gap_error)).T, level) * gaps[:, k]
+        lower[k], upper[k] = bounds[0].min(axis=1), bounds[1].max(axis=1)
+    return lower, upper
 
 
 def sum_interval(
@@ -119,7 +119,8 @@ def _gap_factors(error: float) -> Floats:
 
 
 def _plausible(counts: Floats) -> Floats:
-    return np.column_stack([_quantiles(round(count)) for count in counts])
+    """Return the means that could have given some counts, along a new last axis."""
+    return np.array([_quantiles(round(count)) for count in counts.flat]).reshape(*counts.shape, -1)
 
 
 @functools.lru_cache(maxsize=4096)

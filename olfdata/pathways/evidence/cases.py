@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from olfdata.core.results import warnings_of
 from olfdata.core.topic.evidence import (
     Case,
     Outcomes,
@@ -50,6 +51,7 @@ def _projection(
         "wrong verdict, published (one direction, no interval)": (
             (result["discriminant"].values[0, 1] > cutoff) == interferes
         ),
+        "warns": bool(warnings_of(result)),
         "fits a decay": bool(np.isfinite(result["decay_um"])),
         "independence rejected": compare_with_independence(result).verdict == "inconsistent",
     }
@@ -93,7 +95,7 @@ CASES = [
     Case(
         "five interneurons, counts as in the paper",
         _projection,
-        [*_SOUND, at_most("independence rejected", 0.05)],
+        [*_SOUND, at_most("independence rejected", 0.05), at_most("warns", 0.1)],
     ),
     Case(
         "interneurons at the field's edge and corner",

@@ -39,7 +39,7 @@ def _search(
     data, truth = simulate_recording(seed=seed, field_um=(side_um, side_um), **options)
     traces = data["traces"]
     lost = np.random.default_rng([seed, 1]).random(traces.sizes["time"]) < gaps
-    traces["trace"].values[:, lost] = np.nan
+    traces["trace"].values[:, np.flatnonzero(lost)] = np.nan
     return find_partners(traces, stimuli=data.get("stimuli"), null=null), truth
 
 

@@ -122,10 +122,9 @@ def simulate_recording(
     sources = [(group_rate_hz, row) for row in joins * partner + np.eye(groups, count)]
     coupling = rng.uniform(0.2, 1, count)
     sources += [(population_rate_hz / len(_STRENGTHS), s * coupling) for s in _STRENGTHS]
-    sources += zip(background_hz * eagerness, np.eye(count), strict=True)
     steps = int(duration_s / _AROUSAL_STEP_S) + 1
     arousal = np.exp(arousal_sd * wandering(traits, (steps,), _AROUSAL_STEP_S, _AROUSAL_S))
-    events = _events(rng, sources, duration_s, rate_drift, arousal if arousal_sd else None)
+    events = _events(rng, sources, background_hz * eagerness, duration_s, rate_drift, arousal)
     data = {}
     if n_stimuli:
         data["stimuli"], evoked = _evoked(traits, n_stimuli, count, duration_s, arousal)
@@ -145,8 +144,9 @@ def simulate_recording(
     filmed, calcium = simulate_calcium(spikes, rate_hz=rate_hz, seed=noise_seed, **optics)
     traces = filmed["traces"]
     if amplitude_spread:
-        dff, resting = calcium["dff"].values, np.median(traces["trace"].values, axis=1)
-        resting = resting / (1 + _NEUROPIL_SHARE + np.median(dff, axis=1))
+        dff = calcium["dff"].values
+        typical = [np.median(values[:, ::4], axis=1) for values in (traces["trace"].values, dff)]
+        resting = typical[0] / (1 + _NEUROPIL_SHARE + typical[1])
         traces["trace"].values += (resting * (brightness - 1))[:, np.newaxis] * dff
     width, height = (int(np.ceil(s / pixel_size_um)) for s in options_of(truth)["field_um"])
     traces.attrs.update(width_px=width, height_px=height, pixel_size_um=pixel_size_um)
@@ -154,30 +154,35 @@ def simulate_recording(
         p, p0 = _firing(events, partner, duration_s, rate_hz)
         truth = true_pathways(truth["projected"].values, truth["neighbourhood"].values, p, p0)
     planted = quantity(partner[:, groups:], "is a partner", dims=("pathway", "cell"))
-    variables = {**truth.data_vars, "partner": planted}
-    return Simulation(
-        {"traces": traces} | data, xr.Dataset(variables, {"cell": np.arange(groups, count)})
-    )
+    variables = {**truth.variables, "partner": planted.variable}
+    truth = xr.Dataset(variables, {"cell": np.arange(groups, count)})
+    return Simulation({"traces": traces} | data, truth)
 
 
 def _events(
     rng: np.random.Generator,
     sources: list[tuple[float, Floats]],
+    own_hz: Floats,
     duration_s: float,
     swing: float,
-    arousal: Floats | None,
+    arousal: Floats,
 ) -> Events:
-    phase, parts = rng.uniform(0, 2 * np.pi), []
-    clock = None if arousal is None else np.r_[0, arousal.cumsum()] / arousal.sum() * duration_s
-    for rate_hz, chances in sources:
-        moments = rng.uniform(0, duration_s, rng.poisson(2 * rate_hz * duration_s))
-        if clock is not None:  # time runs faster for a cell that is aroused
-            moments = np.interp(moments, clock, np.arange(len(clock)) * _AROUSAL_STEP_S)
-        gain = 1 + swing * np.sin(2 * np.pi * moments / _RATE_PERIOD_S + phase)
-        moments = moments[rng.uniform(0, 2, len(moments)) < gain]
-        able = np.flatnonzero(chances)
-        which, joining = np.nonzero(rng.random((len(moments), len(able))) < chances[able])
-        parts.append((moments[which], able[joining]))
+    """Draw the events of sources that cells join, and those of each cell alone."""
+    rates = np.r_[[rate_hz for rate_hz, _ in sources], own_hz] * (1 + swing)
+    owners = np.repeat(np.arange(len(rates)), rng.poisson(rates * duration_s))
+    moments = np.sort(rng.uniform(0, duration_s, len(owners)))
+    rng.shuffle(owners)
+    # Time runs faster for a cell that is aroused.
+    clock = np.r_[0, arousal.cumsum()] / arousal.sum() * duration_s
+    moments = np.interp(moments, clock, np.arange(len(clock)) * _AROUSAL_STEP_S)
+    gain = 1 + swing * np.sin(2 * np.pi * (moments / _RATE_PERIOD_S + rng.random()))
+    owners[rng.uniform(0, 1 + swing, len(moments)) >= gain] = -1
+    alone = owners >= len(sources)
+    parts = [(moments[alone], owners[alone] - len(sources))]
+    for source, (_, chances) in enumerate(sources):
+        own, able = moments[owners == source], np.flatnonzero(chances)
+        which, joining = np.nonzero(rng.random((len(own), len(able))) < chances[able])
+        parts.append((own[which], able[joining]))
     return _joined(parts)
 
 
@@ -212,17 +217,22 @@ def _firing(
     events: Events, partner: Bools, duration_s: float, rate_hz: float
 ) -> tuple[float, float]:
     """Return the share of windows in which partners fire: on an interneuron's events, and off."""
-    from scipy import ndimage
+    reach, frames = max(round(_WINDOW_S * rate_hz), 1), int(duration_s * rate_hz) + 1
+    moments, cells = np.minimum(events[0] * rate_hz, frames - 1).astype(int), events[1]
 
-    width = 2 * max(round(_WINDOW_S * rate_hz), 1) + 1
-    fired = np.zeros((partner.shape[1], int(duration_s * rate_hz) + 1), dtype=bool)
-    fired[events[1], np.minimum(events[0] * rate_hz, fired.shape[1] - 1).astype(int)] = True
-    within = ndimage.maximum_filter1d(fired, width)
+    def around(chosen: Bools, width: int) -> Bools:
+        marked = np.zeros((partner.shape[1], frames), dtype=bool)
+        for step in range(-width, width + 1):
+            marked[cells[chosen], np.clip(moments[chosen] + step, 0, frames - 1)] = True
+        return marked
+
+    leading = cells < len(partner)
+    fired, busy = around(leading, 0), around(leading, 2 * reach)
+    within = around(np.isin(cells, partner.nonzero()[1]), reach)
     shares = [
-        [within[own].mean(axis=0)[frames].mean() for frames in (fired[i], off)]
-        for i, own in enumerate(partner)
-        if own.any() and fired[i].any()
-        if (off := ~ndimage.maximum_filter1d(within[i], width)).any()
+        [within[own].sum(axis=0, dtype=np.uint16)[when].mean() / own.sum() for when in (on, ~off)]
+        for own, on, off in zip(partner, fired, busy, strict=False)
+        if own.any() and on.any() and not off.all()
     ]
     p, p0 = np.mean(shares, axis=0) if shares else (np.nan, np.nan)
     return float(p), float(p0)

@@ -228,15 +228,12 @@ def true_pathways(shared: Ints, nearby: Ints, p: float, p0: float) -> xr.Dataset
     separation = true_discriminants(shared, p, p0)
     averaged = (separation, np.diag(shared), nearby)
     names = np.arange(len(shared))
-    return xr.Dataset(
-        {
-            "projected": quantity(shared, "shared partners", "cells", PAIR),
-            "neighbourhood": quantity(nearby, "neighbourhood N_n", "cells", "pathway"),
-            "discriminant": quantity(separation, "discriminant D", dims=PAIR),
-            **{
-                name: quantity(nan_mean(values, axis=None), *words)
-                for (name, words), values in zip(MEANS.items(), averaged, strict=True)
-            },
-        },
-        {"pathway": names, "other": names},
-    )
+    variables = {
+        "projected": quantity(shared, "shared partners", "cells", PAIR),
+        "neighbourhood": quantity(nearby, "neighbourhood N_n", "cells", "pathway"),
+        "discriminant": quantity(separation, "discriminant D", dims=PAIR),
+    }
+    for (name, words), values in zip(MEANS.items(), averaged, strict=True):
+        variables[name] = quantity(nan_mean(values, axis=None), *words)
+    bare = {name: labelled.variable for name, labelled in variables.items()}
+    return xr.Dataset(bare, {"pathway": names, "other": names})

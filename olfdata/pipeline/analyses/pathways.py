@@ -84,7 +84,9 @@ def analyse(
             "`partners=`, a matrix of overlaps is given with `projected=`, a table of traces needs "
             "`dims=`, and a movie needs 'olfdata extract' first."
         )
-    may_count_from_one = cells is not None and ".mat" in path.name.lower()
+    table = None if cells is None else as_table(reader.load_companion(cells, kind="table"), _TYPES)
+    # A table that counts from 1 lacks cell 0, and shows itself only if it names the last cell.
+    may_count_from_one = table is not None and "0" not in set(table["cell"])
     for name in options.keys() & {"interneurons", "exclude"}:
         options[name], from_file = with_files_read(options[name], recording, reader)
         may_count_from_one |= from_file or ".mat" in path.name.lower()
@@ -92,8 +94,8 @@ def analyse(
         recording = numbered_from(recording, options.pop("first_cell"))
     elif may_count_from_one:
         warn_of_numbering(recording)
-    if cells is not None:
-        recording = _described(recording, reader.load_companion(cells, kind="table"))
+    if table is not None:
+        recording = _described(recording, table)
     if "plane_spacing_um" in options:
         recording = _stacked(recording, options.pop("plane_spacing_um"))
     if "exclude" in options:
@@ -131,15 +133,15 @@ def _load_matrix(path: Path, load: Callable[..., xr.Dataset]) -> xr.Dataset:
     return load(path, **({"dims": ("post", "pre")} if is_array else {}))
 
 
-def _described(recording: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
+def _described(recording: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
     """Give the recording's cells the types and positions in a table; the rest get no type."""
-    table = as_table(cells, _TYPES)
     interneuron_flags(table)
     names = pd.Index(as_labels(recording["cell"].values))
     for row in table.index[~table["cell"].isin(names)]:
         raise InputError(
             f"{place(table, row)}: {source_of(recording)} has no cell '{table['cell'][row]}'. Its "
-            f"cells run from '{names[0]}' to '{names[-1]}'."
+            f"cells run from '{names[0]}' to '{names[-1]}'. If the table counts from 1, set "
+            "`first_cell=` to 1."
         )
     columns = table.set_index("cell").reindex(names).fillna({"cell_type": ""})
     return recording.assign_coords({n: ("cell", c.to_numpy()) for n, c in columns.items()})

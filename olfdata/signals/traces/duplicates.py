@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from olfdata.core.arrays import Bools, Floats
+from olfdata.core.arrays import Bools, Floats, Ints
 
 # ROIs can show one soma if they lie this near in x and y, and in depth.
 _LATERAL_UM, _AXIAL_UM, _NEIGHBOURS = 8.0, 35.0, 3
@@ -12,17 +12,17 @@ _SAMPLES_OF_COPIES, _FEWEST_CHANGES = 64, 15
 
 
 def repeated_cells(
-    values: np.ndarray, positions_um: Floats, bin_size: int = 1, first: Bools | None = None
+    values: np.ndarray, positions_um: Floats, bin_size: int = 1, order: Ints | None = None
 ) -> Bools:
     """Mark the cells of `values` (cell, sample) that repeat an earlier cell.
 
     They are exact copies, noise and all, or lie on that cell and rise and fall with it from one
-    bin of samples to the next. Positions are (cell, xyz), and NaN where unknown. Cells marked in
-    `first` count as earlier than the others.
+    bin of samples to the next. Positions are (cell, xyz), and NaN where unknown. `order` lists the
+    cells to consider, from the earliest on.
     """
     from scipy.spatial import KDTree
 
-    order = np.arange(len(values)) if first is None else np.argsort(~first, kind="stable")
+    order = np.arange(len(values)) if order is None else order
     repeated = np.zeros(len(values), dtype=bool)
     seen = set()
     for cell in order:

@@ -159,6 +159,14 @@ def test_interneurons_are_listed_in_a_file(cli, tmp_path, text):
     assert ("numbered from 0" in unsure.err, "numbered from 0" in sure.err) == (True, False)
 
 
+def test_a_partial_table_of_cells_may_count_from_one(cli, tmp_path):
+    np.save(tmp_path / "events.npy", np.random.default_rng(0).random((5, 600)) < 0.05)
+    command = ["pathways", tmp_path / "events.npy", "--dims", "cell,time", "--window-frames", 1]
+    for first in (0, 1):
+        (tmp_path / "cells.csv").write_text(f"cell,cell_type\n{first},interneuron\n3,pyramidal\n")
+        assert ("numbered from 0" in cli(*command, "--cells", tmp_path / "cells.csv").err) == first
+
+
 def test_planes_and_stimuli_reach_the_analysis(cli, tmp_path):
     options = {"field_um": (150, 150), "interneurons": 2, "planes_um": (0, 80), "n_stimuli": 4}
     data, _ = od.pathways.simulate_recording(seed=0, **options)

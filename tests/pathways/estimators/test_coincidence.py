@@ -37,7 +37,9 @@ def test_the_null_is_a_logistic_regression():
     hit = rng.random(600) < special.expit(0.5 * first - second)
     design = np.column_stack([np.eye(5)[first], np.eye(4)[second][:, 1:]])
     expected = sm.Logit(hit, design).fit(disp=False).predict()
-    np.testing.assert_allclose(_fit(hit, [first, second]), expected, atol=1e-6)
+    np.testing.assert_allclose(
+        _fit(hit, hit | True, np.array([first, second])), expected, atol=1e-6
+    )
 
 
 def test_tiling_coefficient_worked_by_hand():

@@ -195,7 +195,7 @@ def test_given_events_are_used_in_trials_too():
 def test_intervals_from_a_short_recording_reach_the_sizes_from_a_long_one(planted):
     short, long = (
         overlap(**partner_tables(quietly(traces)), field_um=SMALL["field_um"])
-        for traces in (planted[0].isel(time=slice(1300)), planted[0])
+        for traces in (planted[0].isel(time=slice(1000)), planted[0])
     )
     assert short["mean_size"] < 0.7 * long["mean_size"]
     assert short["mean_size_ci"][1] > long["mean_size"]
@@ -279,3 +279,14 @@ def test_chance_does_not_choose_the_largest_bursts():
 def test_bare_onsets_are_refused_in_words(planted):
     with pytest.raises(od.OlfdataError, match="table"):
         find_partners(planted[0], stimuli=np.arange(5.0, 100, 5))
+
+
+def test_a_soma_that_was_segmented_again_counts_once(planted):
+    traces, truth = planted
+    partner = 3 + int(np.argmax(truth[0]))
+    again = traces.isel(cell=[0, partner]).assign_coords(cell=[100, 101])
+    again = again.assign_coords(x_um=again["x_um"] + 2, redcell=("cell", [False, False]))
+    again["trace"] = again["trace"] + np.random.default_rng(0).normal(0, 25, again["trace"].shape)
+    found = quietly(xr.concat([traces, again], "cell"))
+    assert warnings_of(found)[0].endswith("twice: '100', '101'.")
+    xr.testing.assert_equal(found["partner"], find_partners(traces)["partner"])

@@ -10,7 +10,7 @@ def test_only_copies_and_correlated_cells_in_one_place_are_repeats():
     values[5], values[1, 7] = values[4], np.nan
     places = [(0, 0, 0), (2, 1, 20), (30, 0, 0), (0, 0, 90), (1, 1, 0), (np.nan,) * 3]
     assert np.flatnonzero(repeated_cells(values, np.array(places))).tolist() == [1, 5]
-    second_first = repeated_cells(values, np.array(places), 2, first=np.arange(6) == 1)
+    second_first = repeated_cells(values, np.array(places), 2, order=np.array([1, 0, 4, 5]))
     assert np.flatnonzero(second_first).tolist() == [0, 5]
 
 

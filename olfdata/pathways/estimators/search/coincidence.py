@@ -28,7 +28,7 @@ class Bursts(NamedTuple):
 
     def where(self, kept: Bools) -> "Bursts":
         """Keep some bursts."""
-        return Bursts(self.cell[kept], self.frame[kept], self.cells)
+        return self if kept.all() else Bursts(self.cell[kept], self.frame[kept], self.cells)
 
 
 def tiling_coefficients(raster: Raster, row: int, columns: Ints) -> Floats:

@@ -1,5 +1,7 @@
 """How many partners may have been missed, judged by how narrowly those that were found passed."""
 
+import functools
+
 import numpy as np
 from scipy import special
 
@@ -30,9 +32,7 @@ def most_missed(scores: Floats, partner: Bools, threshold: float) -> Floats:
             for own, found in zip(scores, partner, strict=True)
         ]
     )
-    beyond = special.expit((_CENTRES[..., np.newaxis] - _EDGES) / _WIDTHS[:, np.newaxis])
-    shares = np.maximum(-np.diff(beyond) / beyond[..., :1], 1e-300)
-    likelihood = np.log(shares) @ counts.T  # (centre, width, interneuron)
+    likelihood = _log_shares() @ counts.T  # (centre, width, interneuron)
     best = likelihood.max(axis=0)
     profile = likelihood - best + best.sum(axis=1, keepdims=True)
     odds = _UNSEEN * np.exp(-_CENTRES / _WIDTHS)[..., np.newaxis]
@@ -41,3 +41,10 @@ def most_missed(scores: Floats, partner: Bools, threshold: float) -> Floats:
     # Untested pairs are partners as often as the others, and a count scatters about its mean.
     expected = np.maximum(found, 1) * (1 + most) / np.maximum(tested.mean(axis=1), 1e-9) - found
     return np.asarray(np.minimum(expected + np.sqrt(expected), partner.shape[1] - found))
+
+
+@functools.cache
+def _log_shares() -> Floats:
+    """Return the log of the found partners' share in each bin (centre, width, bin)."""
+    beyond = special.expit((_CENTRES[..., np.newaxis] - _EDGES) / _WIDTHS[:, np.newaxis])
+    return np.asarray(np.log(np.maximum(-np.diff(beyond) / beyond[..., :1], 1e-300)))

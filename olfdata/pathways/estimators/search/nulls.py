@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.kernels import kernel
 from olfdata.pathways.estimators.search.coincidence import Bursts, excess_scores, odds_ratios
 from olfdata.pathways.estimators.search.population import beyond_population
 from olfdata.pathways.estimators.search.rasters import Raster, widen
@@ -38,36 +39,45 @@ def climb(
     tiled, measured = raster.around_bursts(row), raster.unpack(raster.measured[row])
     bursts = bursts.where(measured[bursts.frame])
     hit, tile = tiled[bursts.frame], 2 * raster.window + 1
-    segment, interval = (
-        np.arange(raster.length) // (tiles * tile) for tiles in (SEGMENT_TILES, INTERVAL_TILES)
-    )
+    interval = np.arange(raster.length) // (INTERVAL_TILES * tile)
+    segment = np.arange(raster.length) // (SEGMENT_TILES * tile)
     models = {"drift": [segment], "fluctuations": [interval]}
     models |= {"stimulus": [interval, *classes]} if classes else {}
     margin = _shoulder_odds(tiled, measured, segment, bursts.frame, tile) ** _SHOULDER_POWER
     scores = {}
     for name, factors in models.items():
-        fitted = np.zeros(raster.length)
-        fitted[measured] = _fit(tiled[measured], [factor[measured] for factor in factors])
+        fitted = _fit(tiled, measured, np.array(factors))
         dependence = _autocorrelation((tiled - fitted) * measured, INTERVAL_TILES * tile)
-        chance = _with_odds(fitted, 1.0 if name == "drift" else margin)[bursts.frame]
+        chance = _with_odds(fitted[bursts.frame], 1.0 if name == "drift" else margin)
         scores[name] = excess_scores(bursts, hit, chance, dependence)
-    odds = beyond_population(bursts, hit, chance, segment % 2, present * measured, raster.window)
+    odds = beyond_population(bursts, hit, chance, segment & 1, present * measured, raster.window)
     scores["population"] = excess_scores(bursts, hit, _with_odds(chance, odds), dependence)
     # A partner has to pass every rung below its own.
     return dict(zip(scores, np.minimum.accumulate(list(scores.values())), strict=True))
 
 
-def _fit(hit: Bools, factors: list[Ints]) -> Floats:
-    """Fit a logistic model with a term for each class of each factor, by matching their totals."""
-    totals = [(np.bincount(factor, hit), np.bincount(factor)) for factor in factors]
-    chance = np.full(len(hit), 0.5)
-    for _ in range(_SWEEPS if len(factors) > 1 else 1):
+@kernel(error_model="numpy")
+def _fit(hit: Bools, used: Bools, factors: Ints) -> Floats:
+    """Fit a logistic model with a term for each class of each factor, by matching their totals.
+
+    `factors` is (factor, frame). Frames that are not `used` get no chance.
+    """
+    chance, classes = np.where(used, 0.5, 0.0), factors.max() + 1
+    for turn in range(1 if len(factors) == 1 else _SWEEPS * len(factors)):
         # The intervals come last, so that their totals are the exact ones.
-        for factor, (hits, frames) in zip(factors[::-1], totals[::-1], strict=True):
-            expected = np.bincount(factor, chance)
-            up = (hits / np.maximum(expected, 1e-12))[factor] * chance
-            down = ((frames - hits) / np.maximum(frames - expected, 1e-12))[factor] * (1 - chance)
-            chance = up / (up + down)
+        factor, totals = factors[len(factors) - 1 - turn % len(factors)], np.zeros((classes, 3))
+        for frame in range(len(hit)):
+            totals[factor[frame], 0] += used[frame]
+            totals[factor[frame], 1] += used[frame] and hit[frame]
+            totals[factor[frame], 2] += chance[frame]
+        for own in range(classes):
+            frames, hits, expected = totals[own, 0], totals[own, 1], totals[own, 2]
+            totals[own, 0] = hits / max(expected, 1e-12)
+            totals[own, 1] = (frames - hits) / max(frames - expected, 1e-12)
+        for frame in range(len(hit)):
+            if used[frame]:
+                up = totals[factor[frame], 0] * chance[frame]
+                chance[frame] = up / (up + totals[factor[frame], 1] * (1 - chance[frame]))
     return chance
 
 
@@ -79,8 +89,7 @@ def _shoulder_odds(tiled: Bools, measured: Bools, segment: Ints, frames: Ints, t
     they tell how large a margin to leave.
     """
     outside, beside = measured & ~tiled, widen(tiled, tile)
-    chance = np.zeros(len(tiled))
-    chance[outside] = _fit(beside[outside], [segment[outside]])
+    chance = _fit(beside, outside, np.array([segment]))
     frames = frames[outside[frames]]
     odds = odds_ratios(np.zeros_like(frames), beside[frames], chance[frames], 1, doubt=1)
     return max(odds.item(), 1.0)

@@ -22,23 +22,21 @@ def beyond_population(
     """
     if not len(hit):
         return np.empty(0)
-    side = half[bursts.frame]
-    chosen = np.array([_least_tied(bursts, hit - chance, side != own) for own in (0, 1)])
-    reference = chosen[side, bursts.cell]
-    counts = np.bincount(bursts.frame[reference], minlength=len(half))
+    places = half[bursts.frame] * bursts.cells + bursts.cell
+    totals = (np.bincount(places, x, 2 * bursts.cells).reshape(2, -1) for x in (None, hit - chance))
+    reference = np.array([*map(_least_tied, *totals)])[::-1].take(places)
+    chosen = np.flatnonzero(reference)
+    counts = np.bincount(bursts.frame[chosen], minlength=len(half))
     active = np.convolve(counts, np.ones(2 * window + 1), "same")
     weight = present.max() / np.where(present > 0, present, np.inf)
     others = (active[bursts.frame] - reference) * weight[bursts.frame]
     quiet = others <= np.quantile((active * weight)[present > 0], QUIET_FRAMES)
     level = (2 * np.sqrt(others)).astype(np.int64)  # in steps of one Poisson SD
     # At a level without reference bursts, a hit tells nothing.
-    odds = odds_ratios(
-        level[reference], hit[reference], chance[reference], level.max() + 1, doubt=1e-3
-    )
+    odds = odds_ratios(level[chosen], hit[chosen], chance[chosen], level.max() + 1, doubt=1e-3)
     return np.where(quiet, odds[level], np.nan)
 
 
-def _least_tied(bursts: Bursts, excess: Floats, used: Bools) -> Bools:
-    total = np.bincount(bursts.cell, used, bursts.cells)
-    share = np.bincount(bursts.cell, used * excess, bursts.cells) / np.maximum(total, 1)
-    return np.asarray((total > 0) & (share <= np.median(share[total > 0] if used.any() else 0)))
+def _least_tied(bursts: Ints, excess: Floats) -> Bools:
+    share, active = excess / np.maximum(bursts, 1), bursts > 0
+    return np.asarray(active & (share <= np.median(share[active] if active.any() else 0)))

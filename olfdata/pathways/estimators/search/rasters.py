@@ -93,7 +93,7 @@ def make_raster(
         packed = np.packbits([event, widen(event, window), measured], axis=1)
         bits[:, cell, : packed.shape[1]] = packed
         most = int(_MOST_COVERED * np.count_nonzero(measured) / (2 * window + 1)) + 1
-        return _largest(*_bursts(frames, sizes, window), most)
+        return _largest(*_bursts(frames, np.asarray(sizes, dtype=float), window), most)
 
     def read_some(cells: slice) -> list[tuple[Ints, Floats]]:
         found = [read(cell) for cell in range(cells.start, cells.stop)]
@@ -126,13 +126,6 @@ def bits_at(bits: Bits, frames: Ints) -> Bools:
     return np.asarray((bits[:, frames // 8] & (128 >> frames % 8).astype(np.uint8)) > 0)
 
 
-def _bursts(frames: Ints, sizes: Floats, window: int) -> tuple[Ints, Floats]:
-    total = np.r_[0, np.cumsum(sizes)]
-    ahead = total[frames.searchsorted(frames + window, "right")] - total[:-1]
-    leading = _leads(frames, ahead, window)
-    return frames[leading], ahead[leading]
-
-
 def _largest(frames: Ints, sizes: Floats, most: int) -> tuple[Ints, Floats]:
     if len(frames) <= most:
         return frames, sizes
@@ -141,12 +134,14 @@ def _largest(frames: Ints, sizes: Floats, most: int) -> tuple[Ints, Floats]:
 
 
 @kernel
-def _leads(frames: Ints, ahead: Floats, window: int) -> Bools:
-    """Mark the events that more activity follows than any other nearby; of equals, the first."""
-    leading = np.ones(len(frames), np.bool_)
-    for k in range(len(frames)):
-        later = k + 1
-        while later < len(frames) and frames[later] - frames[k] <= window:
+def _bursts(frames: Ints, sizes: Floats, window: int) -> tuple[Ints, Floats]:
+    """Keep the events that more activity follows than any other nearby; of equals, the first."""
+    ahead, leading = sizes.copy(), np.ones(len(frames), np.bool_)
+    for k in range(len(frames) - 1, -1, -1):
+        stop = k + 1
+        while stop < len(frames) and frames[stop] - frames[k] <= window:
+            ahead[k] += sizes[stop]
+            stop += 1
+        for later in range(k + 1, stop):
             leading[k if ahead[later] > ahead[k] else later] = False
-            later += 1
-    return leading
+    return frames[leading], ahead[leading]

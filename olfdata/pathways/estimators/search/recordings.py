@@ -9,9 +9,13 @@ from olfdata.core.arrays import Bools, Ints
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.labels import as_labels
-from olfdata.pathways.inputs import is_interneuron
+from olfdata.pathways.inputs import AXES, is_interneuron
+from olfdata.signals.traces.duplicates import repeated_cells
 from olfdata.signals.traces.selection import accepted_cells
 from olfdata.signals.trials import alignment
+
+# Only a soma in the next plane is taken to show again, where their distance is unknown.
+_USUAL_SPACING_UM = 25.0
 
 
 def as_recording(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -61,3 +65,24 @@ def sort_cells(recording: xr.Dataset, interneurons: Sequence[object] | None) -> 
     if untyped := len(names) - len(inhibitory) - len(pyramidal):
         warn(f"Left out {counted(untyped, 'cell')} of {source}: neither interneuron nor pyramidal.")
     return inhibitory, pyramidal
+
+
+def distinct_cells(
+    recording: xr.Dataset, rows: Ints, columns: Ints, window: int
+) -> tuple[Ints, Ints]:
+    """Drop the ROIs that repeat a soma. Where one of them is an interneuron, that is kept."""
+    signal = recording["response" if "trial" in recording.dims else "trace"]
+    values = signal.variable.transpose("cell", ...).values.reshape(recording.sizes["cell"], -1)
+    unknown = np.full(len(values), np.nan)
+    positions = np.column_stack([recording.variables.get(axis, unknown) for axis in AXES])
+    if "z_um" not in recording.variables and "plane" in recording.coords:
+        positions[:, 2] = np.unique(recording["plane"], return_inverse=True)[1] * _USUAL_SPACING_UM
+    repeated = repeated_cells(values, positions, 2 * max(window, 1), np.r_[rows, columns])
+    if repeated[columns].all() or not repeated.any():
+        return rows, columns
+    warn(
+        f"Left out {counted(repeated.sum(), 'ROI')} of {source_of(recording)} that copy another, "
+        "or lie on another and share its activity, and so would count one soma twice: "
+        f"{listing(recording['cell'].values[repeated])}."
+    )
+    return rows[~repeated[rows]], columns[~repeated[columns]]
