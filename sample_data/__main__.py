@@ -8,11 +8,7 @@ import xarray as xr
 
 from olfdata.core.storage import save
 from olfdata.followers import regular_fields, simulate_followers
-from olfdata.loaders import load
 from olfdata.pipeline.analyses import followers_experiment, morphing, pathways, sparseness
-from olfdata.synthetic import simulate_sync, write_thorsync
-from olfdata.tables.csv_text import write_csv
-from olfdata.tables.schemas import as_frame
 
 from . import FOLDER
 
@@ -45,16 +41,7 @@ def _pathways(folder: Path) -> xr.Dataset:
 
 def _blockiness(folder: Path) -> xr.Dataset:
     truth, _ = morphing.write_recording(folder, "traces", n_cells=39, noise_sd=0.5, seed=SEED)
-    _write_sync(folder)
     return truth
-
-
-def _write_sync(folder: Path) -> None:
-    """Add what a sync board that started 13 s early recorded, and the stimuli in their order."""
-    traces, stimuli = load(folder / "suite2p"), load(folder / "stimuli.csv")
-    rig = simulate_sync(traces, stimuli, offset_s=13, drift_ppm=40, rate_hz=250, seed=SEED)
-    write_thorsync(rig.data["sync"], folder / "Episode001.h5")
-    write_csv(as_frame(stimuli, "stimuli")[["stimulus", "ratio"]], folder / "order.csv")
 
 
 def _sparseness(folder: Path) -> xr.Dataset:

@@ -19,6 +19,7 @@ CONTROLS = {
     "stability_ok": "Stability",
 }
 FAILED, _FAILURE = "Failed control", "Failed: "
+LEAST_WINDOW_SHARE, MOST_CARRY_OVER = 0.25, 0.4
 _USUALLY = 0.8
 Values = dict[str, Any]
 
@@ -174,7 +175,7 @@ def _window(values: Values) -> tuple[bool | None, str, str]:
         return None, f"at the best onsets, {caught}", both
     if values["window_ok"]:
         return True, caught, both
-    if left > share:
+    if left > MOST_CARRY_OVER:
         return (
             False,
             f"{spill} of the next trial",

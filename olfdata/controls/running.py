@@ -15,7 +15,13 @@ from olfdata.controls.measures.pictures import Variables
 from olfdata.controls.measures.session import Session
 from olfdata.controls.measures.sham import responses_of, sham_session
 from olfdata.controls.measures.timing import Timing, judge_timing
-from olfdata.controls.notes import CONTROLS, is_picture, notes_of
+from olfdata.controls.notes import (
+    CONTROLS,
+    LEAST_WINDOW_SHARE,
+    MOST_CARRY_OVER,
+    is_picture,
+    notes_of,
+)
 from olfdata.controls.summary import ESTIMATES
 from olfdata.core.errors import collect_warnings, warn
 from olfdata.core.intervals import assemble, bounds_of, proportion_interval, quantity, with_interval
@@ -27,7 +33,6 @@ from olfdata.sparseness.estimators.detection import typical_error
 # The controls look at a sample of cells, so that their cost does not grow with the recording.
 _FEWEST_CELLS, _MOST_CELLS, _SHAM_CELLS, _THOROUGH = 75, 300, 150, 4
 _MOST_BINNED, _MOST_FRAMES = 3_000_000, 9_000_000  # times the number of cells
-_LEAST_WINDOW_SHARE, _MOST_CARRY_OVER = 0.25, 0.4
 _LEAST_SHAM, _SHAM_SHARE = 0.005, 0.2
 _MOST_BLEACHING, _MOST_FAULTY, _MOST_FADING, _FADING_LEVEL = 0.3, 0.1, 0.5, 0.01
 
@@ -227,7 +232,7 @@ def check_window(session: Session, timing: Timing) -> Variables:
             carry_over(course, onsets),
         ]
     )
-    failed = timing.ok and (share < _LEAST_WINDOW_SHARE or left > _MOST_CARRY_OVER)
+    failed = timing.ok and (share < LEAST_WINDOW_SHARE or left > MOST_CARRY_OVER)
     return {
         "window_ok": quantity(not failed, "the spans suit the response"),
         "response_rise_s": quantity(rise, "response reaches a quarter of its peak", "s"),

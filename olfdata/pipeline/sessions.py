@@ -14,6 +14,7 @@ from olfdata.tables.schemas import as_frame
 
 _FOLDERS = {"traces": "suite2p", "spikes": "phy"}
 _FRAME_RATE_HZ = 5.0
+_SYNC_BOARD: dict[str, Any] = {"offset_s": 13, "drift_ppm": 40, "rate_hz": 250}
 
 
 def write_session(
@@ -30,19 +31,23 @@ def write_session(
 
     `session` and `calcium` are options of `simulate_session` and `simulate_calcium`. Sessions of
     one seed need different labels. Returns the names of "recording" and "stimuli" in the folder.
+    Traces also get the "sync" lines of a board that started early, and the "labels" in order.
     """
     check_choice("raw", raw, _FOLDERS)
     names = {"recording": _FOLDERS[raw], "stimuli": "stimuli.csv"}
-    seeds = spawn_seeds(seed, 3, label=label)
+    seeds = spawn_seeds(seed, 4, label=label)
     timed = synthetic.simulate_session(responses_hz, seed=seeds[0], **session).data
     spikes = synthetic.simulate_spikes(timed["rates"], seed=seeds[1]).data["spikes"]
     folder.mkdir(parents=True, exist_ok=True)
     write_csv(as_frame(timed["stimuli"], "stimuli"), folder / names["stimuli"])
     if raw == "spikes":
         synthetic.write_phy(spikes, folder / names["recording"])
-    else:
-        imaged = synthetic.simulate_calcium(
-            spikes, rate_hz=_FRAME_RATE_HZ, seed=seeds[2], **calcium
-        )
-        synthetic.write_suite2p(imaged.data["traces"], folder / names["recording"])
+        return names
+    imaged = synthetic.simulate_calcium(spikes, rate_hz=_FRAME_RATE_HZ, seed=seeds[2], **calcium)
+    traces = imaged.data["traces"]
+    synthetic.write_suite2p(traces, folder / names["recording"])
+    rig = synthetic.simulate_sync(traces, timed["stimuli"], seed=seeds[3], **_SYNC_BOARD).data
+    names |= {"sync": "Episode001.h5", "labels": "order.csv"}
+    synthetic.write_thorsync(rig["sync"], folder / names["sync"])
+    write_csv(as_frame(rig["labels"], "labels"), folder / names["labels"])
     return names

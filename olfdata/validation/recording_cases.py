@@ -110,10 +110,12 @@ def planted_fraction(seed: int, *, fraction: float) -> Outcomes:
     recordings, stimuli = _record(truth, seed)
     responds, outcomes = truth.values[::_REPEATS] > 0, dict[str, Recovery | float]()
     for kind in _KINDS:
-        responses = reduce_recording(recordings[kind], stimuli, _SPANS)
+        with collect_warnings() as messages:
+            responses = reduce_recording(recordings[kind], stimuli, _SPANS)
+            estimate = sparseness.estimate(responses, seed=seed)
         found = signals.responsiveness(responses)["responding"].sortby("stimulus").values == 1
-        estimate = sparseness.estimate(responses, seed=seed)
         outcomes |= {
+            f"{kind}: warns": float(bool(messages)),
             f"{kind}: false discoveries": np.sum(found & ~responds) / max(found.sum(), 1),
             f"{kind}: responders found": found[responds].mean() if responds.any() else np.nan,
             f"{kind}: fraction responding": Recovery.of(estimate, "fraction_responding", fraction),
@@ -206,6 +208,7 @@ CASES = [
             at_least("responders found", 0.9),
             unbiased("fraction responding"),
             covers("fraction responding", continuous=False),
+            at_most("warns", 0.1),
         ),
         quick=15,
     ),

@@ -22,7 +22,7 @@ _LIMIT_SD = 4.0  # so that one large transient cannot outweigh many cells
 _NOISE_SQUARE = 4.0
 _SHARED_MODES, _MODE_LIMIT = 4, 0.5
 _REST_QUANTILES = (0.3, 0.7)
-_CELLS_AT_ONCE, _SUMS_AT_ONCE = 50, 1 << 19
+_CELLS_AT_ONCE, _SUMS_AT_ONCE = 50, 1 << 17
 
 
 @dataclass(frozen=True)
@@ -139,16 +139,16 @@ class Patterns:
 
         Each trial then adds one slice, which is several times as fast as looking its bins up.
         """
-        sizes, bins = np.bincount(self.groups), self.grid.bins
-        sums = np.zeros((len(sizes), count, self.values.shape[1]), np.float32)
-        for group, row in zip(self.groups.tolist(), self.grid.place(times_s).tolist(), strict=True):
-            first = max(-(row // stride), 0)
-            inside = self.values[
-                row + first * stride : max(min(row + count * stride, bins), 0) : stride
-            ]
-            sums[group, first : first + len(inside)] += inside
-        sums *= (sizes**-0.5).astype(np.float32)[:, np.newaxis, np.newaxis]
-        return np.asarray(_beyond_noise(sums).sum(axis=0))
+        rows, total = self.grid.place(times_s), np.zeros(count)
+        sums = np.empty((count, self.values.shape[1]), np.float32)
+        for group in range(self.groups.max() + 1):
+            sums[:] = 0
+            for row in (repeats := rows[self.groups == group].tolist()):
+                first, stop = max(-(row // stride), 0), min(row + count * stride, self.grid.bins)
+                inside = self.values[row + first * stride : max(stop, 0) : stride]
+                sums[first : first + len(inside)] += inside
+            total += _beyond_noise(sums, len(repeats))
+        return total
 
     def rise(self, times_s: Floats) -> Floats:
         """Return how much better repeats agree just after these times than just before."""
@@ -219,11 +219,12 @@ class Activity:
         return np.asarray(np.arange(first, max(last, first + 1)) * self.grid.step_s, dtype=float)
 
 
-def _beyond_noise(sums: Singles) -> Floats:
-    """Add up, along the last axis, what the squares have beyond noise. This spoils `sums`."""
+def _beyond_noise(sums: Singles, variance: int = 1) -> Floats:
+    """Add up, along each row, what the squares have beyond noise. This spoils `sums`."""
     np.square(sums, out=sums)
-    sums -= _NOISE_SQUARE
-    return np.asarray(np.maximum(sums, 0, out=sums) @ np.ones(sums.shape[-1], np.float32), float)
+    sums -= _NOISE_SQUARE * variance
+    sums += np.abs(sums)  # twice the positive part, and faster than `maximum`
+    return np.asarray(sums @ np.ones(sums.shape[1], np.float32), float) / (2 * variance)
 
 
 def _width_s(session: Session) -> float:
