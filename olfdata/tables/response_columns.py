@@ -20,7 +20,7 @@ from olfdata.tables.columns import (
 # What may come with each response, under these names.
 MEASURES = ("p_value", "baseline_std")
 _ID = r"(_?(id|no|nr|number|index|name))?"
-_CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glomerulus)s?{_ID}")
+_CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glom(erulus)?|receptor)s?{_ID}")
 _RECORDING = re.compile(
     rf"(animal|mouse|rat|fly|fish|larva|subject|session|exp|experiment|fov|plane){_ID}"
 )
@@ -46,7 +46,7 @@ _ROLES = {
     "animal": rf"(animal|mouse|rat|fly|fish|larva|subject){_ID}",
     "trial": rf"(trial|repeat|rep|repetition){_ID}",
 }
-_FEW_ROWS, _LEADING = 12, 6
+_FEW_ROWS, _LEADING, _OFTEN_ZERO = 12, 6, 0.25
 _STIMULUS = re.compile(
     r"(\w+_)?(stimulus|stimuli|stim|ratio|mix|mixture|morph|percent|pct|fraction|proportion)"
     r"(_[a-z]+)*"
@@ -119,6 +119,8 @@ def _unlike_the_rest(frame: pd.DataFrame, columns: list[str]) -> set[str]:
     sorts = [_sort_of_numbers(frame[column]) for column in columns]
     usual, count = Counter(sorts).most_common(1)[0]
     others = {"calls": ("ids", "fractions"), "fractions": ("calls", "counts", "ids")}.get(usual, ())
+    if usual == "fractions" and (frame[columns] == 0).to_numpy().mean() > _OFTEN_ZERO:
+        others = ("ids",)  # among thresholded responses, some columns are whole by chance
     ends = (zip(columns, sorts, strict=True), zip(columns[::-1], sorts[::-1], strict=True))
     odd = {c for end in ends for c, _ in itertools.takewhile(lambda it: it[1] in others, end)}
     is_alone = count + len(odd) + sorts.count("") == len(columns)
@@ -190,7 +192,7 @@ def warn_of_pooling(source: str, columns: list[str]) -> None:
 
 
 def possible_ids(frame: pd.DataFrame, columns: list[str], stimuli: np.ndarray) -> list[str]:
-    """Return the columns of unknown name that run through the same names for every stimulus."""
+    """Return the columns of unknown name with recurring words, or one count for every stimulus."""
     order, found = np.argsort(stimuli, kind="stable"), []
     for column in columns[:_LEADING] if len(frame) >= _FEW_ROWS else []:
         values, key = frame[column].to_numpy(), column_key(column)
@@ -199,7 +201,8 @@ def possible_ids(frame: pd.DataFrame, columns: list[str], stimuli: np.ndarray) -
         codes, distinct = pd.factorize(values[order])
         rounds = np.split(codes, np.unique(stimuli[order], return_index=True)[1][1:])
         is_crossed = all(np.array_equal(own, rounds[0]) for own in rounds)
-        if len(rounds) > 1 and len(distinct) > 2 and is_crossed:
+        recurs = 1 < len(distinct) <= len(frame) / 2 and _is_words(frame[column])
+        if recurs or (len(rounds) > 1 and len(distinct) > 2 and is_crossed):
             found.append(column)
     return found
 

@@ -138,7 +138,7 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
         raise InputError(
             f"{source}: column '{named}' seems to name cells. If each row is one response, map "
             f"`columns=` cell={named} and response=NAME; if each row is a cell, use "
-            "`cells_in_rows=`; if it only counts repeats, drop it with `exclude=`."
+            "`cells_in_rows=`; if it names something else, drop it with `exclude=`."
         )
     if find_column(frame, "response") is not None and len(columns) > 1:
         raise InputError(

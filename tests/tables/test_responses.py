@@ -96,11 +96,13 @@ def test_ambiguous_ratios_are_refused(written):
         parse_ratios(written)
 
 
-@pytest.mark.parametrize("names", [["DA1", "DL5", "VM2", "V"], [11, 12, 15, 19]])
+@pytest.mark.parametrize(
+    "names", [["DA1", "DL5", "VM2", "V"], ["Or2a"] * 3 + ["Or7a"], [11, 12, 15, 19]]
+)
 @pytest.mark.parametrize("value", ["response", "peak"])
 def test_a_long_table_whose_cells_have_an_unknown_heading_is_not_taken_for_one_cell(names, value):
-    long = pd.DataFrame({"glom": names * 3, "odor": np.repeat(list("abc"), 4)})
-    with pytest.raises(od.OlfdataError, match="cell=glom"):
+    long = pd.DataFrame({"ORN": names * 3, "odor": np.repeat(list("abc"), 4)})
+    with pytest.raises(od.OlfdataError, match="cell=ORN"):
         as_responses(long.assign(**{value: np.arange(12) / 7}))
 
 
@@ -115,3 +117,10 @@ def test_cells_of_several_animals_are_not_pooled_in_silence():
     rows = pd.DataFrame({"cell": list("wxyz"), "fly": [1, 1, 2, 2], "a": 0.5, "b": 0.1})
     with pytest.warns(od.OlfdataWarning, match="left out 1 column.*'fly'"):
         as_responses(rows, cells_in_rows=True)
+
+
+def test_a_stimulus_with_only_0_and_1_among_thresholded_responses_is_kept():
+    values = np.random.default_rng(0).normal(size=(20, 6)).clip(0, 1)
+    rows = pd.DataFrame(values, columns=list("abcdef")).assign(g=np.arange(20) % 2)
+    responses = as_responses(rows.assign(cell=range(20)), cells_in_rows=True)
+    assert responses.stimulus.values.tolist() == list("abcdefg")
