@@ -5,6 +5,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,14 @@ from . import ephys, icephys, ophys, timing
 from .series import Session, is_a
 
 _ONLY_BY_NAME = 9
+
+
+@dataclass(frozen=True)
+class _Specifications:
+    """The definitions of types that a file carries. Those of other files may be equal."""
+
+    path: Path = field(compare=False)
+    texts: tuple[str, ...]
 
 
 class _Part(NamedTuple):
@@ -86,13 +95,24 @@ def read(
 
 @contextmanager
 def _opened(path: Path, follow_links: bool) -> Iterator[Any]:
-    _check_readable(path, follow_links)
+    carried = _Specifications(path, _checked_specifications(path, follow_links))
     pynwb = optional_import("pynwb", "Reading NWB files")
     with warnings.catch_warnings():
         # What matters among pynwb's remarks on validity is checked here, and said with a remedy.
         warnings.filterwarnings("ignore", module="pynwb|hdmf|contextlib")
-        with pynwb.NWBHDF5IO(path, "r") as io:
+        manager = pynwb.BuildManager(_types(carried)) if carried.texts else None
+        with pynwb.NWBHDF5IO(path, "r", manager=manager) as io:
             yield io
+
+
+@functools.lru_cache(maxsize=4)
+def _types(specifications: _Specifications) -> Any:
+    """Build a file's types once, since that takes longer than most reads."""
+    import pynwb
+
+    types = pynwb.get_type_map()
+    pynwb.NWBHDF5IO.load_namespaces(types, specifications.path)
+    return types
 
 
 def _timing(path: Path) -> dict[str, TimingSource]:
@@ -121,7 +141,8 @@ def _is_version_2(file: Any) -> bool:
     return "nwb_version" in file.attrs
 
 
-def _check_readable(path: Path, follow_links: bool) -> None:
+def _checked_specifications(path: Path, follow_links: bool) -> tuple[str, ...]:
+    """Check that a file can be read, and return the specifications that it carries."""
     with open_hdf5(path) as file:
         if not _is_version_2(file):
             raise FormatError(
@@ -133,6 +154,8 @@ def _check_readable(path: Path, follow_links: bool) -> None:
                 f"{path} keeps {listing(elsewhere)} in other files, which are not opened unasked. "
                 "If you trust it, set `follow_links=` to true."
             )
+        stored = survey(file["specifications"])[0] if "specifications" in file else {}
+        return tuple(f"{name} {text[()]}" for name, text in stored.items())
 
 
 def _chosen(path: Path, parts: Mapping[str, _Part], variable: str | None, kind: str | None) -> str:

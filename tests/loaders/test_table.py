@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import string
 
 import numpy as np
 import openpyxl
@@ -70,10 +71,19 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(read, form):
         assert as_table(read(SAVED_BY_PEOPLE[form], name), CELLS).to_numpy().tolist() == ROWS
 
 
+def joined(alphabet, longest, mark, shortest_end):
+    """Draw one word, or two with a mark between them."""
+    first, end = (
+        st.text(alphabet, min_size=1, max_size=longest),
+        st.text(alphabet, min_size=shortest_end, max_size=3),
+    )
+    return first | st.tuples(first, end).map(mark.join)
+
+
 @given(
     rows=st.lists(
         st.tuples(
-            st.from_regex(r"[0-9]{1,18}(\.[0-9]{2,3})?|[a-zé]{1,5}( [a-z]{1,3})?", fullmatch=True),
+            joined("0123456789", 18, ".", 2) | joined(string.ascii_lowercase + "é", 5, " ", 1),
             *[st.integers(-(10**7), 10**7).map(lambda n: n / 100)] * 2,
         ).map(list),
         min_size=1,

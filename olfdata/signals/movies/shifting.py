@@ -96,16 +96,18 @@ def move_back(frame: np.ndarray, shift_y: float, shift_x: float, out: np.ndarray
             target[x] = up * above + down * below
 
 
-@kernel
 def mean_moved_back(frames: np.ndarray, shifts: Floats) -> NDArray[np.float32]:
     """Average frames in register, each where it was imaged. Those with NaN shifts are left out."""
-    moved = np.empty(frames.shape[1:], np.float32)
-    values = moved.ravel()
-    total, count = np.zeros_like(values), np.zeros_like(values)
+    moved, total, count = np.zeros((3, *frames.shape[1:]), np.float32)
     for index in np.flatnonzero(np.isfinite(shifts[:, 0])):
         move_back(frames[index], shifts[index, 0], shifts[index, 1], moved)
-        for pixel in range(len(values)):
-            seen = not np.isnan(values[pixel])
-            total[pixel] += values[pixel] if seen else np.float32(0)
-            count[pixel] += np.float32(seen)
-    return (total / count).reshape(moved.shape)
+        _add_measured(moved.ravel(), total.ravel(), count.ravel())
+    return np.asarray(total / np.where(count > 0, count, np.float32("nan")))
+
+
+@kernel
+def _add_measured(values: np.ndarray, total: np.ndarray, count: np.ndarray) -> None:
+    for pixel in range(len(values)):
+        seen = not np.isnan(values[pixel])
+        total[pixel] += values[pixel] if seen else np.float32(0)
+        count[pixel] += np.float32(seen)
