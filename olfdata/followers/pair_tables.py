@@ -48,7 +48,7 @@ SOMATA = Schema(
 PACKED_POSITION = Schema("cells", {}, {"position_um": "note"})
 _MOST_PAIRS = 30_000_000
 _FARTHEST_UM = 20_000
-# Ten times the share of pairs that an even spread would put within 1 µm.
+# Units seem mixed if this many times more pairs lie within 1 µm than an even spread puts there.
 _MIXED_UNITS = 10
 _FEW_DISTANCES = 30  # with fewer they may be bins, of which the first is at 0
 _COMPARISONS = {

@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import olfdata as od
+from olfdata.core.kinds import make
 from olfdata.followers import fit_pairs
 from olfdata.report.text import as_text
 
@@ -40,11 +41,18 @@ def assert_same(result, expected):
         LABELLED.iloc[::-1],
         LABELLED.iloc[::-1, RNG.permutation(60)].reset_index(),
         PAIRS.assign(pre=NAMES[PRE], post=NAMES[POST])[["pre", "post", "connected"]],
+        make("connectivity", {"weight": (("post", "pre"), MATRIX.T)}),
+        make("connectivity", {"weight": LABELLED.T.rename_axis(index="post", columns="pre")[::-1]}),
     ],
-    ids=["array", "synapses", "index", "first column", "tested edges"],
+    ids=["array", "synapses", "index", "first column", "tested edges", "weights", "named weights"],
 )
 def test_every_form_of_connections_gives_the_list_of_pairs(connections):
     assert_same(fit_pairs(connections, cells=CELLS), fit_pairs(PAIRS))
+
+
+def test_a_matrix_without_a_header_is_in_the_order_of_cells_that_count_from_zero():
+    counted = pd.DataFrame(MATRIX * 1, columns=np.arange(1, 61))
+    assert_same(fit_pairs(counted, cells=CELLS.assign(cell=range(60))), fit_pairs(PAIRS))
 
 
 def test_untested_pairs_other_units_and_other_triggers_are_left_out():

@@ -85,15 +85,13 @@ def test_multipatch_in_visual_cortex_in_metres(shared):
 
 
 def test_holographic_ensembles_activate_near_cells_and_suppress_far_ones(cli, shared):
-    result = analysed(
-        cli,
-        shared("data/oldenburg2024_holography/cellTable250622.mat"),
-        "--variable cellTable --column distance_um=cellDist --column response=dff "
-        "--column trigger=ensNum --where offTarget=0 --bins-um 15 --bins-um 30 --bins-um 50 "
-        "--bins-um 150 --column control=ctlResp_noStim --unit expNum",
-    )
+    path = shared("data/oldenburg2024_holography/cellTable250622.mat")
+    flags = "--column distance_um=cellDist --column response=dff --where offTarget=0"
+    bins = " ".join(f"--bins-um {edge}" for edge in (15, 30, 50, 150))
+    result = analysed(cli, path, f"{flags} --column trigger=ensNum {bins}")
     assert result["n_responses"] == 105_261
     np.testing.assert_allclose(result["influence"][::2], [0.0440, -0.0134], atol=5e-5)
     assert 22 < result["zero_crossing_um_ci"][0] < 30 < result["zero_crossing_um_ci"][1] < 38
-    assert result["length_constant_um"] == pytest.approx(8.9, abs=0.3)
-    assert result["floor_probability"] == pytest.approx(0.029, abs=0.001)
+    responders = analysed(cli, path, f"{flags} --column control=ctlResp_noStim --unit expNum")
+    assert responders["length_constant_um"] == pytest.approx(8.9, abs=0.05)
+    assert responders["floor_probability"] == pytest.approx(0.029, abs=5e-4)

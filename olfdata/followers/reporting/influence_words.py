@@ -97,6 +97,8 @@ def summarise_mapping(result: xr.Dataset) -> Summary:
         f"cell. Left out {counted(int(result['n_lit']), 'response')} of cells that the light may "
         "have hit."
     ]
+    if result.get("n_repeated", 0) > 0:
+        details.append(f"Left out {counted(int(result['n_repeated']), 'ROI')} that repeat a soma.")
     followers = f"Found {counted(int(result['n_followers']), 'follower')}{_length(result)}"
     baseline, window = result["spans_s"].values.reshape(2, 2).tolist()
     control = f"the {n_shams} sham trials, by Welch's t-test" if n_shams else "zero, by a t-test"

@@ -110,7 +110,7 @@ def find_partners(
             raise InputError("Spikes have no frames. Give the window as `window_s=`.")
         recording, detector = as_counts(recording, window_s / _BINS_PER_WINDOW), "none"
     window, window_words = _window(recording, window_s, window_frames)
-    rows, columns = distinct_cells(recording, rows, columns, window)
+    rows, columns = distinct_cells(recording, rows, columns, window, neuropil)
     timeline = Timeline.of(recording, gap=max(window, 1))
     classes = [] if trials is None else stimulus_classes(recording, trials, timeline, window)
     raster, history = _events(recording, timeline, window, detector, threshold_sd, neuropil)

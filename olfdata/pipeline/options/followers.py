@@ -17,7 +17,8 @@ The tables' columns, with optional ones in brackets:
   cells      x_um, y_um, z_um; and [trigger] beside fields, or cell beside pairs
   pairs      distance_um, connected, [trigger, animal]; or counts: distance_um, tested, connected;
              or with --cells: pre, post; or a matrix
-             with response in place of connected, the result is the signed influence
+             with response in place of connected, the result is the signed influence;
+             with control too (the response without stimulation), responders are fitted
   stimuli    a row for each target of each trial: onset_s, x_um, y_um, [z_um, duration_s, sham]
 
 For example files, run "olfdata simulate followers --out DIR", also with --raw or --optical.

@@ -15,7 +15,7 @@ the partners first.
 The tables' columns:
   cells     cell, x_um, y_um (from a corner of the field), cell_type (interneuron or pyramidal)
             and, with several planes, z_um
-  partners  interneuron, cell
+  partners  interneuron, cell, and optionally connected (1 or 0)
 """
 _KNOWN = [
     Option("partners", Path, "Which cells are partners of which interneuron.", metavar="TABLE"),

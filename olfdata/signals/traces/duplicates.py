@@ -12,13 +12,18 @@ _SAMPLES_OF_COPIES, _FEWEST_CHANGES = 64, 15
 
 
 def repeated_cells(
-    values: np.ndarray, positions_um: Floats, bin_size: int = 1, order: Ints | None = None
+    values: np.ndarray,
+    positions_um: Floats,
+    bin_size: int = 1,
+    order: Ints | None = None,
+    neuropil: tuple[float, np.ndarray] | None = None,
 ) -> Bools:
     """Mark the cells of `values` (cell, sample) that repeat an earlier cell.
 
     They are exact copies, noise and all, or lie on that cell and rise and fall with it from one
     bin of samples to the next. Positions are (cell, xyz), and NaN where unknown. `order` lists the
-    cells to consider, from the earliest on.
+    cells to consider, from the earliest on. Neighbours share their `neuropil`, so that share of
+    it is subtracted.
     """
     from scipy.spatial import KDTree
 
@@ -36,7 +41,8 @@ def repeated_cells(
     nearest = KDTree(points).query(points, _NEIGHBOURS + 1, distance_upper_bound=1)[1]
     for later, rank in np.argwhere(nearest < np.arange(len(placed))[:, np.newaxis]):
         pair = placed[[nearest[later, rank], later]]
-        repeated[pair[1]] |= _correlation(values[pair], bin_size) > _SAME_ACTIVITY
+        own = values[pair] if neuropil is None else values[pair] - neuropil[0] * neuropil[1][pair]
+        repeated[pair[1]] |= _correlation(own, bin_size) > _SAME_ACTIVITY
     return repeated
 
 

@@ -59,7 +59,8 @@ def test_bad_input_names_the_line_and_writes_nothing(cli, tmp_path):
 def test_raw_files_are_read_as_they_are(cli, tmp_path):
     command = simulate(cli, tmp_path, "--raw", "--n-triggers", 1)
     planted = od.load(tmp_path / "truth.nc").sizes["follower"]
-    assert cli(*command, "--json").json["n_followers"] == pytest.approx(planted, rel=0.2)
+    found = cli(*command, "--no-controls", "--json").json["n_followers"]
+    assert found == pytest.approx(planted, rel=0.2)
 
 
 def test_where_selects_the_same_triggers_in_both_tables(cli, tmp_path):
@@ -89,7 +90,7 @@ def test_optical_mapping_from_a_log_or_from_pulses(cli, tmp_path):
     timed = ["onset_s", "duration_s"]
     log[timed].assign(onset_s=log["onset_s"] - 7).to_csv(tmp_path / "pulses.csv", index=False)
     log.drop(columns=timed).to_csv(tmp_path / "aims.csv", index_label="trial")
-    flags = ["--labels", tmp_path / "aims.csv", "--clock-offset-s", 7, "--json"]
+    flags = ["--labels", tmp_path / "aims.csv", "--clock-offset-s", 7, "--no-controls", "--json"]
     assert (
         cli(*command[:-1], tmp_path / "pulses.csv", *flags).json["influence"] == result["influence"]
     )

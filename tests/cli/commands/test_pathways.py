@@ -159,6 +159,14 @@ def test_interneurons_are_listed_in_a_file(cli, tmp_path, text):
     assert ("numbered from 0" in unsure.err, "numbered from 0" in sure.err) == (True, False)
 
 
+def test_a_table_of_tested_pairs_counts_only_the_connected(cli, tmp_path, tables_folder):
+    listed = pd.read_csv(tables_folder / "partners.csv")
+    listed.assign(ok=listed["cell"] % 2).to_csv(tmp_path / "p.csv", index=False)
+    command = ["pathways", tables_folder / "cells.csv", "--partners", tmp_path / "p.csv"]
+    run = cli(*command, "--field-um", 350, 350, "--column", "connected=ok", "--json")
+    assert np.sum(run.json["partner"]) == np.sum(listed["cell"] % 2)
+
+
 def test_a_partial_table_of_cells_may_count_from_one(cli, tmp_path):
     np.save(tmp_path / "events.npy", np.random.default_rng(0).random((5, 600)) < 0.05)
     command = ["pathways", tmp_path / "events.npy", "--dims", "cell,time", "--window-frames", 1]

@@ -39,7 +39,7 @@ def test_recovers_the_truth_which_the_uncorrected_fit_misses(geometry, method):
 def test_the_papers_design_gives_the_reference_values():
     runs = []
     for seed in range(40):
-        data = tables(seed=seed)
+        data = simulate_followers(seed=seed).data.values()
         mle, cvm = (fit(*data, method=method, density="even") for method in ("mle", "cvm"))
         names = "length_constant_um", "length_constant_uncorrected_um", "followers_per_trigger"
         runs.append([cvm[names[0]], *(mle[name] for name in names)])
@@ -82,6 +82,26 @@ def test_triggers_without_followers_count():
     half, full = (fit(followers, regular_fields(n)) for n in (32, 16))
     assert half["followers_per_trigger"] == pytest.approx(float(full["followers_per_trigger"]) / 2)
     assert half["length_constant_um"] == pytest.approx(float(full["length_constant_um"]))
+    assert warned(half, "16 of 32 triggers have no follower")
+    assert not warned(full, "no follower")
+
+
+def test_triggers_and_unconnected_cells_among_the_followers_are_left_out():
+    followers, fields = tables(regular_fields(8))
+    own = pd.DataFrame({"trigger": fields["trigger"].unique(), "x_um": 231, "y_um": 1, "z_um": 0})
+    others = followers.assign(x_um=100.0, connected=0)
+    listed = pd.concat([pd.concat([followers, own]).assign(connected=1), others], ignore_index=True)
+    result = fit(listed, fields)
+    assert result["n_excluded"] == 8
+    assert result["length_constant_um"] == fit(followers, fields)["length_constant_um"]
+    with pytest.raises(od.OlfdataError, match="connected=is_follower"):
+        fit(listed.rename(columns={"connected": "is_follower"}), fields)
+
+
+def test_followers_that_are_nearly_all_floor_are_pointed_out():
+    far, fields = tables(length_constant_um=1e6, followers_per_trigger=600)
+    near = tables(length_constant_um=15, followers_per_trigger=7)[0]
+    assert warned(fit(pd.concat([far, near]), fields), "do not depend on distance")
 
 
 def test_copying_a_trigger_within_its_animal_adds_no_confidence():
@@ -163,7 +183,7 @@ def test_a_profile_that_rises_is_not_extrapolated():
 def test_a_radius_far_beyond_the_triggers_is_pointed_out():
     data = tables()
     assert warned(fit(*data, radius_um=400), "may be too long")
-    assert not warned(fit(*data), "proportional to that radius")
+    assert not warned(fit(*data), "may be too long")
 
 
 def test_the_spheres_options_are_not_ignored_silently_in_another_geometry():

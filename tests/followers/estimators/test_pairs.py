@@ -58,6 +58,12 @@ def test_pairs_without_a_distance_are_counted():
     assert warnings_of(fit_pairs(table))[0].startswith("Left out 10 of 900")
 
 
+def test_distances_in_mixed_units_are_pointed_out():
+    table = pairs()
+    table.loc[:200, "distance_um"] /= 1000
+    assert "under 1 µm in 22% of the pairs" in warnings_of(fit_pairs(table))[0]
+
+
 @pytest.mark.parametrize(
     ("distances", "connected", "message"),
     [

@@ -13,7 +13,10 @@ from olfdata.pathways.evidence.published import PUBLISHED
 from olfdata.validation.planning import run_design
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+# A case in the large field differs from its twin in the small one only by the number of cells.
+@pytest.mark.parametrize(
+    "case", [c for c in CASES if "in 350 µm" not in c.name], ids=lambda case: case.name
+)
 def test_each_case_reports_the_outcomes_that_it_has_targets_for(case):
     with collect_warnings(mute=True):
         outcomes = pickle.loads(pickle.dumps(case.experiment))(0)

@@ -40,7 +40,12 @@ def test_movies_on_disk_give_their_followers_and_length_constant(cli, tmp_path):
     simulation = simulate_followers(regular_fields(12, planes_um=[15]), seed=1)
     truth = write_experiment(tmp_path, simulation, interval_s=6)
     result = cli(
-        "followers", tmp_path / "experiment.toml", "--json", "--out", tmp_path / "out"
+        "followers",
+        tmp_path / "experiment.toml",
+        "--no-controls",
+        "--json",
+        "--out",
+        tmp_path / "out",
     ).json
     found, searched = (pd.read_csv(tmp_path / "out" / f"{n}.csv") for n in ("followers", "fields"))
     precision, recall = matches(found, truth, searched)
@@ -71,9 +76,9 @@ def test_motion_is_corrected_on_request(cli, tmp_path):
     simulation = simulate_followers(fields, followers_per_trigger=200, seed=1)
     truth = write_experiment(tmp_path, simulation, interval_s=6, motion_um=2)
     path = tmp_path / "experiment.toml"
-    still = cli("followers", path, "--detect-only", "--json").json
+    still = cli("followers", path, "--detect-only", "--no-controls", "--json").json
     path.write_text("correct_motion = true\n" + path.read_text())
-    result = cli("followers", path, "--detect-only", "--json").json
+    result = cli("followers", path, "--detect-only", "--no-controls", "--json").json
     found = pd.DataFrame({name: result[f"follower_{name}"] for name in ["trigger", *AXES]})
     searched = pd.DataFrame({n[6:]: v for n, v in result.items() if n.startswith("field_")})
     assert min(matches(found, truth, searched)) > 0.8

@@ -18,3 +18,10 @@ def test_sparse_events_may_be_alike():
     events = np.zeros((2, 500))
     events[:, [10, 200]] = 1
     assert not repeated_cells(events, np.zeros((2, 3))).any()
+
+
+def test_shared_neuropil_does_not_make_two_cells_one():
+    surround, *noise = np.random.default_rng(0).normal(size=(3, 500))
+    values, places = 5 * surround + noise, np.zeros((2, 3))
+    assert repeated_cells(values, places).any()
+    assert not repeated_cells(values, places, neuropil=(5, np.tile(surround, (2, 1)))).any()

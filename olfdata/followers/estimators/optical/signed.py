@@ -115,6 +115,11 @@ def influence(
 
 def _bars(table: pd.DataFrame) -> Floats:
     """Return the response that each row must top, from the controls of its unit or animal."""
+    if table["control"].nunique() <= 2:
+        raise InputError(
+            f"The column 'control' of {table.attrs['source']} must hold responses without "
+            "stimulation. If it marks control trials, leave those rows out, and the column too."
+        )
     groups = table.get("unit", table.get("animal", np.zeros(len(table))))
     controls = table["control"].groupby(groups)
     if (fewest := controls.count().min()) < 1 / (1 - RESPONDER_QUANTILE):

@@ -68,16 +68,24 @@ def sort_cells(recording: xr.Dataset, interneurons: Sequence[object] | None) -> 
 
 
 def distinct_cells(
-    recording: xr.Dataset, rows: Ints, columns: Ints, window: int
+    recording: xr.Dataset, rows: Ints, columns: Ints, window: int, neuropil: float
 ) -> tuple[Ints, Ints]:
     """Drop the ROIs that repeat a soma. Where one of them is an interneuron, that is kept."""
     signal = recording["response" if "trial" in recording.dims else "trace"]
-    values = signal.variable.transpose("cell", ...).values.reshape(recording.sizes["cell"], -1)
+
+    def by_cell(array: xr.DataArray) -> np.ndarray:
+        return array.variable.transpose("cell", ..., "time").values.reshape(
+            signal.sizes["cell"], -1
+        )
+
+    values, surround = by_cell(signal), None
+    if neuropil and "neuropil" in recording:
+        surround = neuropil, by_cell(recording["neuropil"].broadcast_like(signal))
     unknown = np.full(len(values), np.nan)
     positions = np.column_stack([recording.variables.get(axis, unknown) for axis in AXES])
     if "z_um" not in recording.variables and "plane" in recording.coords:
         positions[:, 2] = np.unique(recording["plane"], return_inverse=True)[1] * _USUAL_SPACING_UM
-    repeated = repeated_cells(values, positions, 2 * max(window, 1), np.r_[rows, columns])
+    repeated = repeated_cells(values, positions, 2 * max(window, 1), np.r_[rows, columns], surround)
     if repeated[columns].all() or not repeated.any():
         return rows, columns
     warn(

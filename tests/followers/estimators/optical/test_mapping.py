@@ -56,6 +56,13 @@ def test_without_shams_the_cue_shifts_the_curve_and_that_is_said(single):
     assert gain == pytest.approx(0.02, abs=0.005)
 
 
+def test_a_copied_trace_adds_no_pairs(single):
+    data, _, result = single
+    traces = data["traces"].isel(cell=[*range(300), 7]).assign_coords(cell=range(301))
+    again = map_influence(traces, data["stimulations"])
+    assert (again["n_repeated"], again["n_responses"]) == (1, result["n_responses"])
+
+
 def test_several_targets_give_the_distance_to_the_nearest():
     data, truth = simulate_mapping(n_targets=4, n_ensembles=20, suppression_dff=0.02, **SMALL)
     result = map_influence(**data, level=0.99)

@@ -66,3 +66,21 @@ def test_the_result_says_which_distance_it_is():
         "nearest",
     ]
     assert "are not pairwise" in " ".join(as_text(kinds[-1]).split())
+
+
+def test_an_abrupt_excess_near_the_targets_does_not_move_the_change_of_sign():
+    result = influence(responses(lambda d: centre_and_surround(d) + 2 * (d < 18)))
+    assert result["zero_crossing_um"] == pytest.approx(np.log(8) / (1 / 20 - 1 / 200), abs=5)
+
+
+def test_controls_call_responders_whose_false_share_is_the_floor():
+    rng, table = np.random.default_rng(0), responses(np.zeros_like)
+    responds = rng.random(4000) < 0.8 * np.exp(-table["distance_um"] / 40)
+    control, response = rng.normal(size=(2, 4000)) * (1 + table["animal"].to_numpy())
+    table = table.assign(control=control, response=response + 100 * responds)
+    result = influence(table)
+    for name, truth in {"length_constant_um": 40, "floor_probability": 0.025}.items():
+        assert result[f"{name}_ci"][0] < truth < result[f"{name}_ci"][1] < 2 * truth
+    assert "responders" in as_text(result)
+    with pytest.raises(od.OlfdataError, match="marks control trials"):
+        influence(table.assign(control=responds * 1))
