@@ -59,6 +59,8 @@ def pattern_correlations(patterns: Floats) -> Floats:
     values = np.where(measured, patterns - first, 0)
     # For each pair: the number of cells that both have, and the first one's sums over them.
     other = measured.swapaxes(-1, -2).astype(float)
+    if measured.all():
+        other = other[..., :1]  # every pair shares all cells, so one column serves
     shared, sums, squares = measured @ other, values @ other, values**2 @ other
     shared[shared == 0] = np.nan
     spread = squares - sums**2 / shared
