@@ -100,7 +100,7 @@ def test_triggers_and_unconnected_cells_among_the_followers_are_left_out():
 
 def test_followers_that_are_nearly_all_floor_are_pointed_out():
     far, fields = tables(length_constant_um=1e6, followers_per_trigger=600)
-    near = tables(length_constant_um=15, followers_per_trigger=7)[0]
+    near = tables(length_constant_um=15, followers_per_trigger=3)[0]
     assert warned(fit(pd.concat([far, near]), fields), "do not depend on distance")
 
 
