@@ -88,7 +88,7 @@ _CHANCE = {
 
 
 def _estimate(result: xr.Dataset) -> Summary:
-    known = [name for name in _ESTIMATES if name in result and _is_known(result, name)]
+    known = [name for name in _ESTIMATES if _is_known(result, name)]
     if result.sizes["stimulus"] == 1:  # one says nothing of others
         known = [name for name in known if name != "fraction_responding_across_stimuli"]
     return Summary(
@@ -103,9 +103,19 @@ def _estimate(result: xr.Dataset) -> Summary:
     )
 
 
+def _value(result: xr.Dataset, name: str) -> float:
+    """Return a scalar, or NaN if the result lacks it, as one saved by an earlier release may."""
+    return float(result.variables[name].values) if name in result else math.nan
+
+
+def _count(result: xr.Dataset, name: str) -> int:
+    """Count a variable's known values; none if the result lacks it."""
+    return int((~np.isnan(result.variables[name].values)).sum()) if name in result else 0
+
+
 def _is_known(result: xr.Dataset, name: str) -> bool:
     """Tell whether a scalar has a value, or at least bounds."""
-    return bool(result[name].notnull()) or not np.isnan(bounds_of(result, name)).any()
+    return bool(_count(result, name)) or not np.isnan(bounds_of(result, name)).any()
 
 
 def _finding(result: xr.Dataset) -> str:
@@ -116,7 +126,7 @@ def _finding(result: xr.Dataset) -> str:
     claims = " and ".join(
         f"mean {name} sparseness is {format_estimate(result, f'mean_{name}{suffix}', digits=4)}"
         for name in ("lifetime", "population")
-        if not result[f"mean_{name}{suffix}"].isnull()
+        if _count(result, f"mean_{name}{suffix}")
     )
     if claims and "lifetime_corrected" in result:
         claims = f"{'corrected' if suffix else 'before correction'} for noise, {claims}"
@@ -124,12 +134,12 @@ def _finding(result: xr.Dataset) -> str:
             claims += _noise(result)
         elif result.sizes["stimulus"] > 1:
             claims += f", over the {_responsive(result)} that stand out from it"
-    if result["fraction_responding"].isnull():
+    if not _count(result, "fraction_responding"):
         return f"{scope}, {claims or 'no sparseness can be estimated'}."
     fraction = format_estimate(result, "fraction_responding", percent=True)
     if (name := population_fraction(result)) != "fraction_responding":
         unseen = format_estimate(result, name, percent=True)
-        if result[name].isnull():
+        if not _count(result, name):
             unseen = f"anywhere from {format_interval(*100 * result[f'{name}_ci'].values)}%"
         fraction += f", or {unseen} with unseen cells"
     finding = f"{scope}, the fraction responding is {fraction}{'; ' * bool(claims)}{claims}."
@@ -142,43 +152,41 @@ def _finding(result: xr.Dataset) -> str:
 
 
 def _misses_many(result: xr.Dataset) -> bool:
-    missed = float(result.get("fraction_missed", 0))
-    return missed > _NOTABLY_MISSED * float(result["fraction_responding"]) > 0
+    missed = _value(result, "fraction_missed")
+    return missed > _NOTABLY_MISSED * _value(result, "fraction_responding") > 0
 
 
 def _responsive(result: xr.Dataset) -> str:
-    cells, stimuli = (int(result[f"{n}_corrected"].count()) for n in ("lifetime", "population"))
+    cells, stimuli = (_count(result, f"{n}_corrected") for n in ("lifetime", "population"))
     return f"{counted(cells, 'cell')} and {counted(stimuli, 'stimulus', 'stimuli')}"
 
 
 def _noise(result: xr.Dataset) -> str:
     """Say what noise alone gives, as a clause to follow the uncorrected indices."""
-    found = [
-        float(result.get(f"mean_{name}_noise", math.nan)) for name in ("lifetime", "population")
-    ]
+    found = [_value(result, f"mean_{name}_noise") for name in ("lifetime", "population")]
     known = " and ".join(format_number(value) for value in found if not math.isnan(value))
     return f", where noise alone gives {known}" if known else ""
 
 
 def _measured_cells(result: xr.Dataset) -> int:
-    return int(result["mean_response"].notnull().any("stimulus").sum())
+    return int(np.isfinite(result.variables["mean_response"].values).any(axis=0).sum())
 
 
 def _is_corrected(result: xr.Dataset) -> bool:
     """Tell whether enough cells stand out from noise for their corrected indices to lead."""
-    if "lifetime_corrected" not in result or not result["population_corrected"].count():
+    if not _count(result, "population_corrected"):
         return False
-    clear = int(result["lifetime_corrected"].count())
-    return clear >= min(_FEWEST_CLEAR_CELLS, int(result["lifetime"].count()))
+    clear = _count(result, "lifetime_corrected")
+    return clear >= min(_FEWEST_CLEAR_CELLS, _count(result, "lifetime"))
 
 
 def _details(result: xr.Dataset) -> list[str]:
     details = ["A sparse code has indices near 1, and a fraction responding near 0."]
     if result.attrs["test"] == "none":
         details.append("With neither p-values nor repeats, the fraction responding is unknown.")
-    if negative := float(result["negative_share"]):
+    if negative := _value(result, "negative_share"):
         details.append(f"{negative:.1%} of mean responses were negative, and counted as zero.")
-    silent = _measured_cells(result) - int(result["lifetime"].count())
+    silent = _measured_cells(result) - _count(result, "lifetime")
     if result.sizes["stimulus"] > 1 and silent:
         details.append(f"Cells without a positive response have no index: {silent:,} here.")
     if "lifetime_corrected" in result:
@@ -188,32 +196,32 @@ def _details(result: xr.Dataset) -> list[str]:
                 "out from noise."
             )
         if _is_corrected(result) and _noise(result):
-            means = (float(result[f"mean_{name}"]) for name in ("lifetime", "population"))
+            means = (_value(result, f"mean_{name}") for name in ("lifetime", "population"))
             measured = " and ".join(format_number(mean) for mean in means if not math.isnan(mean))
             subject = "indices are" if " and " in measured else "index is"
             details.append(f"Before correction the {subject} {measured}{_noise(result)}.")
-    if float(result.get("common_signal", 0)) > _NOTABLE_COMMON_SIGNAL * float(
-        result.get("noise_sd", 0)
-    ):
+    if _value(result, "common_signal") > _NOTABLE_COMMON_SIGNAL * _value(result, "noise_sd"):
         details.append(
             f"A signal of about {format_estimate(result, 'common_signal', digits=2)} that cells "
             "have in common, as from neuropil or movement, was removed. Where it follows the "
             "stimuli, a weak response of nearly every cell would look the same, and the intervals "
             "span both."
         )
-    if result["detectable_response"] > 0:
+    if _value(result, "detectable_response") > 0:
         size = format_estimate(result, "detectable_response", digits=2)
         details.append(f"Responses below about {size} are often missed with these repeats.")
-    if _shows_sizes(result) and result["fraction_above"].max() > result["fraction_responding"]:
+    if _shows_sizes(result) and result["fraction_above"].values.max() > _value(
+        result, "fraction_responding"
+    ):
         blank = ", and have no share for the blank subtracted" * ("blank" in result.attrs)
         details.append(
             f"The fractions by size need no test{blank}, so they can exceed the fraction "
             "responding."
         )
-    if "cells_with_unseen" in result and not result["cells_with_unseen"].isnull():
-        total = float(result["cells_with_unseen"])
+    if _count(result, "cells_with_unseen"):
+        total = _value(result, "cells_with_unseen")
         details.append(f"With those that never fired, there would be about {total:,.0f} cells.")
-    if "threshold" in result and not result["threshold"].isnull():
+    if _count(result, "threshold"):
         details.append(
             "The threshold's interval is for these stimuli alone. To test the model, which also "
             'varies between stimuli, use the command "olfdata predict kenyon".'
@@ -230,7 +238,7 @@ def _methods(result: xr.Dataset) -> str:
     current = "noise_sd" in result  # a result saved by 0.1.0 was computed otherwise
     if options.get("invert"):
         sentences.append("The sign of the responses was reversed.")
-    if float(result.get("common_signal", 0)) > 0:
+    if _value(result, "common_signal") > 0:
         sentences.append(
             "For the corrected indices and any tests of our own, a signal common to the cells was "
             "first removed: the peak of their distribution for each stimulus, its change from "
@@ -243,10 +251,10 @@ def _methods(result: xr.Dataset) -> str:
         sentences.append((_TESTS if current else _SAVED_TESTS)[test].format(alpha=options["alpha"]))
     blank = result.attrs.get("blank")
     chance = _CHANCE.get(test) if blank is None else f"the share for the blank ({blank})"
-    if chance and not result["fraction_responding"].isnull():
+    if chance and _count(result, "fraction_responding"):
         sentences.append(
             "The fraction responding is (r − a)/(1 − a), for the share r of tests passed and the "
-            f"share a = {format_number(float(result['false_positive_rate']))} expected by chance, "
+            f"share a = {format_number(_value(result, 'false_positive_rate'))} expected by chance, "
             f"which was {chance}."
         )
     if "fraction_responding_with_unseen" in result:
@@ -270,15 +278,19 @@ def _methods(result: xr.Dataset) -> str:
 
 def _rows(result: xr.Dataset) -> pd.DataFrame:
     """List each cell's lifetime index, each stimulus's values, and each animal's."""
-    rows = []
-    for name, variable in result.data_vars.items():
-        if variable.ndim == 1 and variable.dims != ("bound",):
-            (dim,) = variable.dims
-            bounds = result[f"{name}_ci"].values.T if f"{name}_ci" in result else (math.nan,) * 2
-            columns = {"quantity": name, "of": dim, "name": result[dim].values.astype(str)}
-            values = {"estimate": variable.values, "lower": bounds[0], "upper": bounds[1]}
-            rows.append(pd.DataFrame(columns | values))
-    return pd.concat(rows, ignore_index=True)
+    parts, own = [], result.variables
+    for name in result.data_vars:
+        if own[name].ndim == 1 and (dim := own[name].dims[0]) != "bound":
+            count = own[name].size
+            bounds = (
+                own[f"{name}_ci"].values.T if f"{name}_ci" in own else np.full((2, count), np.nan)
+            )
+            labels = np.full(count, name), np.full(count, dim), own[dim].values.astype(str)
+            parts.append((*labels, own[name].values, *bounds))
+    headings = ("quantity", "of", "name", "estimate", "lower", "upper")
+    return pd.DataFrame(
+        dict(zip(headings, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    )
 
 
 def _shown(result: xr.Dataset) -> pd.DataFrame | None:
@@ -307,7 +319,7 @@ def _along(result: xr.Dataset, dim: str, variables: dict[str, str]) -> pd.DataFr
     labels = result[dim].values
     columns = {dim.capitalize(): [f"{x:g}" if labels.dtype.kind == "f" else x for x in labels]}
     for heading, name in variables.items():
-        if name in result and result[name].count():
+        if _count(result, name):
             columns[heading.replace("_", " ").capitalize()] = [
                 f"{format_number(value)} ({format_interval(*span)})".removesuffix(" ()")
                 for value, span in zip(

@@ -57,7 +57,7 @@ def pair_connectivity(pairs: TableLike, *, level: float = 0.95) -> xr.Dataset:
     if few := [name for name, count in groups.items() if 1 < count < _LEAST_GROUPS]:
         warn(
             f"With under {_LEAST_GROUPS} groups in {listing(few)}, the interval of the connection "
-            "probability cannot allow for differences between them, and holds for these alone."
+            "probability cannot allow for differences between them, and is too narrow for others."
         )
     size = len(table) / max([1.0, *(_design_effect(table, name, level) for name in groupings)])
     bounds = proportion_interval(share * size, size, level)
@@ -109,7 +109,7 @@ def wiring_structure(
     observed = shared_input_variance(targets)
     null = _shuffled_variances(targets, shuffles, np.random.default_rng(seed))
     if np.ptp(null) == 0:
-        warn("The degrees leave almost no freedom to rewire, so structure cannot be detected.")
+        warn("The degrees leave no freedom to rewire, so the test misses any structure.")
     rarer = min((null >= observed).sum(), (null <= observed).sum())
     lower, upper = np.clip(mean_interval(targets.mean(axis=0), level), 0, 1)
     estimate = quantity(targets.mean(), "connection probability")

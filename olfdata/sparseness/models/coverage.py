@@ -5,9 +5,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.errors import InputError, counted, listing, warn
-from olfdata.core.intervals import (
-    quantity,
-)
+from olfdata.core.intervals import quantity
 from olfdata.core.labels import are_positions, as_labels
 from olfdata.sparseness.models.inputs import linked_means
 from olfdata.sparseness.models.names import Pairs, dead_ends, links, name_pairs
@@ -32,7 +30,7 @@ def checked_pairs(
     if lost:
         warn(
             f"The table of names leads to {listing(lost)}, which the wiring or the responses do "
-            "not have, so those rows have no effect. Check their spelling."
+            "not have, so what those rows pair counts as unmeasured. Check their spelling."
         )
     return pairs
 
@@ -81,16 +79,16 @@ def measured_by_odour(odours: list[str], recording: xr.DataArray | None, pairs: 
             "would then be scored by a fit to itself. Keep one of each in the table of names."
         )
     measured, lost = linked_means(recording.values, linked), theirs[~linked.any(axis=1)]
-    if (count := np.isfinite(measured).sum()) < _LEAST_MEASURED:
-        warn(
-            f"The patterns and the responses share {counted(count, 'odour')}, and scoring single "
-            f"odours takes {_LEAST_MEASURED}, so only the mean fraction responding is used. Pair "
-            "names that differ in the table of `names=`."
-        )
-        return np.full(len(odours), np.nan)
-    if len(lost):
-        warn(
-            f"The responses to {listing(lost)} have no pattern, and are left out. Pair names that "
-            "differ in the table of `names=`."
-        )
-    return measured
+    count = int(np.isfinite(measured).sum())
+    if (enough := count >= _LEAST_MEASURED) and not len(lost):
+        return measured
+    effect = (
+        f"those to {listing(lost)} are neither fitted nor scored"
+        if enough
+        else f"only their mean is used, since scoring single odours takes {_LEAST_MEASURED}"
+    )
+    warn(
+        f"The responses share {counted(count, 'odour')} with the patterns, so {effect}. Pair names "
+        "that differ in the table of `names=`."
+    )
+    return measured if enough else np.full(len(odours), np.nan)

@@ -21,6 +21,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.patterns import pattern_correlations
 from olfdata.core.results import recorded
 from olfdata.core.seeds import spawn_seeds
+from olfdata.sparseness.estimators.cautions import check_controls
 from olfdata.sparseness.models.coverage import checked_pairs, measured_by_odour, on_wiring
 from olfdata.sparseness.models.inputs import mean_patterns, summed_inputs
 from olfdata.sparseness.models.measurement import fractions_by_stimulus
@@ -126,7 +127,8 @@ def fit_network(
     target = _ASSUMED_FRACTION if fraction_responding is None else fraction_responding
     wanted = measured if by_odour else np.full(len(odours), target)
     known = ~np.isnan(wanted)
-    named = [find_stimulus(given, name) for name in np.atleast_1d(fit_on or [])]
+    check_controls(odours[known], "drop it with `exclude=`")
+    named = [find_stimulus(given, name) for name in np.atleast_1d([] if fit_on is None else fit_on)]
     folds = _folds(odours, known, named, rng)
     fitted, scored = np.any(folds, axis=0)
     free = by_odour and threshold is None and inhibition is None
@@ -186,7 +188,8 @@ def _check_reached(summed: Floats, fraction: float) -> None:
     if (driven := (summed > 0).mean()) < fraction:
         warn(
             f"Only {driven:.1%} of the cells get any net excitation, so to reach {fraction:.1%} "
-            "the model must fire cells that get none. It needs patterns for more of the inputs."
+            "the model must fire cells that get none, and predicts too many for weak odours. It "
+            "needs patterns for more of the inputs."
         )
 
 
