@@ -285,7 +285,7 @@ def _rows(result: xr.Dataset) -> pd.DataFrame:
             bounds = (
                 own[f"{name}_ci"].values.T if f"{name}_ci" in own else np.full((2, count), np.nan)
             )
-            labels = np.full(count, name), np.full(count, dim), own[dim].values.astype(str)
+            labels = np.full(count, name), np.full(count, dim), result[dim].values.astype(str)
             parts.append((*labels, own[name].values, *bounds))
     headings = ("quantity", "of", "name", "estimate", "lower", "upper")
     return pd.DataFrame(

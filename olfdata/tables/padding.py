@@ -7,14 +7,14 @@ from olfdata.core.errors import counted, warn
 from olfdata.core.patterns import stimulus_means
 
 _LEAST_CELLS, _LEAST_TRIALS = 5, 6
-_FEWEST_NEGATIVE = 0.1  # of a noisy cell's other trials
+_MOST_ZEROS, _FEWEST_NEGATIVE = 0.1, 0.1  # among the other values of noisy cells
 
 
 def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
     """Warn where noisy cells (trial, cell) are exactly 0 in a whole trial, or for a whole stimulus.
 
-    `effect` says what such zeros do to the analysis. Counts and rounded values, most of whose
-    zeros lie elsewhere, draw no warning.
+    `effect` says what such zeros do to the analysis. Counts and rounded values, which have
+    many zeros elsewhere, draw no warning.
     """
     if not (values == 0).any():
         return
@@ -24,7 +24,7 @@ def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
     padded = zero & (empty[:, np.newaxis] | ((sizes.mean == 0) & (sizes.repeats > 1))[sizes.codes])
     others, scattered = (measured & ~padded).sum(axis=0), (zero & ~padded).sum()
     padded &= (others >= _LEAST_TRIALS) & ((values < 0).sum(axis=0) >= _FEWEST_NEGATIVE * others)
-    if padded.sum() > scattered:
+    if scattered < min(padded.sum(), _MOST_ZEROS * others.sum()):
         warn(
             f"{counted(padded.any(axis=0).sum(), 'noisy cell')} in "
             f"{counted(padded.any(axis=1).sum(), 'trial')} read exactly 0, for a whole trial or "

@@ -99,8 +99,8 @@ def compare(
     if hill is None and any(c.hill > 0.8 * HILL_RANGE[1] for c in comparisons):
         warn(
             f"The fitted Hill coefficient is near its limit of {HILL_RANGE[1]:g}. So steep a curve "
-            "is as blocky as a switch, so the index's p-value is too large to find one; see that "
-            "of the sharpness. If the receptors' own coefficient is known, give `hill=`."
+            "is as blocky as a switch, which the index then misses: go by the sharpness. If the "
+            "receptors' own coefficient is known, give it with `hill=`."
         )
     return comparisons
 

@@ -26,6 +26,7 @@ _HIGHEST = np.array([math.log(4.0), 1.5, 4.0])
 # what the data leave open, such as a factor common to all gains.
 GAINS, OFFSETS, SHIFTS = range(3)
 _PRIOR_SD = np.array([0.3, 0.3, 0.1])
+_WIDTH = N_SHAPES + len(_PRIOR_SD)  # the parameters on which one ratio's responses depend
 # In half-saturating drives. Without a limit, a saturating read-out could make any cell a switch.
 _STRONGEST_DRIVE = 4.0
 _RESTING_DRIVE = 0.02  # keeps the read-out's slope finite and above zero
@@ -161,7 +162,7 @@ def _fit_cells(
     ends, rest, total = starts.copy(), _RESTING_DRIVE**hill, 0.0
     limit = _STRONGEST_DRIVE / shared[1] ** (1 / hill)
     curves, directions = np.empty((n_cells, n_ratios)), np.empty((n_cells, 2, n_ratios))
-    derivatives, read = np.ones((n_cells, n_ratios, N_SHAPES + 3)), np.empty((n_ratios, 4))
+    derivatives, read = np.ones((n_cells, n_ratios, _WIDTH)), np.empty((n_ratios, 4))
     for cell in range(n_cells):
         best, step_a, step_b = math.inf, 0.0, 0.0
         for _ in range(_CELL_ITERATIONS):
@@ -201,26 +202,40 @@ def _fit_cells(
     return ends, curves, derivatives, directions, total
 
 
-@kernel(fastmath={"reassoc", "contract"})
 def _normal_equations(
     residuals: Floats, derivatives: Floats, weights: Floats, directions: Floats
 ) -> tuple[Floats, Floats]:
     """Sum JᵀJ and Jᵀr over cells, without the part of J that a cell's own drives can take up."""
-    n_cells, n_ratios, width = derivatives.shape
-    size = N_SHAPES + (width - N_SHAPES) * n_ratios
-    curvature, descent = np.zeros((size, size)), np.zeros(size)
-    taken_up = np.zeros((2 * n_cells, size))
-    places = np.arange(width)
-    for k in range(n_ratios):
-        for i in range(N_SHAPES, width):
-            places[i] = N_SHAPES + (i - N_SHAPES) * n_ratios + k
-        rows = weights[k] * derivatives[:, k]
-        products = rows.T @ rows
-        for i, place in enumerate(places):
-            for j, other in enumerate(places):
-                curvature[place, other] += products[i, j]
-            for cell in range(n_cells):
-                descent[place] += rows[cell, i] * weights[k] * residuals[cell, k]
-                taken_up[2 * cell, place] += rows[cell, i] * directions[cell, 0, k]
-                taken_up[2 * cell + 1, place] += rows[cell, i] * directions[cell, 1, k]
+    curvature, descent, taken_up = _sum_products(residuals, derivatives, weights, directions)
     return curvature - taken_up.T @ taken_up, descent
+
+
+@kernel
+def _sum_products(
+    residuals: Floats, derivatives: Floats, weights: Floats, directions: Floats
+) -> tuple[Floats, Floats, Floats]:
+    n_cells, n_ratios, _ = derivatives.shape
+    size = N_SHAPES + (_WIDTH - N_SHAPES) * n_ratios
+    curvature, descent = np.zeros((size, size)), np.zeros(size)
+    taken_up, products = np.zeros((2 * n_cells, size)), np.zeros((_WIDTH, _WIDTH))
+    for k in range(n_ratios):
+        for i in range(_WIDTH):
+            place = _place(i, k, n_ratios)
+            for cell in range(n_cells):
+                weighted = weights[k] * derivatives[cell, k, i]
+                descent[place] += weighted * weights[k] * residuals[cell, k]
+                taken_up[2 * cell, place] += weighted * directions[cell, 0, k]
+                taken_up[2 * cell + 1, place] += weighted * directions[cell, 1, k]
+                for j in range(_WIDTH):
+                    products[i, j] += weighted * weights[k] * derivatives[cell, k, j]
+            for j in range(_WIDTH):
+                curvature[place, _place(j, k, n_ratios)] += products[i, j]
+                products[i, j] = 0
+    return curvature, descent, taken_up
+
+
+@kernel
+def _place(derivative: int, ratio: int, n_ratios: int) -> int:
+    """Tell which of the shared parameters one of a ratio's derivatives belongs to."""
+    own = derivative - N_SHAPES
+    return derivative if own < 0 else N_SHAPES + own * n_ratios + ratio

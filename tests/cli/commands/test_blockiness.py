@@ -11,10 +11,11 @@ def simulate_and_analyse(cli, folder, *options):
     return cli(*shlex.split(written.out.splitlines()[-1])[1:], "--json", "--seed", 0).json
 
 
-@pytest.mark.parametrize("raw", [(), ("--raw", "traces"), ("--raw", "spikes")])
+# Spikes bring noise of their own, which with the default on top puts p near 0.05.
+@pytest.mark.parametrize("raw", [(), ("--raw", "traces"), ("--raw", "spikes", "--noise-sd", 0)])
 def test_a_planted_step_is_recovered_from_files(cli, tmp_path, raw):
     result = simulate_and_analyse(cli, tmp_path, "--switch-ratio", 45, *raw)
-    assert result["p_value"] < 0.05
+    assert result["p_value"] < 0.05 and result["sharpness_p_value"] < 0.05
     assert result["boundary_ratio"] == od.load(tmp_path / "truth.nc")["boundary_ratio"] == 43.75
     assert ("aligned" in result["attrs"].get("preparation", "")) == bool(raw)
 

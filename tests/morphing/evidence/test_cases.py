@@ -6,14 +6,22 @@ from scipy import stats
 
 import olfdata as od
 from olfdata.morphing import blockiness, simulate_series
+from olfdata.morphing.estimators.boundaries import Rule
+from olfdata.morphing.estimators.nulls import DEFAULT_NULL, compare, outcome
+from olfdata.morphing.estimators.series import as_series
 from olfdata.morphing.evidence.planning import design
 from olfdata.validation.planning import run_design
 
 
+def rejects(draws, **conditions):
+    series = as_series(simulate_series(**conditions).data["responses"])
+    compared = compare(series, Rule(), DEFAULT_NULL, None, draws, np.random.default_rng(0))
+    return outcome(compared).p_value <= 0.05
+
+
 def test_the_null_holds_its_level_with_correlated_noise():
     conditions = {"model": "linear", "noise_sd": 3, "noise_correlation": 0.3, "n_cells": 30}
-    series = (simulate_series(seed=seed, **conditions).data["responses"] for seed in range(100))
-    rejected = sum(blockiness(s, draws=99, seed=0)["p_value"].item() <= 0.05 for s in series)
+    rejected = sum(rejects(99, seed=seed, **conditions) for seed in range(100))
     assert stats.binomtest(rejected, 100, 0.05, alternative="greater").pvalue > 0.01
 
 
@@ -25,8 +33,7 @@ def test_a_planned_size_delivers_when_simulated_afresh():
         series=question.series._replace(values=(5,)),
     )
     needed = int(run_design(narrowed, 0.8, 40, 1, 0)["needed"].item())
-    series = (simulate_series(n_cells=needed, noise_sd=1.5, seed=seed) for seed in range(40))
-    found = [blockiness(s.data["responses"], draws=199, seed=0)["p_value"] <= 0.05 for s in series]
+    found = [rejects(199, n_cells=needed, noise_sd=1.5, seed=seed) for seed in range(40)]
     assert needed > 10 and np.mean(found) >= 0.8
 
 

@@ -77,12 +77,13 @@ def test_recovers_the_locust_network_where_raw_values_do_not():
     assert result["threshold_ci"][0] < threshold < result["threshold_ci"][1]
 
 
-def test_a_blank_does_not_hide_that_responses_are_too_weak():
-    responses, truth = simulated(fraction=0.2, amplitude=1.5, repeats=3, blank=True)
-    with pytest.warns(od.OlfdataWarning, match="too weak"):
-        result = estimate(responses, blank="blank", seed=0)
+@pytest.mark.parametrize("blank", [None, "blank"])
+def test_weak_responses_are_flagged_with_or_without_a_blank(blank):
+    responses, truth = simulated(fraction=0.2, amplitude=1.5, repeats=3, blank=bool(blank))
+    with pytest.warns(od.OlfdataWarning, match="too weak .* lower limit"):
+        result = estimate(responses, blank=blank)
     assert result["fraction_responding"] < 0.15
-    assert result["fraction_responding_ci"][1] > truth["fraction_responding"]
+    assert covered(result, "fraction_responding", truth["fraction_responding"])
 
 
 @pytest.mark.filterwarnings("ignore:Many responses are too weak")
@@ -180,14 +181,6 @@ def test_unanimous_calls_still_have_an_interval(value):
     result = estimate(np.full((5, 20), value))
     assert result["fraction_responding"] == value
     assert 0.02 < np.ptp(result["fraction_responding_ci"].values) < 0.2
-
-
-def test_weak_responses_are_flagged():
-    responses, truth = simulated(fraction=0.2, amplitude=1.5, repeats=3)
-    with pytest.warns(od.OlfdataWarning, match="lower limit"):
-        result = estimate(responses)
-    assert result["fraction_responding"] < 0.15
-    assert covered(result, "fraction_responding", truth["fraction_responding"])
 
 
 def test_responses_without_a_subtracted_baseline_are_flagged():

@@ -144,3 +144,11 @@ def test_a_target_beyond_the_driven_cells_is_pointed_out():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(od.OlfdataError, match=message):
         fit_network(**{"patterns": labelled(VALUES), "wiring": WIRING} | options, seed=0)
+
+
+def test_a_control_among_the_patterns_is_pointed_out():
+    rng = np.random.default_rng(0)
+    names = ("trial", ["a", "b", "spontaneous firing rate"])
+    patterns = xr.DataArray(rng.exponential(size=(3, 8)), {"stimulus": names}, ("trial", "cell"))
+    with pytest.warns(od.OlfdataWarning, match="named like a control"):
+        fit_network(patterns, rng.poisson(0.5, (50, 8)), seed=0)
