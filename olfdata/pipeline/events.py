@@ -1,6 +1,5 @@
 """From traces on disk to calcium events."""
 
-import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import xarray as xr
 from olfdata import signals
 from olfdata.core.errors import InputError, OlfdataError, collect_warnings
 from olfdata.core.kinds import source_of
+from olfdata.loaders import formats
 from olfdata.pipeline.files.reader import Reader
 from olfdata.signals.traces.review import review_events
 from olfdata.signals.traces.selection import accepted_cells
@@ -48,7 +48,9 @@ def analyse(
 
 def _load_spikes(path: Path, reader: Reader) -> xr.Dataset:
     """Read spike times as they are, and anything else with the axes given for the traces."""
-    are_times = False
-    with collect_warnings(mute=True), contextlib.suppress(OlfdataError):
-        are_times = reader.load_companion(path).attrs["kind"] == "spikes"
+    try:
+        with collect_warnings(mute=True):
+            are_times = reader.load_companion(path).attrs["kind"] == "spikes"
+    except OlfdataError:  # the fault to report is that of a table of spikes, if it is one
+        are_times = bool(formats()["spike_table"].claims(path, {}))
     return reader.load_companion(path) if are_times else reader.load(path)

@@ -126,14 +126,16 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
             return parse_ratios(raw, percent="%" in str(column))
         except InputError as error:
             raise InputError(f"{frame.attrs['source']}, column '{column}': {error}") from None
-    if column_type in ("label", "note"):
+    if column_type in ("label", "note", "flag"):
         codes, distinct = pd.factorize(raw.to_numpy())  # missing ones get the code -1
-        values = as_labels([*distinct, ""])[codes]
-        bad, wanted = (values == "") & (column_type == "label"), "a name"
-    elif column_type == "flag":
-        words = pd.Series(as_labels(raw), dtype=object).str.casefold()
-        values = words.map(_FLAGS).to_numpy(dtype=bool)
-        bad, wanted = ~words.isin(_FLAGS).to_numpy(), "1 or 0 (or yes or no)"
+        labels = as_labels([*distinct, ""])
+        if column_type == "flag":
+            words = [label.casefold() for label in labels]
+            values = np.array([_FLAGS.get(word, False) for word in words])[codes]
+            bad, wanted = ~np.isin(words, list(_FLAGS))[codes], "1 or 0 (or yes or no)"
+        else:
+            values = labels[codes]
+            bad, wanted = (labels == "")[codes] & (column_type == "label"), "a name"
     else:
         values = raw.to_numpy()
         if values.dtype.kind not in "iuf":

@@ -44,6 +44,8 @@ def test_scores_are_those_counted_by_eye(cli, traces, tmp_path):
         "no cell named 'b'"
         in cli("events", traces, *FRAMES, "--spikes", tmp_path / "spikes.csv").err
     )
+    (tmp_path / "spikes.csv").write_text("cell,time_s\na,1 s\n")
+    assert "holds '1 s'" in cli("events", traces, *FRAMES, "--spikes", tmp_path / "spikes.csv").err
     assert "no spike counts" in cli("events", traces, *FRAMES, "--spikes", traces).err
 
 
