@@ -5,4 +5,5 @@ from loaders import choose_format as choose_format
 from loaders import formats as formats
 from loaders import load as load
 from loaders import locate as locate
+from loaders import read_as as read_as
 from loaders import readable_within as readable_within

@@ -66,14 +66,19 @@ def load(
         If the file is missing, damaged or ambiguous. The message names the remedy.
     """
     if isinstance(path, str | os.PathLike):
-        path, chosen = locate(path, {"format": format, "kind": kind, **options})
-        if kind is not None and "kind" in chosen.options:
-            options["kind"] = kind
-        data = chosen.read(path, **options)
-    else:
-        from .._objects import convert_object
+        return read_as(*locate(path, {"format": format, "kind": kind, **options}), kind, options)
+    from .._objects import convert_object
 
-        data = convert_object(path, kind, options)
+    return _of_kind(convert_object(path, kind, options), kind)
+
+
+def read_as(path: Path, chosen: Format, kind: str | None, options: dict[str, Any]) -> xr.Dataset:
+    """Read what `locate` found."""
+    asked = {"kind": kind} if kind is not None and "kind" in chosen.options else {}
+    return _of_kind(chosen.read(path, **options, **asked), kind)
+
+
+def _of_kind(data: xr.Dataset, kind: str | None) -> xr.Dataset:
     if kind is None:
         return data
     checked = as_responses(data) if kind == "responses" else as_kind(data, kind)

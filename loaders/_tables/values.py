@@ -7,6 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from olfdata.core.checks import check_choice
@@ -60,11 +61,11 @@ def typed_table(
         if name in text_columns:
             typed[name] = _text(cells)
         elif column_key(name) == "stimulus":
-            typed[name] = integers_if_exact(_text(_in_one_case(cells, path)))
+            typed[name] = _identifiers(_in_one_case(cells, path))
         elif _IDENTIFIER.fullmatch(column_key(name)):
-            typed[name] = integers_if_exact(_text(_without_points(cells)))
+            typed[name] = _identifiers(_without_points(cells))
         elif _LOSES_DIGITS.search(f"\n{joined}\n"):
-            typed[name] = integers_if_exact(_text(cells))
+            typed[name] = _identifiers(cells)
         elif "_" not in joined and (numbers := _parse(cells, joined)) is not None:
             typed[name] = numbers
             plain[name] = cells if "." in joined and not workbook else []
@@ -87,6 +88,11 @@ def typed_table(
 
 def _text(cells: list[str]) -> np.ndarray:
     return np.array([*map(unprotect, cells)] if "'" in "".join(cells) else cells, dtype=str)
+
+
+def _identifiers(cells: list[str]) -> np.ndarray:
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))  # most recur many times
+    return np.asarray(integers_if_exact(_text(distinct.tolist()))[codes])
 
 
 def _without_points(cells: list[str]) -> list[str]:

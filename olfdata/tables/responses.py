@@ -56,7 +56,8 @@ def as_responses(
         # The reader renames a column that `columns=` displaced; the user knows its own name.
         own = {column: str(column).removeprefix(DISPLACED) for column in frame.columns}
         dropped = {c: name for name in exclude for c in own if _same(own[c], name)}
-        data = responses_from_table(frame.drop(columns=list(dropped)), cells_in_rows=cells_in_rows)
+        frame = frame.drop(columns=list(dropped)) if dropped else frame
+        data = responses_from_table(frame, cells_in_rows=cells_in_rows)
         exclude = [name for name in exclude if name not in dropped.values()]
     left_out = getattr(data, "encoding", {}).get("left_out", ())
     exclude = [name for name in exclude if not any(_same(name, c) for c in left_out)]

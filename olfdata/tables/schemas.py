@@ -57,7 +57,9 @@ def as_frame(table: TableLike, name: str) -> pd.DataFrame:
         frame, encoding = frame_along(table, "row"), table.encoding
     lines = encoding.get("lines")
     from_file = lines is not None and len(lines) == len(frame)
-    frame.index = pd.Index(lines) if from_file else pd.RangeIndex(1, len(frame) + 1)
+    frame.index = (
+        pd.Index(np.asarray(lines, dtype=int)) if from_file else pd.RangeIndex(1, len(frame) + 1)
+    )
     frame.attrs = {
         "source": source_of(table, f"the {name} table"),
         "position": "line" if from_file else "row",

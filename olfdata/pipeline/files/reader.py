@@ -8,7 +8,7 @@ import xarray as xr
 
 from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, suggestion, warn
 from olfdata.core.files import PathLike
-from olfdata.loaders import choose_format, formats, load
+from olfdata.loaders import choose_format, formats, locate, read_as
 from olfdata.pipeline.files.rows import Selection
 from olfdata.tables.columns import matching_columns
 from olfdata.tables.schemas import Schema
@@ -81,17 +81,16 @@ class Reader:
         if part:
             is_table = "sheet" in choose_format(path, {}).options
             fixed = fixed | {"sheet" if is_table else "variable": part}
-        columns = dict(self._columns)
-        chosen = choose_format(path, shared | ({"columns": columns} if columns else {}) | fixed)
-        accepted = {"format", "kind", *chosen.options}
-        options = {name: value for name, value in shared.items() if name in accepted}
-        if "columns" not in accepted:
-            columns = {}
-        absent: list[str] = []
+        columns, absent = dict(self._columns), list[str]()
         while True:
             try:
-                given: dict[str, Any] = options | ({"columns": columns} if columns else {}) | fixed
-                data = load(path, **given)
+                mapped = {"columns": columns} if columns else {}
+                found, chosen = locate(path, shared | mapped | fixed)
+                accepted = {"format", "kind", *chosen.options}
+                options = {n: value for n, value in (shared | mapped).items() if n in accepted}
+                columns = columns if "columns" in accepted else {}
+                given = {n: value for n, value in (options | fixed).items() if n != "format"}
+                data = read_as(found, chosen, given.pop("kind", None), given)
                 break
             except UnknownColumnError as error:
                 if columns.pop(getattr(error, "ours", ""), None) is None:

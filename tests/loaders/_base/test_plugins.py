@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import olfdata as od
@@ -59,3 +62,11 @@ def test_the_formats_that_are_not_asked_about_plain_text_would_not_claim_it(tmp_
     (tmp_path / name).write_text("cell,time_s\n1,0.5\n")
     spared = (od.loaders.formats()[name] for name in registry._NEVER_PLAIN_TEXT)
     assert not any(known.claims(tmp_path / name, {}) for known in spared)
+
+
+def test_a_plain_table_is_read_without_importing_them(tmp_path):
+    (tmp_path / "a.csv").write_text("stimulus,a\nx,0.5\n")
+    script = "import sys, olfdata; olfdata.load(sys.argv[1]); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.csv"], text=True)
+    spared = registry._NEVER_PLAIN_TEXT - {"imagej_rois"}  # which Multi Measure tables use
+    assert not {f"olfdata.loaders.{name}" for name in spared} & set(modules.split())
