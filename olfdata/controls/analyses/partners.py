@@ -41,14 +41,10 @@ def check_partners(
             f"Partners are planted in continuous traces, and {source_of(recording)} holds "
             f"{recording.attrs['kind']}."
         )
-    shares = np.unique(_SHARES if settings.amplitudes is None else settings.amplitudes).astype(
-        float
-    )
+    shares = np.unique(np.asarray(_SHARES if settings.amplitudes is None else settings.amplitudes, dtype=float))
     check_range("amplitudes", shares, 0, 1)
-    rng, how = (
-        np.random.default_rng(settings.seed),
-        Reduction(None, (0, 1), options.get("neuropil")),
-    )
+    rng = np.random.default_rng(settings.seed)
+    how = Reduction(None, (0, 1), options.get("neuropil"))
     with collect_warnings(mute=True):
         chosen = [real["interneuron"], real["cell"][evenly(real.sizes["cell"], _MOST_CELLS)]]
         traces = select_cells(recording, np.isin(recording["cell"], np.concatenate(chosen)))
@@ -106,6 +102,7 @@ def _recall(
     rng: np.random.Generator,
 ) -> float:
     pyramidal: Ints = np.flatnonzero(~inhibitory)
+    names = traces["cell"].values
     number, frames = max(round(_PLANTED_SHARE * len(pyramidal)), 1), np.arange(driving.shape[1])
     lags, found = np.arange(transients.shape[1]) - _BEFORE, []
     for _ in range(min(math.ceil(_PLANTED_PER_SIZE / number), _MOST_RUNS)):
@@ -118,5 +115,7 @@ def _recall(
             result = find_partners(
                 traces.assign(trace=traces["trace"].copy(data=values)), **options
             )
-        found.append(result["partner"].values[rows, columns])
+        # The search may leave cells out, and those are not found.
+        partner = result["partner"].reindex(interneuron=names[inhibitory], cell=names[pyramidal])
+        found.append(partner.values[rows, columns] == 1)
     return float(np.mean(found))

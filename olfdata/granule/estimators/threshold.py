@@ -83,10 +83,9 @@ def fraction_curve(
         )
     thresholds, granule, fractions = np.linspace(0, silencing, _THRESHOLDS), None, []
     for threshold in track(thresholds[::-1], "Trying thresholds"):
-        granule = solve(
-            as_network(matrix, threshold, gain, epsilon), x, _TOLERANCE, granule
-        ).granule
-        fractions.append(np.mean(x - granule @ matrix.T > criterion))
+        network = as_network(matrix, threshold, gain, epsilon)
+        mitral, granule, _ = solve(network, x, _TOLERANCE, granule)
+        fractions.append(np.mean(mitral > criterion))
     axis = quantity(thresholds, "granule threshold", "input units", "candidate_threshold")
     curve = quantity(fractions[::-1], "fraction responding", dims="candidate_threshold")
     return curve.assign_coords(candidate_threshold=axis)

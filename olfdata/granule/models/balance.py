@@ -63,8 +63,7 @@ def steady_state(
     network = as_network(weights, threshold, gain, epsilon)
     patterns = as_inputs(inputs, weights)
     x = patterns.values
-    granule, violation = solve(network, x, tolerance)
-    mitral = x - (network.weights @ granule.T).T
+    mitral, granule, violation = solve(network, x, tolerance)
     # What perfect balance leaves is rounding, and has no correlation with anything.
     vanished = np.abs(mitral).max(axis=1) <= _NEGLIGIBLE * np.abs(x).max(axis=1)
     correlation = pattern_correlations(np.where(vanished[:, np.newaxis], 0, mitral))

@@ -38,8 +38,8 @@ class Network:
 
     def lyapunov(self, mitral: Floats, granule: Floats) -> Floats:
         """Return the function that the dynamics descend, for activities with cells last."""
-        cost = granule @ self.threshold + np.sum(granule**2, axis=-1) / (2 * self.gain)
-        return np.asarray(np.sum(mitral**2, axis=-1) / (2 * self.epsilon) + cost)
+        cost = granule @ self.threshold + np.vecdot(granule, granule) / (2 * self.gain)
+        return np.asarray(np.vecdot(mitral, mitral) / (2 * self.epsilon) + cost)
 
 
 def random_weights(

@@ -21,8 +21,9 @@ _FORCING = 0.03
 
 
 class Solution(NamedTuple):
-    """Granule rates (stimulus, granule), and how far each stimulus's are from optimal."""
+    """Rates (stimulus, cell) of each kind, and how far each stimulus's are from optimal."""
 
+    mitral: Floats
     granule: Floats
     violation: Floats
 
@@ -35,12 +36,13 @@ def solve(
     granule = np.zeros((len(inputs), network.weights.shape[1])) if start is None else start.copy()
     with progress("Finding steady states", len(inputs)) as advance:
 
-        def minimise(stimulus: int) -> float:
-            violation = problem.minimise(np.array(inputs[stimulus]), granule[stimulus], tolerance)
+        def minimise(stimulus: int) -> tuple[Floats, float]:
+            found = problem.minimise(np.array(inputs[stimulus]), granule[stimulus], tolerance)
             advance(1)
-            return violation
+            return found
 
-        return Solution(granule, np.array(map_threads(minimise, range(len(inputs)))))
+        mitral, violation = zip(*map_threads(minimise, range(len(inputs))), strict=True)
+    return Solution(np.array(mitral), granule, np.array(violation))
 
 
 class _Problem:
@@ -50,8 +52,8 @@ class _Problem:
         curvature = self.weights.power(2).sum(axis=0) + self.ridge
         self.length = np.sqrt(np.where(curvature > 0, curvature, 1))
 
-    def minimise(self, x: Floats, rates: Floats, tolerance: float) -> float:
-        """Move `rates` to the minimum, and return the violation that is left."""
+    def minimise(self, x: Floats, rates: Floats, tolerance: float) -> tuple[Floats, float]:
+        """Move `rates` to the minimum. Return the mitral rates, and the violation that is left."""
         scale, exact = float(np.abs(x).max()) or 1.0, False
         for _ in range(_ROUNDS):
             residual, push = _optimality(*self.columns, self.cost, self.ridge, x, rates)
@@ -61,7 +63,7 @@ class _Problem:
             # Without the ridge, surplus cells are redundant, and the exact step drops them.
             surplus = not self.ridge and len(active) > len(x)
             if violation <= tolerance and not surplus:
-                return float(violation)
+                return residual, float(violation)
             push[active] = 0
             newcomers = np.flatnonzero(push > tolerance)
             if len(newcomers) > (room := max(_NEWCOMERS, len(active))):
