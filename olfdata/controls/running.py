@@ -1,4 +1,4 @@
-"""Running the controls on a session, and keeping their outcomes in a result."""
+"""Running the controls on a session, and labelling their outcomes."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,15 +16,12 @@ from olfdata.controls.measures.session import Session
 from olfdata.controls.measures.sham import responses_of, sham_session
 from olfdata.controls.measures.timing import Timing, judge_timing
 from olfdata.controls.notes import (
-    CONTROLS,
     LEAST_WINDOW_SHARE,
     MOST_CARRY_OVER,
-    is_picture,
-    notes_of,
 )
 from olfdata.controls.summary import ESTIMATES
-from olfdata.core.errors import collect_warnings, warn
-from olfdata.core.intervals import assemble, bounds_of, proportion_interval, quantity, with_interval
+from olfdata.core.errors import collect_warnings
+from olfdata.core.intervals import bounds_of, proportion_interval, quantity, with_interval
 from olfdata.core.patterns import nan_mean
 from olfdata.core.results import recorded
 from olfdata.sparseness import estimate
@@ -156,59 +153,6 @@ def check_stability(session: Session, responses: xr.Dataset | None = None) -> Va
         "cell_fault": quantity(found.fault[faulty], "what is wrong", dims="faulty_cell"),
         "shown_level": quantity(found.level, "level, over the first", dims="shown_tenth"),
         "response_by_repeat": quantity(by_repeat, "response, over the mean", dims="repeat"),
-    }
-
-
-def warn_of_failures(variables: Variables, recording: str = "") -> None:
-    """Raise a warning for each failed control, for those who print no summary."""
-    for note in notes_of(assemble(variables, {})):
-        if note.ok is False:
-            warn(note._replace(recording=recording).headline)
-
-
-def with_controls(result: xr.Dataset, by_recording: Mapping[str, Variables]) -> xr.Dataset:
-    """Add the controls to a result.
-
-    Of several recordings, the plain names describe the most doubtful, `…_ok` holds for all of
-    them together, and `…_by_recording` has each one's own. `recall` is their mean.
-    """
-    if not by_recording:
-        return result
-    flags = [flag for flag in CONTROLS if flag in next(iter(by_recording.values()))]
-    shown = min(by_recording, key=lambda name: [bool(by_recording[name][f]) for f in flags])
-    variables = dict(by_recording[shown])
-    if len(by_recording) > 1:
-        for name, variable in by_recording[shown].items():
-            if set(variable.dims) <= {"bound"} and not is_picture(name):
-                each = np.array([own[name].values for own in by_recording.values()])
-                dims = ("recording", *variable.dims)
-                variables[f"{name}_by_recording"] = xr.DataArray(
-                    each, None, dims, attrs=variable.attrs
-                )
-                if name in flags:
-                    variables[name] = variable.copy(data=each.all())
-        variables |= _pooled_recall(list(by_recording.values()))
-        variables["recording"] = quantity(list(by_recording), "recording", dims="recording")
-        variables["shown_recording"] = quantity(shown, "recording in the pictures")
-    added = assemble(variables, {})
-    return result.assign(added.variables)
-
-
-def _pooled_recall(each: list[Variables]) -> Variables:
-    """Average the recall over the recordings in which responses could be planted."""
-    if not (planted := [own for own in each if len(own.get("recall", ()))]):
-        return {}
-    first = planted[0]["recall"]
-    found = [own["recall"].values if len(own["recall"]) else first.values * np.nan for own in each]
-    return {
-        "amplitude": planted[0]["amplitude"],
-        "peak_amplitude": planted[0]["peak_amplitude"].copy(
-            data=nan_mean([own["peak_amplitude"].values for own in planted])
-        ),
-        "recall": first.copy(data=nan_mean(found)),
-        "recall_by_recording": quantity(
-            found, first.attrs["long_name"], dims=("recording", "amplitude")
-        ),
     }
 
 

@@ -6,6 +6,7 @@ import olfdata as od
 from olfdata.controls.measures.activity import Activity, Grid
 from olfdata.controls.measures.session import Session
 from olfdata.controls.measures.sham import sham_session
+from olfdata.controls.notes import notes_of
 from olfdata.signals.trials.reduction import Reduction, reduce_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
@@ -203,3 +204,10 @@ def test_slices_score_evenly_spaced_onsets_as_lookups_do(rig):
         later = times + 3 * patterns.grid.step_s * np.arange(200)[:, np.newaxis]
         expected = patterns.agreement(later)
         np.testing.assert_allclose(patterns.agreement_along(times, 3, 200), expected, atol=1e-3)
+
+
+def test_carry_over_is_named_even_where_the_window_catches_much(rig):
+    found = rig.check(rig.traces())[["timing_ok", "response_rise_s", "response_peak_s"]]
+    found = found.assign(window_ok=False, window_share=0.55, carry_over=0.45, response_end_s=20.0)
+    found = found.assign(timing_verdict="fits", timing_offset_s=0.0, timing_scale=1.0)
+    assert "left in the baseline of the next trial" in notes_of(found)[1].headline

@@ -122,3 +122,15 @@ def test_rois_need_no_weights_to_be_written(tmp_path):
     synthetic.write_suite2p(series(np.ones((1, 5))), tmp_path, rois=rois)
     loaded = od.load(tmp_path / "plane0")
     assert (loaded.y_px.item(), loaded.x_px.item()) == (4, 7)
+
+
+def test_each_cell_fires_as_a_poisson_process_of_its_own_rate():
+    rates = np.array([[0, 0, 0], [40, 0, 5], [0, 0, 0], [10, 90, 5], [0, 20, 0]], dtype=float)
+    coords = {"cell": np.arange(5), "time": np.arange(6000) / 10}
+    trace = xr.DataArray(np.tile(rates, 2000), coords, ("cell", "time"))
+    spikes = od.synthetic.simulate_spikes(trace, seed=0).data["spikes"]
+    edges = np.arange(6) - 0.5, np.arange(6001) / 10
+    counts = np.histogram2d(spikes["spike_cell"], spikes["spike_time"], edges)[0].reshape(5, -1, 3)
+    np.testing.assert_allclose(counts.mean(axis=1), rates / 10, rtol=0.1)
+    np.testing.assert_allclose(counts.var(axis=1), rates / 10, rtol=0.15)
+    assert abs(np.corrcoef(counts[[1, 3], :, 0])[0, 1]) < 0.07

@@ -4,115 +4,107 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from olfdata.cli.options import Level
+from olfdata.cli.declared import Declared
 from olfdata.cli.output import Output
-
-Mitral = Annotated[int, Option(help="Number of mitral cells, M.")]
-Granule = Annotated[int, Option(help="Number of granule cells, N.")]
-Synapses = Annotated[int, Option(help="Synapses of each granule cell, K.")]
-InputFraction = Annotated[float, Option(help="Chance that an odour reaches a mitral cell.")]
+from olfdata.pipeline.options.declaration import Group, Option
+from olfdata.pipeline.options.shared import LEVEL
 
 
-def simulate(
-    output: Output,
-    n_mitral: Mitral = 60,
-    n_granule: Granule = 600,
-    synapses: Synapses = 10,
-    threshold: Annotated[
+def _network(n_mitral: int, synapses: int, gain: float) -> list[Option]:
+    return [
+        Option("n_mitral", int, "Number of mitral cells, M.", default=n_mitral),
+        Option("n_granule", int, "Number of granule cells, N.", default=10 * n_mitral),
+        Option("synapses", int, "Synapses of each granule cell, K.", default=synapses),
+        Option("gain", float, "Gain of the granule cells.", default=gain),
+        Option("tau_s", float, "Their time constant in seconds, at a finite gain.", default=0.1),
+        Option("input_fraction", float, "Chance that an odour reaches a mitral cell.", default=0.5),
+    ]
+
+
+_SIMULATED = [
+    Option(
+        "threshold",
         float,
-        Option(help="Granule threshold, in unit inputs. Low is awake; --synapses silences all."),
-    ] = 3.0,
-    gain: Annotated[float, Option(help="Gain of the granule cells.")] = 1.0,
-    tau_s: Annotated[float, Option(help="Time constant of the granule cells, in seconds.")] = 0.1,
-    input_fraction: InputFraction = 0.5,
-    n_trials: Annotated[int, Option(help="Presentations of the odour.")] = 40,
-) -> None:
+        "Granule threshold, in unit inputs. Low is awake; --synapses silences all.",
+        default=3.0,
+    ),
+    Option("n_trials", int, "Presentations of the odour.", default=40),
+]
+_PREDICTED = [
+    Option(
+        "fraction_responding",
+        float,
+        "In place of a result, the measured fraction with sustained excitation.",
+    ),
+    Option("n_recorded", int, "Number of cells behind --fraction-responding, for its interval."),
+    Option(
+        "threshold",
+        float,
+        "Granule threshold to test, in unit inputs.",
+        default="fitted to the measurement, or without one a quarter of --synapses",
+    ),
+    Option("input_correlation", float, "Correlation of two similar odours.", default=0.7),
+    Option(
+        "criterion",
+        float,
+        "Share of its input that a cell must keep to count as responding.",
+        default=0.5,
+    ),
+    Option(
+        "input_course",
+        Path,
+        "How the input adapts: time_s from inhalation, and input.",
+        metavar="TABLE",
+    ),
+    Option(
+        "control", Path, "A result of 'olfdata granule' without inhibition.", metavar="RESULT.nc"
+    ),
+    LEVEL,
+]
+
+
+class Simulated(Declared):
+    """The simulated bulb and its trials."""
+
+    groups = (Group("Options", [*_network(60, 10, 1.0), *_SIMULATED]),)
+
+
+class Predicted(Declared):
+    """The modelled bulb, and what it is compared with."""
+
+    groups = (Group("Options", [*_PREDICTED, *_network(200, 20, math.inf)]),)
+
+
+def simulate(bulb: Simulated, output: Output) -> None:
     """Simulate mitral spikes from a rate model of the bulb, with inhalations."""
     from olfdata.granule import simulate_sniffs
 
-    simulation = simulate_sniffs(
-        n_mitral=n_mitral,
-        n_granule=n_granule,
-        synapses=synapses,
-        threshold=threshold,
-        gain=gain,
-        tau_s=tau_s,
-        input_fraction=input_fraction,
-        n_trials=n_trials,
-        seed=output.seed,
-    )
     output.save_simulation(
-        simulation, "granule {spikes} --inhalations {inhalations} --stimuli {stimuli}"
+        simulate_sniffs(**bulb.given, seed=output.seed),
+        "granule {spikes} --inhalations {inhalations} --stimuli {stimuli}",
     )
 
 
 def predict(
+    bulb: Predicted,
     output: Output,
     result: Annotated[
         Path | None,
         Argument(metavar="[RESULT.nc]", help="A result of 'olfdata granule' or 'sparseness'."),
     ] = None,
-    fraction_responding: Annotated[
-        float | None,
-        Option(help="In place of a result, the measured fraction with sustained excitation."),
-    ] = None,
-    n_recorded: Annotated[
-        int | None, Option(help="Number of cells behind --fraction-responding, for its interval.")
-    ] = None,
-    threshold: Annotated[
-        float | None,
-        Option(
-            help="Granule threshold to test, in unit inputs. Default: fitted to the "
-            "measurement, or without one a quarter of --synapses."
-        ),
-    ] = None,
-    gain: Annotated[float, Option(help="Gain of the granule cells.")] = math.inf,
-    tau_s: Annotated[
-        float, Option(help="Granule time constant in seconds; used at a finite --gain.")
-    ] = 0.1,
-    n_mitral: Mitral = 200,
-    n_granule: Granule = 2000,
-    synapses: Synapses = 20,
-    input_fraction: InputFraction = 0.5,
-    input_correlation: Annotated[float, Option(help="Correlation of two similar odours.")] = 0.7,
-    criterion: Annotated[
-        float, Option(help="Share of its input that a cell must keep to count as responding.")
-    ] = 0.5,
-    input_course: Annotated[
-        Path | None,
-        Option(metavar="TABLE", help="How the input adapts: time_s from inhalation, and input."),
-    ] = None,
-    control: Annotated[
-        Path | None,
-        Option(metavar="RESULT.nc", help="A result of 'olfdata granule' without inhibition."),
-    ] = None,
-    level: Level = 0.95,
 ) -> None:
     """Predict sparseness, transients and overlap removal by granule cells."""
     from olfdata import granule
     from olfdata.loaders import load
 
-    prediction = granule.predict(
-        None if result is None else load(result, kind="result"),
-        fraction_responding=fraction_responding,
-        n_recorded=n_recorded,
-        threshold=threshold,
-        gain=gain,
-        tau_s=tau_s,
-        n_mitral=n_mitral,
-        n_granule=n_granule,
-        synapses=synapses,
-        input_fraction=input_fraction,
-        input_correlation=input_correlation,
-        criterion=criterion,
-        input_course=None if input_course is None else load(input_course, kind="table"),
-        control=None if control is None else load(control, kind="result"),
-        level=level,
-        seed=output.seed,
-    )
-    output.show(prediction)
+    options = dict(bulb.given)
+    for name, kind in {"input_course": "table", "control": "result"}.items():
+        if name in options:
+            options[name] = load(options[name], kind=kind)
+    measured = None if result is None else load(result, kind="result")
+    output.show(granule.predict(measured, **options, seed=output.seed))
 
 
 COMMANDS = {"simulate granule": simulate, "predict granule": predict}

@@ -41,7 +41,8 @@ def check_partners(
             f"Partners are planted in continuous traces, and {source_of(recording)} holds "
             f"{recording.attrs['kind']}."
         )
-    shares = np.unique(np.asarray(_SHARES if settings.amplitudes is None else settings.amplitudes, dtype=float))
+    given = settings.amplitudes
+    shares = np.unique(_SHARES if given is None else given).astype(float)
     check_range("amplitudes", shares, 0, 1)
     rng = np.random.default_rng(settings.seed)
     how = Reduction(None, (0, 1), options.get("neuropil"))

@@ -16,7 +16,7 @@ from olfdata.core.errors import InputError, warn
 from olfdata.core.intervals import quantity, with_interval
 from olfdata.core.results import recorded
 from olfdata.decorrelation.estimators.comparison import Comparison, Estimate, Pairs, Transfer
-from olfdata.decorrelation.estimators.matching import check_active, match
+from olfdata.decorrelation.estimators.matching import match
 from olfdata.decorrelation.models.skew import skewed_state
 from olfdata.decorrelation.models.theory import TRUSTED, RandomState
 from olfdata.tables.responses import ResponsesLike
@@ -118,7 +118,7 @@ def fit(
     )
     comparison, family = matched.comparison, _Family(total_weight, fan_in)
     found, variables = dict.fromkeys(_WORDS, _UNKNOWN), {}
-    if check_active(matched):
+    if matched.check_active():
         variance = _fit_variance(comparison, family, recorded_fraction, level)
         found |= _parameters(family, variance, comparison.active, level)
         variables = _curve(comparison, family, level)

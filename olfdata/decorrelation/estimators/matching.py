@@ -13,10 +13,10 @@ from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, counted, listing, suggestion, warn
 from olfdata.core.kinds import source_of, times_of
 from olfdata.core.labels import are_positions
-from olfdata.core.patterns import stimulus_means
 from olfdata.decorrelation.estimators.activity import Activity, activity_of
+from olfdata.decorrelation.estimators.cautions import check_patterns, check_thresholding
 from olfdata.decorrelation.estimators.comparison import Comparison
-from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS, pairs_of, zeroed
+from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS, zeroed
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
 from olfdata.tables.responses import (
     ResponsesLike,
@@ -28,10 +28,6 @@ from olfdata.tables.responses import (
 )
 
 Span = tuple[float, float]
-
-_FEW_CELLS = 20
-_SUPPRESSED = 0.05
-_SKEWED = 1.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +46,10 @@ class Matched:
     def attrs(self) -> dict[str, str]:
         """What a result should record of how the responses were obtained."""
         return {"preparation": self.preparation} if self.preparation else {}
+
+    def check_active(self) -> bool:
+        """Tell whether a model has an active fraction to work from, and warn of doubts."""
+        return check_thresholding(self.comparison, None if self.active_is_given else self.outputs)
 
 
 def match(
@@ -96,7 +96,7 @@ def match(
         activity = Activity(fraction_active)
     missed = 0.0 if weak is None else zeroed(weak.correlation - after.correlation)
     comparison = Comparison(before, after, paired, activity, missed)
-    _check(comparison, names, alone, min(side.n_cells for side in sides))
+    check_patterns(comparison, names, alone, min(side.n_cells for side in sides))
     course = None if late.times_s is None else late
     given = fraction_active is not None
     steps = [_preparation(first, second), *_corrections(*sides, blank), _drift(comparison)]
@@ -108,44 +108,6 @@ def as_amplitudes(data: ResponsesLike) -> xr.Dataset:
     responses = as_responses(data)
     amplitudes_of(responses)
     return responses
-
-
-def check_active(matched: Matched) -> bool:
-    """Tell whether the outputs have a fraction of active cells for a model to work from."""
-    activity, skewness = matched.comparison.activity, matched.comparison.inputs.skewness
-    if not activity.fraction > 0:
-        warn(
-            "Output responses are no more often positive than negative, so they have no active "
-            "fraction to give a model. Check their sign, or give `fraction_active=`."
-        )
-        return False
-    doubts = {
-        f"{activity.suppressed:.0%} of the outputs lie below zero, which makes it too high": (
-            activity.suppressed > _SUPPRESSED
-        ),
-        "no output is negative, so one stray event counts as a response and makes it too low": (
-            not matched.active_is_given and _has_rectified_noise(matched.outputs)
-        ),
-    }
-    remedy = " Give `fraction_active=` if it is known." * any(doubts.values())
-    doubts[
-        f"the inputs are far from normal (skewness {skewness:.1f}), which tends to make it too "
-        f"{'high' if skewness > 0 else 'low'}"
-    ] = abs(skewness) > _SKEWED
-    if causes := "; ".join(cause for cause, holds in doubts.items() if holds):
-        warn(
-            "The decorrelation by thresholding is only a guide, as is what follows from it: "
-            f"{causes}.{remedy}"
-        )
-    return True
-
-
-def _has_rectified_noise(outputs: Recording) -> bool:
-    """Tell where noise can only make a silent cell seem active, since nothing falls below zero."""
-    if any((values < 0).any() for values, *_ in outputs.animals):
-        return False
-    shares = (stimulus_means(np.sign(values), codes).mean for values, codes, *_ in outputs.animals)
-    return any(((share > 0) & (share < 1)).any() for share in shares)
 
 
 def _stimuli_of(responses: xr.Dataset) -> list[str]:
@@ -263,34 +225,6 @@ def _averaged(recording: Recording, span: Span | None, option: str) -> Recording
     if not inside.any():
         raise InputError(f"`{option}=` holds no time point of the {extent}.")
     return recording.during(inside)
-
-
-def _check(comparison: Comparison, names: Strings, alone: list[str], n_cells: int) -> None:
-    usable = comparison.usable
-    reasons = "constant, no different from noise, or measured in too few cells or animals"
-    if not usable.any():
-        raise InputError(
-            f"No two patterns can be correlated in both inputs and outputs: they are {reasons}. "
-            "Check the responses, or record more repeats."
-        )
-    left_out = [f"{listing(alone, 4)}, which only one layer has"] if alone else []
-    if not usable.all():
-        lost = listing(np.delete(names, np.array(pairs_of(len(names)))[:, usable]), 4)
-        left_out.append(
-            f"{np.sum(~usable)} of {len(usable)} pairs, in which a pattern is {reasons}"
-            f"{lost and f' ({lost})'}"
-        )
-    if left_out:
-        warn(f"Some stimuli were left out: {'; and '.join(left_out)}.")
-    layers = {"inputs": comparison.inputs, "outputs": comparison.outputs}
-    if single := [side for side, layer in layers.items() if np.isnan(layer.reliability).all()]:
-        warn(
-            f"The {' and '.join(single)} have no repeats, so their correlations are not corrected "
-            "for noise, which lowers them. The decorrelation is too high if the outputs are the "
-            "noisier layer, and too low if the inputs are."
-        )
-    if n_cells < _FEW_CELLS:
-        warn(f"With {n_cells} cells, the intervals of correlations may be too narrow.")
 
 
 def _corrections(inputs: Recording, outputs: Recording, blank: str | None) -> list[str]:

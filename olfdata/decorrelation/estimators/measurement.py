@@ -18,7 +18,7 @@ from olfdata.decorrelation.estimators.comparison import (
 )
 from olfdata.decorrelation.estimators.decoding import decode
 from olfdata.decorrelation.estimators.jackknife import square
-from olfdata.decorrelation.estimators.matching import Matched, check_active, match
+from olfdata.decorrelation.estimators.matching import Matched, match
 from olfdata.decorrelation.estimators.recordings import Recording
 from olfdata.decorrelation.estimators.rivals import (
     by_thresholding,
@@ -104,7 +104,7 @@ def measure(
     comparison, usable = matched.comparison, matched.comparison.usable
     everything = Pairs(usable)
     similar = most_similar(comparison.inputs, usable, similar_pairs, seed)
-    spread = threshold_spread(comparison) if check_active(matched) else np.nan
+    spread = threshold_spread(comparison) if matched.check_active() else np.nan
     estimates = {"fraction_active": ("fraction of output responses active", comparison.active)}
     estimates |= _means(comparison, everything, spread)
     estimates["decorrelation_scaled"] = "decorrelation, cells scaled", with_equal_gains(matched)

@@ -13,7 +13,7 @@ from olfdata.core.intervals import quantity
 from olfdata.core.results import recorded
 from olfdata.core.topic.predictions import Prediction, prediction_table
 from olfdata.decorrelation.estimators.comparison import Estimate, Pairs
-from olfdata.decorrelation.estimators.matching import Matched, as_amplitudes, check_active, match
+from olfdata.decorrelation.estimators.matching import Matched, as_amplitudes, match
 from olfdata.decorrelation.estimators.potentials import density_ratio
 from olfdata.decorrelation.models.coupling import Coupling, as_coupling
 from olfdata.decorrelation.models.reciprocal import ReciprocalState, solve_reciprocal
@@ -184,7 +184,7 @@ def _compared(
             agrees=lower <= 0 <= upper,
         ),
     ]
-    if check_active(matched):
+    if matched.check_active():
         excess = comparison.predicted(pairs, thresholding_alone, less_outputs=True)
         found += [
             beside("excess_decorrelation", excess),

@@ -182,5 +182,5 @@ def length_constant(fitted: xr.Dataset | None, given_um: float | None, topograph
             f"{source} did not determine a length constant. Give `length_constant_um=`."
         )
     if not np.isfinite(fitted.get("length_constant_um_ci", 0)).all():
-        warn("The follower fit's interval is open, so its length constant is only a guess.")
+        warn("The follower fit's interval is open, so the true length constant may be far longer.")
     return float(fitted["length_constant_um"])

@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from olfdata.controls.joining import warn_of_failures, with_controls
 from olfdata.controls.measures.pictures import Variables
 from olfdata.controls.measures.session import by_animal
-from olfdata.controls.running import Settings, run_controls, warn_of_failures, with_controls
+from olfdata.controls.running import Settings, run_controls
 from olfdata.signals.trials.reduction import Reduction
 
 

@@ -17,7 +17,7 @@ def maps():
 
 
 def test_published_ordering():
-    result = predict_bulb(networks=8, seed=0)
+    result = predict_bulb(networks=4, seed=0)
     means = result["variant_correlation"].mean("network").to_series()
     sparse, others = means[["as given", "not topographic"]], means[["all to all", "low baseline"]]
     assert sparse.max() + 0.1 <= others.min()

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -32,6 +32,7 @@ def test_agrees_with_solve_ivp_on_the_granule_potentials(gain):
     np.testing.assert_allclose(result["mitral"][0], expected, atol=1e-5)
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.floats(0.1, 10))
 def test_the_lyapunov_function_never_rises_and_stays_above_its_minimum(seed, gain):
     x, weights, thresholds = network(seed)

@@ -1,0 +1,81 @@
+"""Warnings of what limits a comparison of two layers."""
+
+import numpy as np
+
+from olfdata.core.arrays import Strings
+from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.patterns import stimulus_means
+from olfdata.decorrelation.estimators.comparison import Comparison
+from olfdata.decorrelation.estimators.jackknife import pairs_of
+from olfdata.decorrelation.estimators.recordings import Recording
+
+_FEW_CELLS = 20
+_SUPPRESSED = 0.05
+_SKEWED = 1.0
+
+
+def check_patterns(comparison: Comparison, names: Strings, alone: list[str], n_cells: int) -> None:
+    """Warn of stimuli that are left out, `alone` in one layer or unusable, and of scant data."""
+    usable = comparison.usable
+    reasons = "constant, no different from noise, or measured in too few cells or animals"
+    if not usable.any():
+        raise InputError(
+            f"No two patterns can be correlated in both inputs and outputs: they are {reasons}. "
+            "Check the responses, or record more repeats."
+        )
+    left_out = [f"{listing(alone, 4)}, which only one layer has"] if alone else []
+    if not usable.all():
+        lost = listing(np.delete(names, np.array(pairs_of(len(names)))[:, usable]), 4)
+        left_out.append(
+            f"{np.sum(~usable)} of {len(usable)} pairs, in which a pattern is {reasons}"
+            f"{lost and f' ({lost})'}"
+        )
+    if left_out:
+        warn(f"Some stimuli were left out: {'; and '.join(left_out)}.")
+    layers = {"inputs": comparison.inputs, "outputs": comparison.outputs}
+    if single := [side for side, layer in layers.items() if np.isnan(layer.reliability).all()]:
+        warn(
+            f"The {' and '.join(single)} have no repeats, so their correlations are not corrected "
+            "for noise, which lowers them. The decorrelation is too high if the outputs are the "
+            "noisier layer, and too low if the inputs are."
+        )
+    if n_cells < _FEW_CELLS:
+        warn(f"With {n_cells} cells, the intervals of correlations may be too narrow.")
+
+
+def check_thresholding(comparison: Comparison, counted: Recording | None) -> bool:
+    """Tell whether a model has a fraction of active outputs, given or `counted`, to work from."""
+    activity, skewness = comparison.activity, comparison.inputs.skewness
+    if not activity.fraction > 0:
+        warn(
+            "Output responses are no more often positive than negative, so they have no active "
+            "fraction to give a model. Check their sign, or give `fraction_active=`."
+        )
+        return False
+    causes = []
+    if activity.suppressed > _SUPPRESSED:
+        causes.append(
+            f"{activity.suppressed:.0%} of the outputs lie below zero, which makes it too high"
+        )
+    if counted is not None and _has_rectified_noise(counted):
+        causes.append(
+            "no output is negative, so one stray event counts as a response and makes it too low"
+        )
+    remedy = " Give `fraction_active=` if it is known." if causes else ""
+    if abs(skewness) > _SKEWED:
+        effect = ", which tends to make it too high" if skewness > 0 else ""
+        causes.append(f"the inputs are far from normal (skewness {skewness:.1f}){effect}")
+    if causes:
+        warn(
+            "The decorrelation by thresholding is only a guide, as is what follows from it: "
+            f"{'; '.join(causes)}.{remedy}"
+        )
+    return True
+
+
+def _has_rectified_noise(outputs: Recording) -> bool:
+    """Tell where noise can only make a silent cell seem active, since nothing falls below zero."""
+    if any((values < 0).any() for values, *_ in outputs.animals):
+        return False
+    shares = (stimulus_means(np.sign(values), codes).mean for values, codes, *_ in outputs.animals)
+    return any(((share > 0) & (share < 1)).any() for share in shares)
