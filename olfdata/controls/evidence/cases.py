@@ -10,7 +10,7 @@ from olfdata.controls.evidence.sessions import Simulated, any_session, mistimed
 from olfdata.controls.measures.activity import Activity
 from olfdata.controls.measures.session import Session
 from olfdata.controls.measures.sham import responses_of, sham_session
-from olfdata.controls.measures.timing import judge_timing
+from olfdata.controls.measures.timing import Timing, judge_timing
 from olfdata.controls.running import Settings, check_recall, run_controls, sample_of
 from olfdata.core.errors import InputError, collect_warnings
 from olfdata.core.intervals import bounds_of
@@ -66,8 +66,9 @@ def _recall(kind: str, seed: int) -> Outcomes:
     size = np.nanmean(values[responds]) - np.nanmean(values[~responds])
     passed = responding(values, shown, Settings.alpha, counted=kind == "spikes")
     true = float(passed[simulated.responds[pd.unique(shown)]].mean())
-    session, rng = Session.of(*simulated[:3]), np.random.default_rng(0)
-    timing, sham = judge_timing(Activity.of(session), rng), sham_session(session, rng)
+    # The onsets are right, and the other cases test the search for better ones.
+    timing = Timing("fits")
+    sham = sham_session(Session.of(*simulated[:3]), np.random.default_rng(0))
     settings = Settings(amplitudes=[size], seed=seed)
     noise = None if sham is None else responses_of(sham)
     planted = float(check_recall(responses, noise, timing, settings)["recall"][0])
