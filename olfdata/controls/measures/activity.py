@@ -224,7 +224,7 @@ def _beyond_noise(sums: Singles, variance: int = 1) -> Floats:
     np.square(sums, out=sums)
     sums -= _NOISE_SQUARE * variance
     sums += np.abs(sums)  # twice the positive part, and faster than `maximum`
-    return np.asarray(sums @ np.ones(sums.shape[1], np.float32), float) / (2 * variance)
+    return np.asarray(sums @ np.ones(sums.shape[1], np.float32) / (2 * variance), dtype=float)
 
 
 def _width_s(session: Session) -> float:
