@@ -15,10 +15,7 @@ from olfdata.controls.measures.pictures import Variables
 from olfdata.controls.measures.session import Session
 from olfdata.controls.measures.sham import responses_of, sham_session
 from olfdata.controls.measures.timing import Timing, judge_timing
-from olfdata.controls.notes import (
-    LEAST_WINDOW_SHARE,
-    MOST_CARRY_OVER,
-)
+from olfdata.controls.notes import LEAST_WINDOW_SHARE, MOST_CARRY_OVER
 from olfdata.controls.summary import ESTIMATES
 from olfdata.core.errors import collect_warnings
 from olfdata.core.intervals import bounds_of, proportion_interval, quantity, with_interval
@@ -246,9 +243,8 @@ def check_recall(
     if responses is not None:
         if noise is None or noise.sizes["trial"] < 0.8 * responses.sizes["trial"]:
             noise = planting.without_responses(responses, rng)
-        if not math.isnan(
-            error := typical_error(noise["response"].values, noise["stimulus"].values)
-        ):
+        error = typical_error(noise["response"].values, noise["stimulus"].values)
+        if not math.isnan(error):
             given = settings.amplitudes
             sizes = (
                 planting.sizes_around(error) if given is None else np.unique(given).astype(float)

@@ -190,6 +190,8 @@ def test_a_recording_without_stimuli_gets_sham_onsets_of_its_own(rig):
     assert found["sham_fraction_responding"] < 0.02
     assert found["recall"][0] < 0.1 and found["recall"][1] == 1
     assert "No stimuli were given" in found.attrs["preparation"]
+    spikes = rig.spikes(3 + 0 * rig.evoked())
+    assert od.check(spikes, amplitudes=[20], **rig.spans)["recall"].item() == 1
     with pytest.raises(od.OlfdataError, match="too short for 6 sham trials"):
         od.check(quiet.isel(time=slice(200)), **rig.spans)
     with pytest.raises(od.OlfdataError, match="`blank=` needs stimuli"):

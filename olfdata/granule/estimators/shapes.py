@@ -72,21 +72,13 @@ class Excess:
         seen, expected = self.seen @ inside, self.expected @ inside
         leverage = (self._leverage * self.seconds) @ inside / (self.seconds @ inside + 1e-12) + 1e-9
         # Bursts and changes of state scatter the counts more than chance would.
-        scatter = len(self._residuals) * np.tensordot(self._residuals, inside, 1).var(
-            axis=0, ddof=1
-        )
-        alike = stretches.of_same_width
-        dispersion = np.maximum(
-            scatter @ alike / np.maximum((seen + leverage * expected) @ alike, 1), 1
-        )
-        counts, share = (
-            (seen / dispersion, expected / leverage / dispersion),
-            1 / (1 + 1 / leverage),
-        )
-        rise, drop = (
-            tests * _small_tail(*counts, share),
-            tests * _small_tail(*counts[::-1], 1 - share),
-        )
+        scatter = np.tensordot(self._residuals, inside, 1).var(axis=0, ddof=1)
+        alike, by_chance = stretches.of_same_width, seen + leverage * expected
+        dispersion = (len(self._residuals) * scatter) @ alike / np.maximum(by_chance @ alike, 1)
+        dispersion, share = np.maximum(dispersion, 1), 1 / (1 + 1 / leverage)
+        hits, misses = seen / dispersion, expected / leverage / dispersion
+        rise = tests * _small_tail(hits, misses, share)
+        drop = tests * _small_tail(misses, hits, 1 - share)
 
         def above(flank: Floats, wanted: Bools) -> Floats:
             return self._above(inside, flank, dispersion, leverage, wanted & (rise < 1))
@@ -162,9 +154,8 @@ def _stretches(number: int) -> _Stretches:
     after, around = (1.0 * ((own >= width) & (own < width + flank)) for own in (lag, lag % number))
     inside, before = 1.0 * ((lag >= 0) & (lag < width)), 1.0 * ((lag < 0) & (lag >= -flank))
     tests = 2 * sum(number / own for own in widths)  # overlapping stretches count for less
-    return _Stretches(
-        inside, before, after, around, start, 1.0 * np.equal.outer(width, width), tests
-    )
+    alike = 1.0 * np.equal.outer(width, width)
+    return _Stretches(inside, before, after, around, start, alike, tests)
 
 
 def _small_tail(hits: Floats, misses: Floats, share: Floats) -> Floats:
