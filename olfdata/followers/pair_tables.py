@@ -11,7 +11,7 @@ import xarray as xr
 from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, counted, listing, suggestion, warn
-from olfdata.core.labels import as_labels
+from olfdata.core.labels import are_positions, as_labels
 from olfdata.followers.layout import POSITION
 from olfdata.tables.columns import matching_columns
 from olfdata.tables.schemas import (
@@ -282,11 +282,9 @@ def _matrices(
 
     if isinstance(connections, xr.Dataset) and connections.attrs.get("kind") == "connectivity":
         connections = connections["weight"].transpose("pre", "post")
-        if named and all(
-            set(as_labels(connections[d].values)) == set(names) for d in EDGES.required
-        ):
-            orders = {d: np.argsort(index_of(connections[d])) for d in EDGES.required}
-            connections = connections.isel(orders)
+        for dim in EDGES.required if named else ():
+            if not are_positions(as_labels(connections[dim].values)):
+                connections = connections.isel({dim: np.argsort(index_of(connections[dim]))})
     if isinstance(connections, np.ndarray | xr.DataArray):
         values = np.asarray(connections, dtype=float)
         if values.shape != shape:
