@@ -24,6 +24,7 @@ from olfdata.followers.estimators.uncertainty import (
     length_constant,
 )
 from olfdata.followers.pair_tables import beyond, read_pairs, with_distances
+from olfdata.followers.wiring_tables import between_cells
 from olfdata.tables.schemas import TableLike
 
 _LOG_ALMOST_CERTAIN = -1e-4
@@ -86,7 +87,11 @@ def fit_pairs(
     """
     check_choice("floor", floor, FLOORS)
     columns = [by] if isinstance(by, str) else list(by or ())
-    table = beyond(with_distances(read_pairs(pairs, cells, triggers, columns, unit)), exclude_um)
+    if cells is None:
+        table = read_pairs(pairs, triggers, columns, unit)
+    else:
+        table = between_cells(pairs, cells, triggers, columns, unit)
+    table = beyond(with_distances(table), exclude_um)
     distances, connected = _arrays(table)
     groups = groups_of_rows(table, "connected", unit)
     plain, profile, counts = _fit(distances, connected, groups, floor, level)

@@ -24,9 +24,10 @@ from olfdata.followers.estimators.optical.signed import RESPONSES
 from olfdata.followers.estimators.sample import TooFewFollowersError
 from olfdata.followers.layout import CELLS, FIELDS, FOLLOWERS
 from olfdata.followers.models import GEOMETRIES
-from olfdata.followers.pair_tables import COUNTS, EDGES, PACKED_POSITION, PAIRS, SOMATA
+from olfdata.followers.pair_tables import COUNTS, EDGES, PAIRS
 from olfdata.followers.reporting.detection_words import detection_methods
 from olfdata.followers.stimulations import LOG
+from olfdata.followers.wiring_tables import PACKED_POSITION, SOMATA
 from olfdata.pipeline.analyses.followers_experiment import (
     Experiment,
     cleaned_traces,

@@ -1,0 +1,208 @@
+"""Tested pairs from a list or matrix of connections, and a table of their cells."""
+
+import operator
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.errors import InputError, counted, listing, warn
+from olfdata.core.labels import are_positions, as_labels
+from olfdata.followers.layout import POSITION
+from olfdata.followers.pair_tables import EDGES, check_size, joined, labels_in, named_column
+from olfdata.tables.columns import matching_columns
+from olfdata.tables.schemas import (
+    Schema,
+    TableLike,
+    as_frame,
+    as_table,
+    column_values,
+    find_column,
+    place,
+)
+
+SOMATA = Schema(
+    "cells",
+    {},
+    {
+        "cell": "label",
+        **dict.fromkeys(POSITION, "measurement"),
+        "animal": "label",
+    },
+)
+# One column of text, as "[x y z]", may stand for the three coordinates.
+PACKED_POSITION = Schema("cells", {}, {"position_um": "note"})
+_COMPARISONS = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    "!=": operator.ne,
+    ">": operator.gt,
+    "<": operator.lt,
+    "=": operator.eq,
+}
+
+
+def between_cells(
+    connections: "TableLike | Floats",
+    cells: TableLike,
+    triggers: str | None,
+    by: Sequence[str],
+    unit: str | None,
+) -> pd.DataFrame:
+    """Pair every trigger with every other cell of its animal or unit, or with those listed."""
+    frame = as_frame(cells, "cells")
+    somata, source = as_table(frame, SOMATA), frame.attrs["source"]
+    names = pd.Index(somata["cell"] if "cell" in somata else as_labels(np.arange(len(somata))))
+    if names.has_duplicates:
+        raise InputError(
+            f"{source} lists cell {listing(names[names.duplicated()].unique())} more than once. "
+            "Give each cell one row, and a name that is unique across animals."
+        )
+    labels = {"animal": somata["animal"].to_numpy(dtype=str)} if "animal" in somata else {}
+    if unit is not None:
+        labels["unit"] = labels_in(frame, unit, "unit")
+    check_size(len(names) ** 2 / 10, "Give a part of the cells.")
+    tested, connected = _matrices(connections, names, "cell" in somata, source)
+    tested &= ~np.eye(len(names), dtype=bool) & _chosen(frame, triggers)[:, np.newaxis]
+    for codes in (pd.factorize(values)[0] for values in labels.values()):
+        tested &= np.equal.outer(codes, codes)
+    check_size(tested.sum(), "Choose fewer with `triggers=`.")
+    if triggers is None and not by:
+        _check_silent_cells(tested, connected)
+    pre, post = np.nonzero(tested)
+    positions = _positions(frame, somata)
+    columns = {
+        "distance_um": np.linalg.norm(positions[pre] - positions[post], axis=1),
+        "connected": connected[pre, post],
+        "trigger": names.to_numpy(dtype=str)[pre],
+        **{name: values[pre] for name, values in labels.items()},
+    }
+    if by:
+        kinds = joined([labels_in(frame, name, "by") for name in by], ", ")
+        columns["type"] = joined([kinds[pre], kinds[post]], " → ")
+    table = pd.DataFrame(columns, index=pd.RangeIndex(1, len(pre) + 1))
+    table.attrs = {"source": f"the pairs of {source}", "position": "pair"}
+    return table
+
+
+def _check_silent_cells(tested: Bools, connected: Bools) -> None:
+    """Warn where many cells have no outputs, as when a volume does not hold their axons."""
+    trials, outputs = tested.sum(axis=1), (tested & connected).sum(axis=1)
+    trials, outputs = trials[trials > 0], outputs[trials > 0]
+    silent = int((outputs == 0).sum())
+    expected = ((1 - outputs.sum() / max(trials.sum(), 1)) ** trials).sum()
+    # Cells at the edge have fewer neighbours than that allows for, hence the wide margin.
+    if silent > max(len(trials) / 4, 3 * expected + 10):
+        warn(
+            f"{silent:,} of {len(trials):,} cells make no connection, where about {expected:,.0f} "
+            "would by chance. If their axons are cut or were not traced, the connection "
+            "probability is too low: choose the presynaptic cells with `triggers=`."
+        )
+
+
+def _positions(frame: pd.DataFrame, somata: pd.DataFrame) -> Floats:
+    if {"x_um", "y_um"} <= set(somata):
+        return np.asarray(somata[[axis for axis in POSITION if axis in somata]])
+    if (column := find_column(frame, "position_um")) is None:
+        raise InputError(
+            f"{frame.attrs['source']} gives no positions. It needs x_um, y_um and z_um, or one "
+            "column of [x y z] that is mapped with `columns=`, as in position_nm=NAME."
+        )
+    texts = column_values(frame, column, "label")
+    numbers = [re.findall(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", text) for text in texts]
+    for row, found in zip(frame.index, numbers, strict=True):
+        if len(found) not in (2, 3) or len(found) != len(numbers[0]):
+            raise InputError(f"{place(frame, row)}: '{column}' must hold x, y and z, as [1 2 3].")
+    return np.asarray(np.array(numbers, float) * matching_columns("position_um", [column])[column])
+
+
+def _chosen(frame: pd.DataFrame, condition: str | None) -> Bools:
+    if condition is None:
+        return np.ones(len(frame), dtype=bool)
+    if not (parts := re.fullmatch(rf"\s*(.+?)\s*({'|'.join(_COMPARISONS)})\s*(.+?)\s*", condition)):
+        raise InputError(
+            f"`triggers=` takes a condition such as 'axon_um>=100', not '{condition}'."
+        )
+    name, sign, value = parts.groups()
+    column, number = named_column(frame, name, "triggers"), pd.to_numeric(value, errors="coerce")
+    if sign in ("=", "!="):
+        chosen = _COMPARISONS[sign](as_labels(frame[column]), value)
+    else:
+        chosen = _COMPARISONS[sign](column_values(frame, column, "measurement"), number)
+    if not chosen.any():
+        raise InputError(f"No cell of {frame.attrs['source']} has {condition}. Change `triggers=`.")
+    return np.asarray(chosen)
+
+
+def _matrices(
+    connections: "TableLike | Floats", names: pd.Index, named: bool, source: str
+) -> tuple[Bools, Bools]:
+    """Return which pairs (pre, post) were tested, and which were connected."""
+    shape = (len(names), len(names))
+
+    def index_of(labels: object) -> Ints:
+        given = as_labels(np.asarray(labels))
+        if len(unknown := np.unique(given[(found := names.get_indexer(given)) < 0])):
+            hint = "" if named else " Name its cells with `columns=` cell=NAME."
+            raise InputError(
+                f"The connections name {counted(len(unknown), 'cell')} that {source} lacks: "
+                f"{listing(unknown, 3)}.{hint}"
+            )
+        return np.asarray(found)
+
+    if isinstance(connections, xr.Dataset) and connections.attrs.get("kind") == "connectivity":
+        connections = connections["weight"].transpose("pre", "post")
+        for dim in EDGES.required if named else ():
+            if not are_positions(as_labels(connections[dim].values)):
+                connections = connections.isel({dim: np.argsort(index_of(connections[dim]))})
+    if isinstance(connections, np.ndarray | xr.DataArray):
+        values = np.asarray(connections, dtype=float)
+        if values.shape != shape:
+            raise InputError(
+                f"The matrix has the shape {values.shape}, and {source} has {len(names)} cells. "
+                "It needs a row and a column for each, in their order."
+            )
+        return ~np.isnan(values), np.nan_to_num(values) != 0
+    frame = as_frame(connections, "connections")
+    if any(find_column(frame, name) is not None for name in EDGES.required):
+        edges = as_table(frame, EDGES)
+        pre, post = index_of(edges["pre"]), index_of(edges["post"])
+        listed, connected = np.zeros((2, *shape), dtype=bool)
+        listed[pre, post] = True
+        if "connected" not in edges:
+            return np.ones(shape, dtype=bool), listed
+        connected[pre[edges["connected"]], post[edges["connected"]]] = True
+        return listed, connected
+    is_cell = names.get_indexer(as_labels(frame.columns.to_numpy())) >= 0
+    values = np.full(shape, np.nan)
+    # The columns of a file without a header are only counted.
+    unheaded = np.array_equal(as_labels(frame.columns), as_labels(np.arange(len(names)) + 1))
+    if frame.shape == shape and (
+        not named or not is_cell.any() or (unheaded and not is_cell.all())
+    ):
+        rows, columns, block = np.arange(len(names)), np.arange(len(names)), frame
+    elif is_cell.all():
+        own_rows = (
+            isinstance(connections, pd.DataFrame) and connections.index.isin(frame.columns).all()
+        )
+        rows = index_of(connections.index if own_rows else frame.columns)
+        columns, block = index_of(frame.columns), frame
+    elif is_cell[1:].any():
+        rows, columns, block = (
+            index_of(frame.iloc[:, 0]),
+            index_of(frame.columns[1:]),
+            frame.iloc[:, 1:],
+        )
+    else:
+        rows = columns = np.empty(0, dtype=int)
+    if not len(rows) or len(rows) != len(frame):
+        raise InputError(
+            f"{frame.attrs['source']} is neither a list of connections (columns 'pre' and 'post'; "
+            "see `columns=`) nor a matrix whose header and first column name the cells."
+        )
+    numbers = [column_values(block, column, "measurement") for column in block.columns]
+    values[np.ix_(rows, columns)] = np.column_stack(numbers)
+    return _matrices(values, names, named, source)
