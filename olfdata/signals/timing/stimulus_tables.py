@@ -58,6 +58,8 @@ def onset_table(
     if find_column(frame, "onset_s") is None and (found := _in_other_terms(recording, frame)):
         found[0].attrs, clock = frame.attrs, None
         frame, steps = found[0], [found[1]]
+    elif cut_dimension(recording) and (names := _lone_labels(frame)) is not None:
+        frame, steps = names, [f"The stimuli were those listed in {frame.attrs['source']}."]
     # A column that only lacks its unit must not pass for no column at all.
     timed = cut_dimension(recording) is None or any("onset" in column_key(c) for c in frame.columns)
     table = as_table(frame, STIMULI if timed else LABELS)
@@ -78,6 +80,18 @@ def _possible_labels(frame: pd.DataFrame) -> list[str]:
     counts = {c: frame[c].nunique() for c in frame if c not in known and not is_index_name(c)}
     # Numbers that all differ are times or counters, and names that all differ are still names.
     return [c for c, n in counts.items() if 1 < n < len(frame) + (frame[c].dtype.kind in "OU")]
+
+
+def _lone_labels(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Take a bare list of names or whole numbers for the stimuli. A gap in it is "unknown"."""
+    columns = [column for column in frame if not is_index_name(column)]
+    if len(columns) != 1 or columns != _possible_labels(frame) or "onset" in column_key(columns[0]):
+        return None
+    values = frame[columns[0]]
+    if values.dtype.kind == "f" and (values % 1 > 0).any():
+        return None
+    names = as_labels(values)
+    return frame[[]].assign(stimulus=np.where(names == "", "unknown", names))
 
 
 def _without_onsets(

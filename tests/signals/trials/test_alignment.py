@@ -68,6 +68,12 @@ def test_stimuli_under_an_unknown_heading_are_not_pooled_in_silence():
     align(ramp(), onsets(1, 3, 5, end=[2, 4, 6], rig="left"), window_s=(0, 1))
 
 
+def test_a_bare_list_names_the_stimuli_of_trials():
+    spikes = make_spikes([0.1] * 4, [0] * 4, trials=range(4), start_s=0, stop_s=1)
+    aligned = align(spikes, pd.DataFrame({"1": [2, 3, np.nan, 2]}), window_s=(0, 1), bin_s=1)
+    assert aligned.stimulus.values.tolist() == ["2", "3", "unknown", "2"]
+
+
 @pytest.mark.parametrize("times", [[], [0.1]])
 def test_windows_without_spikes_are_zero(times):
     spikes = make_spikes(times, [4] * len(times), all_cells=[4, 5], start_s=0, stop_s=10)
