@@ -89,7 +89,8 @@ class Reader:
                 accepted = {"format", "kind", *chosen.options}
                 options = {n: value for n, value in (shared | mapped).items() if n in accepted}
                 columns = columns if "columns" in accepted else {}
-                given = {n: value for n, value in (options | fixed).items() if n != "format"}
+                given: dict[str, Any] = options | fixed
+                given.pop("format", None)
                 data = read_as(found, chosen, given.pop("kind", None), given)
                 break
             except UnknownColumnError as error:
