@@ -14,7 +14,6 @@ import xarray as xr
 
 from olfdata import __version__
 from olfdata.controls.notes import FAILED, is_failure, notes_of, overview
-from olfdata.core.errors import OPTION_IN_MESSAGE
 from olfdata.core.results import options_of, warnings_of
 from olfdata.core.topic.summaries import Summary, format_number
 from olfdata.report.figures import Picture, pictures_of
@@ -25,6 +24,7 @@ from olfdata.report.topics import summarise
 Section = dict[str, Any]
 
 _ROWS_SHOWN = 200
+_CODE = re.compile(r"`([^`]+)`")  # in a message, the name of an option or a variable
 _UNBREAKABLE_SPACE = re.compile(r"(?<=[\d∞] to) | (?=± )|(?<= ±) ")
 
 
@@ -43,7 +43,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"image": _data_address, "cell": _cell_text, "parts": _split_options}
+    environment.filters |= {"image": _data_address, "cell": _cell_text, "parts": _CODE.split}
     environment.tests |= {"words": _is_words, "failure": is_failure}
     return environment.get_template("page.html.jinja")
 
@@ -82,11 +82,6 @@ def section_of(
 def _data_address(picture: Picture) -> str:
     """Embed a figure as an image, in which nothing can run."""
     return "data:image/svg+xml;base64," + base64.b64encode(picture.svg).decode()
-
-
-def _split_options(message: str) -> list[str]:
-    """Split a message so that every second part is the name of an option."""
-    return OPTION_IN_MESSAGE.split(message)
 
 
 def _is_words(text: str) -> bool:
