@@ -39,6 +39,7 @@ _ESTIMATES = (
     "mean_population_noise",
     "mean_population_corrected",
 )
+_LISTED_DIMS = ("cell", "stimulus", "animal", "size", "concentration")  # others are the controls'
 _FEWEST_CLEAR_CELLS = 5
 _NOTABLY_MISSED = 0.4  # of the fraction responding
 _NOTABLE_COMMON_SIGNAL = 0.05  # of the noise's SD
@@ -280,7 +281,7 @@ def _rows(result: xr.Dataset) -> pd.DataFrame:
     """List each cell's lifetime index, each stimulus's values, and each animal's."""
     parts, own = [], result.variables
     for name in result.data_vars:
-        if own[name].ndim == 1 and (dim := own[name].dims[0]) != "bound":
+        if own[name].ndim == 1 and (dim := own[name].dims[0]) in _LISTED_DIMS:
             count = own[name].size
             bounds = (
                 own[f"{name}_ci"].values.T if f"{name}_ci" in own else np.full((2, count), np.nan)

@@ -27,6 +27,14 @@ def test_the_summary_lists_every_cell_and_credits_the_index():
     assert "Vinje" in summary.methods and "Vinje" in summary.references[0]
 
 
+def test_the_controls_stay_out_of_the_table_and_leave_its_numbers_numbers():
+    result = sparseness.estimate(np.random.default_rng(0).gamma(1, size=(4, 9)))
+    controlled = result.assign(shown_titles=("shown_example", ["a"]), by_repeat=("repeat", [0.5]))
+    table = summarise(controlled).table
+    assert table["estimate"].dtype == float
+    pd.testing.assert_frame_equal(table, summarise(result).table)
+
+
 @pytest.mark.parametrize("responses", [np.zeros((3, 4)), -np.ones((1, 1))])
 def test_results_without_any_response_can_still_be_shown(responses):
     result = sparseness.estimate(responses, preset="locust")
