@@ -20,7 +20,8 @@ from olfdata.tables.columns import (
 # What may come with each response, under these names.
 MEASURES = ("p_value", "baseline_std")
 _ID = r"(_?(id|no|nr|number|index|name))?"
-_CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glom(erulus)?|receptor)s?{_ID}")
+_CELL = re.compile(rf"(cell|roi|neuron|unit|cluster|glomerulus)s?{_ID}")
+_KIND_OF_CELL = re.compile(rf"(glom|receptor)s?{_ID}")  # which names cells only where it varies
 _RECORDING = re.compile(
     rf"(animal|mouse|rat|fly|fish|larva|subject|session|exp|experiment|fov|plane){_ID}"
 )
@@ -189,6 +190,18 @@ def warn_of_pooling(source: str, columns: list[str]) -> None:
             f"{source}: trials that differ in {listing(columns)} count as repeats, so what sets "
             f"them apart passes for noise. {remedy}"
         )
+
+
+def varying_kind_of_cell(frame: pd.DataFrame, columns: list[str]) -> str | None:
+    """Return the first column that gives the rows different glomeruli or receptors."""
+    named = (column for column in columns if _KIND_OF_CELL.fullmatch(column_key(column)))
+    return next((column for column in named if frame[column].nunique() > 1), None)
+
+
+def sorts_rows(frame: pd.DataFrame, column: str) -> bool:
+    """Tell names that vary, and whole numbers that recur, from times, counters and constants."""
+    kind, count = frame[column].dtype.kind, frame[column].nunique()
+    return bool(kind != "f" and 1 < count < len(frame) + (kind in "OU"))
 
 
 def possible_ids(frame: pd.DataFrame, columns: list[str], stimuli: np.ndarray) -> list[str]:

@@ -20,6 +20,8 @@ from olfdata.tables.response_columns import (
     pooled_columns,
     possible_ids,
     role_column,
+    sorts_rows,
+    varying_kind_of_cell,
     warn_of_left_out,
     warn_of_odd_names,
     warn_of_pooling,
@@ -133,17 +135,19 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     others = list(dict.fromkeys([*others, *ids]))
     cells = [column for column in columns if column not in others]
     # Beside one column of values, names that recur for each stimulus are cells and not repeats.
-    lone = len(cells) == 1 or find_column(frame, "response") is not None
-    if (named := cell_id_column(columns) or (ids[0] if ids and lone else None)) is not None:
+    has_response = find_column(frame, "response") is not None
+    named = cell_id_column(columns) or varying_kind_of_cell(frame, columns)
+    if named := named or (ids[0] if ids and (len(cells) == 1 or has_response) else None):
         raise InputError(
             f"{source}: column '{named}' seems to name cells. If each row is one response, map "
             f"`columns=` cell={named} and response=NAME; if each row is a cell, use "
             "`cells_in_rows=`; if it names something else, drop it with `exclude=`."
         )
-    if find_column(frame, "response") is not None and len(columns) > 1:
+    if has_response and (len(cells) > 1 or any(sorts_rows(frame, column) for column in others)):
         raise InputError(
             f"{source} has a column 'response' but none called 'cell'. Map the one that names the "
-            f"cells with `columns=` cell=NAME. It has {listing(frame.columns, 12)}."
+            "cells with `columns=` cell=NAME or, if it holds one cell, drop the others with "
+            f"`exclude=`. It has {listing(frame.columns, 12)}."
         )
     if others and not naming:
         raise InputError(_unlabelled(source, others[0]))

@@ -129,7 +129,8 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
         except InputError as error:
             raise InputError(f"{frame.attrs['source']}, column '{column}': {error}") from None
     if column_type in ("label", "note", "flag"):
-        codes, distinct = pd.factorize(raw.to_numpy())  # missing ones get the code -1
+        # Dates are spelt as pandas does. Missing ones get the code -1.
+        codes, distinct = pd.factorize(raw.to_numpy(object if raw.dtype.kind in "mM" else None))
         labels = as_labels([*distinct, ""])
         if column_type == "flag":
             words = [label.casefold() for label in labels]

@@ -124,3 +124,36 @@ def test_a_stimulus_with_only_0_and_1_among_thresholded_responses_is_kept():
     rows = pd.DataFrame(values, columns=list("abcdef")).assign(g=np.arange(20) % 2)
     responses = as_responses(rows.assign(cell=range(20)), cells_in_rows=True)
     assert responses.stimulus.values.tolist() == list("abcdefg")
+
+
+ONE_CELL = pd.DataFrame({"odor": np.repeat(list("abcd"), 4), "response": np.arange(16) / 7})
+
+
+@pytest.mark.filterwarnings("ignore:.*left out 1 column")
+@pytest.mark.parametrize(
+    "other",
+    [{"time_s": range(0, 320, 20)}, {"rig": "left"}, {"Unnamed: 0": range(16)}, {"glom": "DM2"}],
+)
+def test_what_cannot_name_cells_leaves_a_table_of_one_cell_readable(other):
+    np.testing.assert_array_equal(
+        as_responses(ONE_CELL.assign(**other)).response, ONE_CELL[["response"]]
+    )
+
+
+@pytest.mark.parametrize("other", [{"id": np.arange(16) // 2}, {"ORN": range(100, 116)}])
+def test_numbers_that_may_name_cells_are_not_passed_over(other):
+    with pytest.raises(od.OlfdataError, match="cell=NAME"):
+        as_responses(ONE_CELL.assign(**other))
+
+
+def test_a_glomerulus_beside_the_names_of_cells_only_describes_them():
+    rows = pd.DataFrame({"glom": list("DDVV"), "roi": list("wxyz"), "a": 0.5, "b": 0.1})
+    with pytest.warns(od.OlfdataWarning, match="left out 1 column.*'glom'"):
+        assert as_responses(rows, cells_in_rows=True).cell.values.tolist() == list("wxyz")
+    with pytest.raises(od.OlfdataError, match="cell=glom"):
+        as_responses(rows.drop(columns="roi").assign(odor=list("stst")))
+
+
+def test_dates_that_name_animals_keep_their_spelling():
+    dated = as_responses(ONE_CELL.assign(animal=pd.Timestamp("2024-01-02")))
+    assert set(dated.animal.values) == {"2024-01-02 00:00:00"}
