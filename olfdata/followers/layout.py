@@ -30,7 +30,7 @@ FIELDS = Schema(
 
 # Coordinates typed as whole micrometres may lie this far outside the field they came from.
 _ROUNDING_UM = 0.5
-# A soma shows over several micrometres of depth, so a thinner plane is in another unit.
+# A soma shows over several micrometres of depth, so fields that add up to less are in another unit.
 _THINNEST_UM = 0.5
 
 
@@ -86,7 +86,7 @@ def read_layout(fields: TableLike) -> Layout:
         for names in (TRIGGER_POSITION, CENTRE)
     )
     animals = columns["animal"][first].astype(str) if "animal" in columns else None
-    boxes = _boxes(table, columns)
+    boxes = _boxes(table, columns, owners)
     return Layout(table, columns, triggers.astype(str), animals, positions, centres, owners, boxes)
 
 
@@ -186,11 +186,14 @@ def _in_own_fields(layout: Layout, owners: Ints, positions: Floats) -> Bools:
     return seen
 
 
-def _boxes(table: pd.DataFrame, columns: dict[str, np.ndarray]) -> Floats:
+def _boxes(table: pd.DataFrame, columns: dict[str, np.ndarray], owners: Ints) -> Floats:
     x_min, x_max, y_min, y_max, z, thickness = (columns[name] for name in EXTENT)
     boxes = np.array([[x_min, y_min, z - thickness / 2], [x_max, y_max, z + thickness / 2]])
     rules = ("x_max_um must exceed x_min_um", "y_max_um must exceed y_min_um")
-    for axis, row in np.argwhere(boxes[1] - boxes[0] <= [[0], [0], [_THINNEST_UM]])[:1]:
-        rule = (*rules, f"thickness_um must be above {_THINNEST_UM} (check its unit)")[axis]
+    empty = boxes[1] <= boxes[0]
+    empty[2] |= np.bincount(owners, thickness)[owners] <= _THINNEST_UM
+    for axis, row in np.argwhere(empty)[:1]:
+        depth = f"thickness_um must be above 0, and sum to over {_THINNEST_UM} (check its unit)"
+        rule = (*rules, depth)[axis]
         raise InputError(f"{place(table, table.index[row])}: the field is empty; {rule}.")
     return boxes.transpose(2, 0, 1)

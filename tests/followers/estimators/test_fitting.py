@@ -291,3 +291,18 @@ def test_unusable_tables_are_refused():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(od.OlfdataError, match=message):
         fit(*tables(), **options)
+
+
+def test_a_stack_of_thin_planes_is_one_thick_one_and_millimetres_are_refused():
+    followers, fields = tables(regular_fields(8, planes_um=[0], thickness_um=10))
+    stack = pd.concat([fields.assign(z_um=z, thickness_um=0.5) for z in np.arange(-4.75, 5, 0.5)])
+    thick, thin = (fit(followers, own, density="even") for own in (fields, stack))
+    assert thin["length_constant_um"] == pytest.approx(float(thick["length_constant_um"]), rel=0.01)
+    with pytest.raises(od.OlfdataError, match="check its unit"):
+        fit(followers, fields.assign(thickness_um=0.01))
+
+
+def test_an_empty_column_of_verdicts_is_no_column():
+    followers, fields = tables(regular_fields(8))
+    found = fit(followers.assign(connected=np.nan), fields)
+    assert found["length_constant_um"] == fit(followers, fields)["length_constant_um"]
