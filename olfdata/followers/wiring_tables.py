@@ -156,7 +156,8 @@ def _matrices(
     if isinstance(connections, xr.Dataset) and connections.attrs.get("kind") == "connectivity":
         connections = connections["weight"].transpose("pre", "post")
         for dim in EDGES.required if named else ():
-            if not are_positions(as_labels(connections[dim].values)):
+            labels = as_labels(connections[dim].values)
+            if names.isin(labels).all() or not are_positions(labels):
                 connections = connections.isel({dim: np.argsort(index_of(connections[dim]))})
     if isinstance(connections, np.ndarray | xr.DataArray):
         values = np.asarray(connections, dtype=float)

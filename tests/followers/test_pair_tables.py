@@ -98,3 +98,10 @@ def test_counts_in_bins_are_their_pairs():
 def test_what_cannot_be_pairs_is_refused(pairs, options, message):
     with pytest.raises(od.OlfdataError, match=message):
         fit_pairs(pairs, **options)
+
+
+def test_a_matrix_of_numbered_cells_is_matched_to_a_table_in_another_order():
+    numbered = make("connectivity", {"weight": (("post", "pre"), MATRIX.T)})
+    shuffled = CELLS.assign(cell=range(60)).sample(frac=1, random_state=0)
+    found = fit_pairs(numbered, cells=shuffled)["length_constant_um"]
+    assert found == pytest.approx(float(fit_pairs(PAIRS)["length_constant_um"]), rel=1e-4)
