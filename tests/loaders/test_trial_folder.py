@@ -45,6 +45,16 @@ def test_onsets_that_differ_are_kept_for_each_trial(folder):
     assert (data.time[0], data.onset_s[4]) == (0, 4)
 
 
+def test_trials_whose_onsets_differ_are_not_measured_as_if_aligned(folder):
+    write_labels(folder, np.resize([0.5, 1], 11))
+    data = od.load(folder, dims="cell,time")
+    with pytest.warns(od.OlfdataWarning, match="begin at different times"):
+        od.signals.amplitudes(data, baseline_s=None, window_s=(0, 0.5))
+    aligned = od.signals.align(data, window_s=(0, 0.5))
+    found = od.signals.amplitudes(aligned, baseline_s=None, window_s=(0, 0.5))
+    assert found.response[:2, 0].values.tolist() == [1 + 1 / 16, 2 + 2 / 16]
+
+
 def test_a_missing_trial_never_shifts_the_labels(folder):
     write_labels(folder, [1] * 11)
     (folder / "trial4.csv").unlink()

@@ -170,6 +170,14 @@ def as_time_courses(data: xr.Dataset) -> xr.Dataset:
             f"{source_of(data)} has one value for each trial and cell, where time courses are "
             "needed. Pass what olfdata.signals.align returns."
         )
+    if "time_zero" not in data.attrs and {"onset_s", "time"} <= data.coords.keys():
+        onsets = data["onset_s"].values
+        if onsets.min() < onsets.max() < data["time"].values[-1]:
+            warn(
+                f"The time of {source_of(data)} counts from each trial's start, and its stimuli "
+                "begin at different times, so spans miss some responses and understate them. "
+                "Count from onset, with olfdata.signals.align."
+            )
     return data
 
 
