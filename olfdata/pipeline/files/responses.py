@@ -23,7 +23,7 @@ from olfdata.signals.timing.presentations import relabelled
 from olfdata.signals.trials.reduction import Reduction, reduce_recording
 from olfdata.tables.responses import as_responses, combine_animals
 
-_P_VALUES = re.compile(r"p[-_ ]?val|(::|/)p(::|$)", re.IGNORECASE)
+_P_VALUES = re.compile(r"pval|(?<![a-z])p[-_ ]val|(::|/)p(::|$)", re.IGNORECASE)
 
 
 def load_responses(

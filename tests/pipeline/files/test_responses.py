@@ -5,6 +5,7 @@ import xarray as xr
 
 import olfdata as od
 from olfdata import synthetic
+from olfdata.core.errors import collect_warnings
 from olfdata.core.kinds import make, make_spikes, time_axis
 from olfdata.pipeline.files.reader import Reader
 from olfdata.pipeline.files.responses import load_responses
@@ -178,8 +179,10 @@ def test_a_table_of_trials_with_their_own_clocks_is_refused_for_a_continuous_rec
 
 
 def test_p_values_do_not_pass_for_responses(tmp_path):
-    np.savez(tmp_path / "a.npz", P=np.full((3, 2), 0.4), R=np.full((3, 2), 0.4))
-    load_responses(f"{tmp_path}/a.npz::R", Reader({"dims": "stimulus,cell"}))
-    for name, options in (("a.npz::P", {}), ("a.npz", {"variable": "P"})):
+    np.savez(tmp_path / "a.npz", **{n: np.full((3, 2), 0.4) for n in ("P", "p_val", "resp_values")})
+    with collect_warnings(mute=True) as messages:
+        load_responses(f"{tmp_path}/a.npz::resp_values", Reader({"dims": "stimulus,cell"}))
+    assert not messages
+    for name, options in (("a.npz::P", {}), ("a.npz::p_val", {}), ("a.npz", {"variable": "P"})):
         with pytest.warns(od.OlfdataWarning, match="p-values"):
             load_responses(tmp_path / name, Reader({"dims": "stimulus,cell", **options}))
