@@ -77,9 +77,9 @@ def test_piriform_spikes_respond_to_odours_and_not_before_them(cli, shared):
         *("--dims", "animal,shank,cell,odour,trial,time"),
         *("--option", "bin_s=0.001", "--option", "start_s=-4"),
         *("--where", "good=1", "--where", "L_Ratio<0.5"),
-        *("--json", "--seed", 0, "--baseline", -2, -1, "--window", 0, 1),
+        *("--json", "--seed", 0, "--baseline", -2, -1, "--window"),
     ]
-    found = cli(*command).json
+    found, before = cli(*command, 0, 1).json, cli(*command, -1, 0, "--no-controls").json
     assert found["timing_ok"] and found["sham_ok"] and found["window_ok"]
     # Rank tests at 2.5% on each side pass 12.0% and 5.2%, chance included.
     assert found["fraction_responding"] == pytest.approx(0.12 - 0.025, abs=0.025)
@@ -87,6 +87,7 @@ def test_piriform_spikes_respond_to_odours_and_not_before_them(cli, shared):
     assert found["mean_lifetime"] == pytest.approx(0.736, abs=0.005)
     assert found["mean_lifetime_noise"] == pytest.approx(0.713, abs=0.02)
     assert found["sham_fraction_responding_ci"][0] == 0
+    assert before["fraction_responding_ci"][0] == before["fraction_inhibited_ci"][0] == 0
 
 
 def test_kenyon_cells_peaks_agree_with_their_authors_calls(cli, shared):
