@@ -86,7 +86,8 @@ def check(recording: Any, stimuli: Any = None, **options: Any) -> xr.Dataset:
         Traces, spikes or sweeps: a path, a path for each animal, or a loaded Dataset.
     stimuli
         The table of onsets: a path, or a loaded table. It may also be given as `stimulus_table`.
-        Beside that, `stimuli` names the stimuli to keep, as it does in `analyse`.
+        Beside that, `stimuli` names the stimuli to keep, as it does in `analyse`. Without onsets,
+        sham ones are placed throughout the recording.
     **options
         As for ``analyse("sparseness", ...)``: `baseline_s` and `window_s` in seconds from onset,
         options for the readers, `seed` and `out`. `amplitudes` lists the sizes to plant.

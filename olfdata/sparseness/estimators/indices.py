@@ -15,6 +15,7 @@ from olfdata.sparseness.estimators.noise import Table, critical_t, filled, ramp,
 # for the estimate, and for either end of the interval.
 _WEAK_Z = ((1.5, 3.5), (0.75, 2.5), (3.0, 6.0))
 _INHIBITED_Z = (1.0, 3.0)  # likewise for the weak inhibition that is taken out of them
+_FICKLE = (0.1, 0.3)  # squared coefficients of variation, as responses come to count as unreliable
 _KERNEL_SE = 0.6
 _CLEAR_ALPHA, _CLEAR_RANGE = 2e-4, (0.7, 1.3)  # a mean becomes clear around this critical value
 _POWER_Z = (3.0, 6.0)  # likewise for a profile's power, as the profile comes to count in a mean
@@ -70,7 +71,8 @@ def corrected_indices(
     function of the data.
 
     `after_common_signal`, the unclear means may be only what is left of it, so the interval also
-    reaches the index of the clear ones alone.
+    reaches the index of the clear ones alone. Where responses are unreliable, it is chance which of
+    them are clear, so the interval reaches both that and the index with all means counted in full.
     """
     pooled, mean = table.pooled, table.mean[stimuli]
     critical = critical_t(pooled.freedom, _CLEAR_ALPHA) * table.standard_error(pooled, own=True)
@@ -92,8 +94,17 @@ def corrected_indices(
         return _indices(_terms(first, second, above, 2 * (share * error**2) ** 2), level)
 
     shares = [float(ramp(weak, *z)) for z in _WEAK_Z] + [0.0] * after_common_signal
+    fickle = float(ramp(_variation(table, stimuli), *_FICKLE))
+    shares += [max(*shares, fickle), min(*shares, 1 - fickle)]
     likely, *possibly = map(counting, dict.fromkeys(shares))
     return likely.spanning(possibly)
+
+
+def _variation(table: Table, stimuli: Bools) -> float:
+    """Return the variance of clear responses between trials, beyond noise, over their power."""
+    clear = table.stands_out & (table.repeats > 1) & stimuli[:, np.newaxis]
+    excess = (table.variance - table.resting.variance)[clear]
+    return float(ratio(excess.sum(), (table.mean[clear] ** 2).sum()))
 
 
 def _z_of_sum(terms: Floats, error: Floats) -> float:
