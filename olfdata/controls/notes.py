@@ -105,11 +105,21 @@ def _timing(values: Values) -> tuple[bool | None, str, str]:
     if verdict == "fits":
         return (
             True,
-            "the onsets fit",
+            "the stimulus onsets fit",
             "No other offset or scale makes responses repeat clearly better.",
         )
-    cost = f"The given onsets reach {values['timing_share']:.0%} of the repeatability found "
+    given = "labels" if verdict == "labels" else "onsets"
+    cost = f"The given {given} reach {values['timing_share']:.0%} of the repeatability found "
     ending = " Nothing was moved, so do not rely on this result."
+    if verdict == "labels":
+        shift = int(values["timing_label_shift"])
+        return (
+            False,
+            f"repeats agree far better with each label moved {counted(abs(shift), 'trial')} "
+            f"{'later' if shift > 0 else 'earlier'}",
+            f"{cost}then. Mixed stimuli make cells seem weak and broadly tuned. Look for a missed "
+            f"or extra pulse or row.{ending}",
+        )
     if verdict == "offset":
         side = "before" if offset < 0 else "after"
         other = "" if offset < 0 else " If that is their true latency, move the window instead."

@@ -106,12 +106,13 @@ def check_timing(session: Session, rng: np.random.Generator) -> tuple[Timing, Va
     best = timing.best
     jumped_s = session.onset_s[best.jump_at] if best.jump_s else math.nan
     return timing, {
-        "timing_ok": quantity(timing.ok, "no other onsets fit clearly better"),
+        "timing_ok": quantity(timing.ok, "no other onsets or labels fit clearly better"),
         "timing_verdict": quantity(timing.verdict, "outcome of the timing control"),
         "timing_offset_s": quantity(float(best.offset_s), "offset of the best onsets", "s"),
         "timing_scale": quantity(float(best.scale), "scale of the best onsets"),
         "timing_jump_s": quantity(float(best.jump_s), "step in the offset", "s"),
         "timing_jump_at_s": quantity(jumped_s, "first onset after the step", "s"),
+        "timing_label_shift": quantity(timing.label_shift, "trials by which labels belong later"),
         "timing_share": quantity(timing.share, "repeatability, over that at the best onsets"),
         "control_cells": quantity(session.n_cells, "cells in the controls"),
         **pictures.around_onsets(activity),

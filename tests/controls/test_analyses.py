@@ -69,7 +69,7 @@ def test_a_study_has_a_row_for_each_recording(cli, rig, tmp_path):
         )
         assert run.out.startswith("Failed control (timing) in 'late'.")
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert "the onsets fit" in page and 'failed">Failed: responses start' in page
+    assert "the stimulus onsets fit" in page and 'failed">Failed: responses start' in page
 
 
 @pytest.mark.parametrize(

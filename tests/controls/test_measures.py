@@ -213,3 +213,19 @@ def test_carry_over_is_named_even_where_the_window_catches_much(rig):
     found = found.assign(window_ok=False, window_share=0.55, carry_over=0.45, response_end_s=20.0)
     found = found.assign(timing_verdict="fits", timing_offset_s=0.0, timing_scale=1.0)
     assert "left in the baseline of the next trial" in notes_of(found)[1].headline
+
+
+@pytest.mark.parametrize(("kind", "moved"), [("traces", 1), ("spikes", -2)])
+def test_labels_that_have_slipped_fail_the_timing(rig, kind, moved):
+    rig.stimuli["onset_s"] += rig.rng.uniform(0, 7, len(rig.stimuli))  # no offset can undo it
+    recording = getattr(rig, kind)()
+    rig.stimuli["stimulus"] = np.roll(rig.stimuli["stimulus"], moved)
+    found = rig.check(recording)
+    assert not found["timing_ok"] and found["timing_label_shift"] == -moved
+    assert ("1 trial earlier" if moved > 0 else "2 trials later") in notes_of(found)[0].brief
+
+
+@pytest.mark.parametrize("shown", [np.arange(24) // 6, np.arange(24) % 4], ids=["blocks", "cycles"])
+def test_labels_in_a_regular_order_have_not_slipped(rig, shown):
+    rig.stimuli["stimulus"], rig.responds = shown, (rig.rng.random((4, 40)) < 0.2)[shown]
+    assert rig.check(rig.traces())["timing_verdict"] == "fits"

@@ -115,7 +115,7 @@ class Scan:
         """Return the SD of scores at unrelated onsets, and what a whole search of them can reach.
 
         The unrelated onsets keep the order and rhythm of those given. A search tries far more than
-        can be drawn, so the tail is that of a gamma distribution with the draws' first moments.
+        can be drawn, so their tail is extrapolated.
         """
         from scipy import special
 
@@ -130,8 +130,7 @@ class Scan:
         draws = self.patterns.agreement(grid.start_s + times % length)
         if not (sd := float(draws.std())):
             return 0.0, math.inf
-        shape = 4 / max(np.mean(((draws - draws.mean()) / sd) ** 3), 0.01) ** 2
-        tail = (special.gammainccinv(shape, _FALSE_ALARMS / tries) - shape) / math.sqrt(shape)
+        tail = tail_sds(draws, _FALSE_ALARMS / tries)
         return math.sqrt(2) * sd, sd * math.hypot(tail, special.ndtri(_FALSE_ALARMS / tries))
 
     def without_luck(self, shift: Shift) -> float:
@@ -163,6 +162,14 @@ class Scan:
         scores = self.patterns.rise(np.where(lost, _NEVER_S, times))
         place, step = np.unravel_index(np.argmax(scores * _nearness(steps_s)), scores.shape)
         return Shift(before.offset_s, 1.0, int(places[place]), steps_s[step], scores[place, step])
+
+
+def tail_sds(draws: Floats, chance: float) -> float:
+    """Return the SDs above the mean that a gamma distribution like the draws passes this rarely."""
+    from scipy import special
+
+    shape = 4 / max(np.mean(((draws - draws.mean()) / draws.std()) ** 3), 0.01) ** 2
+    return float((special.gammainccinv(shape, chance) - shape) / math.sqrt(shape))
 
 
 def _nearness(distances_s: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from olfdata.controls.measures.activity import Activity
 from olfdata.controls.measures.course import Course
+from olfdata.controls.measures.labelling import label_shift
 from olfdata.controls.measures.scan import Scan, Shift
 from olfdata.core.arrays import Floats
 
@@ -19,7 +20,7 @@ _FAULT, _FAULT_SD = 0.8, 3.0
 _DETAIL, _DETAIL_SD = 0.95, 1.0  # the same, for telling which fault it is
 _OWN_RESPONSE_SD, _OWN_RESPONSE_SHARE = 4.0, 0.3
 
-Verdict = Literal["fits", "no response", "untested", "offset", "scale", "jump"]
+Verdict = Literal["fits", "no response", "untested", "offset", "scale", "jump", "labels"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Timing:
         The response around the best onsets, if there is one.
     offsets_s, as_given, at_best
         Scores in null SDs against a further offset, for the given onsets and the best scale.
+    label_shift
+        How many trials later each label belongs.
     """
 
     verdict: Verdict
@@ -46,11 +49,12 @@ class Timing:
     as_given: Floats = field(default_factory=lambda: np.empty(0))
     at_best: Floats = field(default_factory=lambda: np.empty(0))
     chance: float = math.nan
+    label_shift: int = 0
 
     @property
     def ok(self) -> bool:
-        """False only where other onsets are clearly better."""
-        return self.verdict not in ("offset", "scale", "jump")
+        """False only where other onsets, or shifted labels, are clearly better."""
+        return self.verdict not in ("offset", "scale", "jump", "labels")
 
 
 def judge_timing(activity: Activity, rng: np.random.Generator) -> Timing:
@@ -77,7 +81,7 @@ def judge_timing(activity: Activity, rng: np.random.Generator) -> Timing:
             best = jumped
     scanned = Timing("no response", offsets_s=offsets, as_given=scores / sd, chance=chance / sd)
     if scan.without_luck(best) < chance:
-        return scanned
+        return _with_labels_checked(scanned, scan, max(session.how.window_s[0], 0))
     course = Course.of(activity, scan.patterns, best.applied(scan.onsets_s), 0.0)
     given = _as_given(scan, shifted, course)
     share = max(given.score / best.score, 0)
@@ -85,7 +89,8 @@ def judge_timing(activity: Activity, rng: np.random.Generator) -> Timing:
     if second_part or not beats(best, given):
         own = given if given.score > _OWN_RESPONSE_SD * sd else shifted
         course = Course.of(activity, scan.patterns, scan.onsets_s, own.offset_s)
-        return replace(scanned, verdict="fits", share=share, course=course)
+        fits = replace(scanned, verdict="fits", share=share, course=course)
+        return _with_labels_checked(fits, scan, given.offset_s)
     verdict: Verdict = "jump" if best.jump_s else "offset" if best is shifted else "scale"
     start = course.start_s
     best = best._replace(offset_s=best.offset_s + start)
@@ -93,6 +98,11 @@ def judge_timing(activity: Activity, rng: np.random.Generator) -> Timing:
     if verdict != "offset":
         scanned = replace(scanned, at_best=scan.scores(offsets, best) / sd)
     return replace(scanned, verdict=verdict, best=best, share=share, course=course)
+
+
+def _with_labels_checked(timing: Timing, scan: Scan, latency_s: float) -> Timing:
+    shift, share = label_shift(scan.patterns, scan.onsets_s, latency_s)
+    return replace(timing, verdict="labels", share=share, label_shift=shift) if shift else timing
 
 
 def _ordinary_s(scan: Scan) -> tuple[float, float]:
