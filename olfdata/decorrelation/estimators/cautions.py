@@ -7,11 +7,12 @@ from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.patterns import stimulus_means
 from olfdata.decorrelation.estimators.comparison import Comparison
 from olfdata.decorrelation.estimators.jackknife import pairs_of
-from olfdata.decorrelation.estimators.recordings import Recording
+from olfdata.decorrelation.estimators.recordings import Animal, Recording
 
 _FEW_CELLS = 20
 _SUPPRESSED = 0.05
 _SKEWED = 1.0
+_HARDLY_ANY, _ALL_ALIKE = 0.01, 0.8
 
 
 def check_patterns(comparison: Comparison, names: Strings, alone: list[str], n_cells: int) -> None:
@@ -41,6 +42,31 @@ def check_patterns(comparison: Comparison, names: Strings, alone: list[str], n_c
         )
     if n_cells < _FEW_CELLS:
         warn(f"With {n_cells} cells, the intervals of correlations may be too narrow.")
+
+
+def check_baselines(comparison: Comparison, inputs: Recording, outputs: Recording) -> None:
+    """Warn of a layer whose patterns are all alike and above zero, as if it kept its baseline."""
+    sides = {"inputs": (inputs, comparison.inputs), "outputs": (outputs, comparison.outputs)}
+    raised = [
+        name
+        for name, (side, layer) in sides.items()
+        if layer.correlation[comparison.usable].mean() > _ALL_ALIKE
+        and any(map(_is_raised, side.animals))
+    ]
+    if raised:
+        error = {"inputs": "too high", "outputs": "too low"}.get(" ".join(raised), "wrong")
+        warn(
+            f"Hardly any response of the {' or '.join(raised)} is zero or negative. If they "
+            "include each cell's baseline, that makes all patterns alike, and the decorrelation is "
+            f"{error}, even in sign. Subtract the baseline, or name a `blank=`."
+        )
+
+
+def _is_raised(animal: Animal) -> bool:
+    if animal.blank is not None:
+        return False
+    means = stimulus_means(animal.values, animal.codes).mean
+    return bool(np.sum(means <= 0) < _HARDLY_ANY * np.sum(means > 0))
 
 
 def check_thresholding(comparison: Comparison, counted: Recording | None) -> bool:

@@ -14,7 +14,11 @@ from olfdata.core.errors import InputError, counted, listing, suggestion, warn
 from olfdata.core.kinds import source_of, times_of
 from olfdata.core.labels import are_positions
 from olfdata.decorrelation.estimators.activity import Activity, activity_of
-from olfdata.decorrelation.estimators.cautions import check_patterns, check_thresholding
+from olfdata.decorrelation.estimators.cautions import (
+    check_baselines,
+    check_patterns,
+    check_thresholding,
+)
 from olfdata.decorrelation.estimators.comparison import Comparison
 from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS, zeroed
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
@@ -97,6 +101,7 @@ def match(
     missed = 0.0 if weak is None else zeroed(weak.correlation - after.correlation)
     comparison = Comparison(before, after, paired, activity, missed)
     check_patterns(comparison, names, alone, min(side.n_cells for side in sides))
+    check_baselines(comparison, *sides)
     course = None if late.times_s is None else late
     given = fraction_active is not None
     steps = [_preparation(first, second), *_corrections(*sides, blank), _drift(comparison)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count
 from olfdata.core.intervals import assemble, quantity, with_interval
 from olfdata.core.progress import track
@@ -28,6 +29,7 @@ from olfdata.decorrelation.estimators.rivals import (
 from olfdata.tables.responses import ResponsesLike
 
 Variables = dict[str, xr.DataArray]
+_ROUNDING = 1e-12
 
 
 @recorded
@@ -112,7 +114,7 @@ def measure(
         estimates[f"{name}_similar"] = f"{words}, most similar pairs", estimate
     variables = {"threshold_spread": quantity(spread, "spread of thresholds", "input SD")}
     for name, (words, estimate) in estimates.items():
-        numbers = [estimate.value, *estimate.interval(level)]
+        numbers = _within(2 if "decorrelation" in name else 1, estimate, level)
         method = comparison.method
         if name == "fraction_active" and comparison.activity.common_signal:
             method = "that of the fraction responding, which spans a common signal"
@@ -129,6 +131,13 @@ def measure(
     if matched.course is not None:
         result.update(_over_time(matched.course, comparison, (everything, similar), level))
     return result
+
+
+def _within(limit: float, estimate: Estimate, level: float) -> Floats:
+    """Return a value and its interval, which ends at ±`limit` unless the value lies beyond."""
+    value = estimate.value
+    numbers = np.clip([value, *estimate.interval(level)], min(-limit, value), max(limit, value))
+    return np.where(np.abs(numbers) < _ROUNDING, 0.0, numbers)
 
 
 def _means(comparison: Comparison, pairs: Pairs, spread: float) -> dict[str, tuple[str, Estimate]]:
@@ -197,7 +206,7 @@ def _over_time(
         moment = Comparison(comparison.inputs, course.during([sample]).layer(), comparison.paired)
         for row, pairs in enumerate(sets):
             estimate = moment.mean(pairs, outputs=1)
-            found[:, row, sample] = estimate.value, *estimate.interval(level)
+            found[:, row, sample] = _within(1, estimate, level)
     variables = with_interval(
         "correlation_over_time",
         quantity(found[0], "mean pattern correlation", dims=("pairs", "time")),

@@ -255,3 +255,18 @@ def test_pairs_that_shared_noise_favours_are_corrected_for_it():
         errors.append([plain - 0.7, comparison.mean(pairs, inputs=1).value - 0.7])
     plain, corrected = np.mean(errors, axis=0)
     assert abs(corrected) < plain / 3
+
+
+def test_a_baseline_that_was_left_in_is_pointed_out():
+    inputs, outputs = trials(patterns(0.6, mean=0)), patterns(0.2, mean=0, seed=1)
+    assert "baseline" not in str(measure(inputs, trials(outputs)).attrs.get("warnings"))
+    with pytest.warns(od.OlfdataWarning, match="of the outputs is zero or negative.*too low"):
+        result = measure(inputs, trials(outputs + np.linspace(20, 60, 200)))
+    assert result["threshold_decorrelation"] == 0
+
+
+def test_intervals_end_where_correlations_do():
+    outputs = patterns(0.2, mean=0)
+    outputs[:, 0] = 50
+    result = measure(trials(patterns(0.6, mean=0)), trials(outputs))
+    assert result["output_correlation_ci"].values.tolist() == [-1, 1]
