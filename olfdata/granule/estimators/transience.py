@@ -1,6 +1,7 @@
 """Transient against sustained responses, in spikes aligned to inhalation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ from olfdata.tables.schemas import TableLike
 MIN_TRIALS = 5
 _NEARLY_SILENT_HZ = 0.2
 _USUAL_SNIFF_S, _SHORTEST_SNIFF_S, _LONGEST_SNIFF_S = 0.25, 0.06, 0.5
+_FEW_RESPONSES, _HARDLY_ANY, _FEW_DRAWS, _LEAD_S = 3, 0.1, 99, 0.1
 _DESCRIPTIONS = {
     "baseline_hz": ("baseline rate", "Hz"),
     "early_hz": ("early rate", "Hz"),
@@ -151,6 +153,7 @@ def transients(
     doubt = _doubt(trains, sniffs, found, sum(len(rest.trial) for rest, _ in breaths))
     variables = _labelled(found) | verdicts(found, fdr, level, doubted=bool(doubt))
     report_few_draws(found, variables["transient"].values, fdr, draws)
+    _report_unlocked(trains, groups, variables, windows, reach_s, rng)
     names = [str(group.stimulus[0]) for group in groups]
     examples = {
         kind: (names[stimulus], cell, *breaths[stimulus])
@@ -252,6 +255,37 @@ def _doubt(trains: Trains, sniffs: Sniffs, found: Found, n_resting: int) -> str:
     cause = "windows" if could else "recording"
     warn(_DOUBTS[cause])
     return cause
+
+
+def _report_unlocked(
+    trains: Trains,
+    groups: list[Sniffs],
+    flags: dict[str, xr.DataArray],
+    windows: Windows,
+    reach_s: float,
+    rng: np.random.Generator,
+) -> None:
+    """Warn where cells respond, hardly ever transiently, and not in step with the inhalations.
+
+    A sustained response is flat within the sniff, so this test starts earlier, to see its onset.
+    """
+    kinds = [flags[n].values == 1 for n in ("transient", "sustained", "unclassified") if n in flags]
+    responds = np.any(kinds, axis=0) & np.isfinite(flags["transient"].values)
+    if responds.sum() < _FEW_RESPONSES or kinds[0].sum() > _HARDLY_ANY * responds.sum():
+        return
+    wider = replace(windows, early=(-_LEAD_S, windows.early[1]))
+    locked = sum(
+        np.sum(locking(trains, group, wider, reach_s, _FEW_DRAWS, rng)["p_sharpness"][own] <= 0.05)
+        for group, own in zip(groups, responds, strict=True)
+        if own.any()
+    )
+    if 2 * locked < responds.sum():
+        warn(
+            f"Of {responds.sum()} responses to the odour, {responds.sum() - locked} are no sharper "
+            "than with shuffled inhalations. Either they do not follow breathing, or the "
+            "inhalations are on another clock or are exhalations, and the transient fraction is "
+            "far too low. Check them against the spikes' clock."
+        )
 
 
 def _labelled(found: Found) -> dict[str, xr.DataArray]:

@@ -5,6 +5,7 @@ import xarray as xr
 
 import olfdata as od
 from olfdata.core.kinds import make_spikes
+from olfdata.core.results import warnings_of
 from olfdata.granule import simulate_sniffs, transients
 from olfdata.granule.summary import SUMMARIES
 from olfdata.report.text import as_text
@@ -56,7 +57,8 @@ def test_each_kind_of_cell_is_told_apart(tmp_path, windows):
 
 
 def test_a_transient_locked_to_the_stimulus_does_not_count():
-    result = transients(*recording(np.linspace(0.16, 0.24, 40), locked=False), seed=0)
+    with pytest.warns(od.OlfdataWarning, match="do not follow breathing"):
+        result = transients(*recording(np.linspace(0.16, 0.24, 40), locked=False), seed=0)
     assert result["p_early"].sel(cell="transient") < 0.05
     assert result["fraction_transient"] == 0
 
@@ -155,3 +157,14 @@ def test_spikes_on_another_clock_are_pointed_out():
     spikes = data["spikes"].assign(spike_time=data["spikes"]["spike_time"] * 1000)
     with pytest.warns(od.OlfdataWarning, match="on one clock"):
         od.granule.transients(**data | {"spikes": spikes}, draws=19, seed=0)
+
+
+def test_inhalations_of_other_trials_are_suspected_and_sustained_responses_are_not():
+    data, _ = simulate_sniffs(seed=0, threshold=5, n_mitral=20, n_granule=200, synapses=5)
+    spikes, breaths, stimuli = (data[name] for name in ("spikes", "inhalations", "stimuli"))
+    right = transients(spikes, breaths, stimuli, draws=99, seed=0)
+    assert right["fraction_transient"] == 0 and not warnings_of(right)
+    latency_s = (breaths["onset_s"] - stimuli["onset_s"]).values
+    wrong = breaths.assign(onset_s=stimuli["onset_s"] + np.roll(latency_s, 1))
+    with pytest.warns(od.OlfdataWarning, match="another clock"):
+        transients(spikes, wrong, stimuli, draws=99, seed=0)
