@@ -8,7 +8,7 @@ import pandas as pd
 from olfdata.core.arrays import Floats, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, suggestion, warn
-from olfdata.tables.columns import matching_columns
+from olfdata.tables.columns import is_index_name, matching_columns
 from olfdata.tables.schemas import (
     Schema,
     TableLike,
@@ -35,6 +35,7 @@ _FARTHEST_UM = 20_000
 # Units seem mixed if this many times more pairs lie within 1 µm than an even spread puts there.
 _MIXED_UNITS = 10
 _FEW_DISTANCES = 30  # with fewer they may be bins, of which the first is at 0
+_FEW_CONNECTIONS = 15  # at distinct distances; fewer could all come twice by chance
 
 
 def read_pairs(
@@ -62,7 +63,27 @@ def read_pairs(
         table["type"] = joined([labels_in(frame, name, "by") for name in by], ", ")
     if unit is not None:
         table["unit"] = labels_in(frame, unit, "unit")
-    return _from_counts(table) if is_binned else table
+    return _from_counts(table) if is_binned else _without_copies(table, frame)
+
+
+def _without_copies(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Undo the pasting of a whole table several times, which would narrow the intervals.
+
+    The two directions of a pair share a distance too, but not every outcome.
+    """
+    counts = table["distance_um"][table["connected"]].value_counts().to_numpy()
+    if len(counts) < _FEW_CONNECTIONS or np.gcd.reduce(counts) == 1:
+        return table
+    columns = [column for column in frame if not is_index_name(str(column))]
+    alike = frame.groupby(columns, dropna=False, sort=False)
+    if (copies := int(np.gcd.reduce(alike.size().to_numpy()))) == 1:
+        return table
+    warn(
+        f"Every row of {frame.attrs['source']} occurs {copies} times, as if it were pasted again "
+        "or listed symmetric connections both ways. Each was counted once, since copies would "
+        "make the intervals too narrow."
+    )
+    return table[alike.cumcount().to_numpy() % copies == 0]
 
 
 def labels_in(frame: pd.DataFrame, name: str, option: str) -> Strings:

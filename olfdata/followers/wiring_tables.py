@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.arrays import Bools, Floats, Ints, Strings
 from olfdata.core.errors import InputError, counted, listing, warn
-from olfdata.core.labels import are_positions, as_labels
+from olfdata.core.labels import are_positions, are_shuffled_numbers, as_labels
 from olfdata.followers.layout import POSITION
 from olfdata.followers.pair_tables import EDGES, check_size, joined, labels_in, named_column
 from olfdata.tables.columns import matching_columns
@@ -35,6 +35,8 @@ SOMATA = Schema(
 )
 # One column of text, as "[x y z]", may stand for the three coordinates.
 PACKED_POSITION = Schema("cells", {}, {"position_um": "note"})
+_CLEARLY_NEARER = 4.0  # standard errors
+_MOST_PLANES = 20
 _COMPARISONS = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -65,7 +67,8 @@ def between_cells(
     if unit is not None:
         labels["unit"] = labels_in(frame, unit, "unit")
     check_size(len(names) ** 2 / 10, "Give a part of the cells.")
-    tested, connected = _matrices(connections, names, "cell" in somata, source)
+    positions = _positions(frame, somata)
+    tested, connected = _matrices(connections, names, "cell" in somata, positions, source)
     tested &= ~np.eye(len(names), dtype=bool) & _chosen(frame, triggers)[:, np.newaxis]
     for codes in (pd.factorize(values)[0] for values in labels.values()):
         tested &= np.equal.outer(codes, codes)
@@ -73,7 +76,6 @@ def between_cells(
     if triggers is None and not by:
         _check_silent_cells(tested, connected)
     pre, post = np.nonzero(tested)
-    positions = _positions(frame, somata)
     columns = {
         "distance_um": np.linalg.norm(positions[pre] - positions[post], axis=1),
         "connected": connected[pre, post],
@@ -105,6 +107,7 @@ def _check_silent_cells(tested: Bools, connected: Bools) -> None:
 
 def _positions(frame: pd.DataFrame, somata: pd.DataFrame) -> Floats:
     if {"x_um", "y_um"} <= set(somata):
+        _check_depths(somata, frame.attrs["source"])
         return np.asarray(somata[[axis for axis in POSITION if axis in somata]])
     if (column := find_column(frame, "position_um")) is None:
         raise InputError(
@@ -117,6 +120,19 @@ def _positions(frame: pd.DataFrame, somata: pd.DataFrame) -> Floats:
         if len(found) not in (2, 3) or len(found) != len(numbers[0]):
             raise InputError(f"{place(frame, row)}: '{column}' must hold x, y and z, as [1 2 3].")
     return np.asarray(np.array(numbers, float) * matching_columns("position_um", [column])[column])
+
+
+def _check_depths(somata: pd.DataFrame, source: str) -> None:
+    """Warn of depths that run 0, 1, 2 and so on, beside x and y that are not rounded so."""
+    depths = np.unique(somata["z_um"].dropna()) if "z_um" in somata else np.empty(0)
+    if not 1 < len(depths) <= _MOST_PLANES or not (somata["x_um"] % 1 > 0).any():
+        return
+    if depths[0] in (0, 1) and (np.diff(depths) == 1).all():
+        warn(
+            f"The depths in {source} are the whole numbers from {depths[0]:g} to {depths[-1]:g}. "
+            "If they count planes, distances are too short and the peak probability is too low: "
+            "multiply them by the planes' spacing in µm."
+        )
 
 
 def _chosen(frame: pd.DataFrame, condition: str | None) -> Bools:
@@ -138,7 +154,7 @@ def _chosen(frame: pd.DataFrame, condition: str | None) -> Bools:
 
 
 def _matrices(
-    connections: "TableLike | Floats", names: pd.Index, named: bool, source: str
+    connections: "TableLike | Floats", names: pd.Index, named: bool, positions: Floats, source: str
 ) -> tuple[Bools, Bools]:
     """Return which pairs (pre, post) were tested, and which were connected."""
     shape = (len(names), len(names))
@@ -153,20 +169,25 @@ def _matrices(
             )
         return np.asarray(found)
 
+    labels: list[Strings] = []
     if isinstance(connections, xr.Dataset) and connections.attrs.get("kind") == "connectivity":
         connections = connections["weight"].transpose("pre", "post")
-        for dim in EDGES.required if named else ():
-            labels = as_labels(connections[dim].values)
-            if names.isin(labels).all() or not are_positions(labels):
-                connections = connections.isel({dim: np.argsort(index_of(connections[dim]))})
+        labels = [as_labels(connections[dim].values) for dim in EDGES.required if named]
     if isinstance(connections, np.ndarray | xr.DataArray):
         values = np.asarray(connections, dtype=float)
+        # An axis without names of its own is in the order of the other.
+        naming = [own for own in labels if not are_positions(own)]
+        if naming and set(labels[0]) == set(labels[1]):
+            naming = labels
+        orders = [np.argsort(index_of(own)) for own in naming]
         if values.shape != shape:
             raise InputError(
                 f"The matrix has the shape {values.shape}, and {source} has {len(names)} cells. "
                 "It needs a row and a column for each, in their order."
             )
-        return ~np.isnan(values), np.nan_to_num(values) != 0
+        if orders:
+            return _flags(values[np.ix_(orders[0], orders[-1])])
+        return _flags(_in_order(values, names, positions, source, by_number=False))
     frame = as_frame(connections, "connections")
     if any(find_column(frame, name) is not None for name in EDGES.required):
         edges = as_table(frame, EDGES)
@@ -181,15 +202,14 @@ def _matrices(
     values = np.full(shape, np.nan)
     # The columns of a file without a header are only counted.
     unheaded = np.array_equal(as_labels(frame.columns), as_labels(np.arange(len(names)) + 1))
-    if frame.shape == shape and (
-        not named or not is_cell.any() or (unheaded and not is_cell.all())
-    ):
-        rows, columns, block = np.arange(len(names)), np.arange(len(names)), frame
-    elif is_cell.all():
-        own_rows = (
-            isinstance(connections, pd.DataFrame) and connections.index.isin(frame.columns).all()
-        )
-        rows = index_of(connections.index if own_rows else frame.columns)
+    index = connections.index if isinstance(connections, pd.DataFrame) else None
+    own_rows = index is not None and index.isin(frame.columns).all()
+    bare = not named or not is_cell.any() or (unheaded and not (own_rows and is_cell.all()))
+    if frame.shape == shape and bare:
+        values = np.column_stack([column_values(frame, name, "measurement") for name in frame])
+        return _flags(_in_order(values, names, positions, source, by_number=bool(is_cell.all())))
+    if is_cell.all():
+        rows = index_of(index if own_rows else frame.columns)
         columns, block = index_of(frame.columns), frame
     elif is_cell[1:].any():
         rows, columns, block = (
@@ -206,4 +226,36 @@ def _matrices(
         )
     numbers = [column_values(block, column, "measurement") for column in block.columns]
     values[np.ix_(rows, columns)] = np.column_stack(numbers)
-    return _matrices(values, names, named, source)
+    return _flags(values)
+
+
+def _flags(values: Floats) -> tuple[Bools, Bools]:
+    return ~np.isnan(values), np.nan_to_num(values) != 0
+
+
+def _in_order(
+    values: Floats, names: pd.Index, positions: Floats, source: str, *, by_number: bool
+) -> Floats:
+    """Bring a matrix that names no cells into the order of their table.
+
+    Where the table numbers its cells out of order, the matrix may follow its rows or its numbers.
+    The wrong one scatters the connections, and `by_number` decides only where neither clearly does.
+    """
+    if not are_shuffled_numbers(names):
+        return values
+    rows = np.argsort(names.to_numpy(dtype=np.int64))
+    pre, post = np.nonzero(np.triu(_flags(values)[1] | _flags(values.T)[1], 1))
+    by_row, numbered = (
+        np.linalg.norm(own[pre] - own[post], axis=1) for own in (positions, positions[rows])
+    )
+    nearer = np.nan_to_num(by_row - numbered)
+    if abs(nearer.sum()) > _CLEARLY_NEARER * np.linalg.norm(nearer):
+        by_number = bool(nearer.sum() > 0)
+    else:
+        ways = ["the table's rows", "the cells' numbers"]
+        warn(
+            f"The matrix names no cells, and {source} numbers them out of order. It was taken to "
+            f"follow {ways[by_number]}. If it follows {ways[not by_number]}, the length constant "
+            "is too long: name the cells in its header and first column."
+        )
+    return values[np.ix_(np.argsort(rows), np.argsort(rows))] if by_number else values

@@ -105,3 +105,41 @@ def test_a_matrix_of_numbered_cells_is_matched_to_a_table_in_another_order():
     shuffled = CELLS.assign(cell=range(60)).sample(frac=1, random_state=0)
     found = fit_pairs(numbered, cells=shuffled)["length_constant_um"]
     assert found == pytest.approx(float(fit_pairs(PAIRS)["length_constant_um"]), rel=1e-4)
+
+
+SHUFFLED = np.random.default_rng(2).permutation(60)
+
+
+@pytest.mark.filterwarnings("error:The matrix names no cells")
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("order", [np.arange(60), SHUFFLED], ids=["numbers", "rows"])
+def test_a_bare_matrix_follows_the_numbers_or_the_rows_of_shuffled_cells(first, order):
+    cells = CELLS.assign(cell=np.arange(60) + first).iloc[SHUFFLED]
+    matrix, expected = MATRIX[np.ix_(order, order)], fit_pairs(PAIRS)
+    for form in (matrix, pd.DataFrame(matrix * 1, columns=np.arange(1, 61))):
+        assert_same(fit_pairs(form, cells=cells), expected)
+
+
+def test_an_order_that_the_connections_do_not_settle_is_named():
+    cells = CELLS.assign(cell=[1, 0, *range(2, 60)])
+    with pytest.warns(od.OlfdataWarning, match="taken to follow the table's rows"):
+        assert_same(fit_pairs(MATRIX, cells=cells), fit_pairs(PAIRS))
+
+
+def test_an_axis_without_names_is_in_the_order_of_the_other():
+    weights = (("pre", "post"), MATRIX[np.ix_(SHUFFLED, SHUFFLED)])
+    headed = make("connectivity", {"weight": weights}, {"post": NAMES[SHUFFLED]})
+    assert_same(fit_pairs(headed, cells=CELLS), fit_pairs(PAIRS))
+
+
+def test_a_table_pasted_twice_counts_once_and_both_directions_of_a_pair_twice():
+    pairs = PAIRS.drop(columns="trigger")
+    once = fit_pairs(pairs)
+    assert once["n_pairs"] == len(pairs)
+    with pytest.warns(od.OlfdataWarning, match="occurs 2 times"):
+        assert_same(fit_pairs(pd.concat([pairs, pairs])), once)
+
+
+def test_numbers_of_planes_as_depths_are_pointed_out():
+    with pytest.warns(od.OlfdataWarning, match="whole numbers from 0 to 9"):
+        fit_pairs(MATRIX, cells=CELLS.assign(z_um=XYZ[:, 2] // 20))

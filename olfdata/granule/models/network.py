@@ -13,7 +13,7 @@ from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import as_kind
-from olfdata.core.labels import are_positions, as_labels
+from olfdata.core.labels import are_positions, as_labels, warn_if_shuffled
 from olfdata.core.patterns import stimulus_means
 from olfdata.tables.responses import ResponsesLike, amplitudes_of, as_responses
 
@@ -138,7 +138,9 @@ def _in_order_of(post: np.ndarray, patterns: xr.DataArray) -> xr.DataArray:
     position = {name: index for index, name in enumerate(cells)}
     if sorted(wanted) == sorted(position):
         return patterns.isel(cell=[position[name] for name in wanted])
-    if not (are_positions(wanted) or are_positions(cells)):
+    if are_positions(wanted) or are_positions(cells):
+        warn_if_shuffled(as_labels(cells if are_positions(wanted) else wanted), "The mitral cells")
+    else:
         warn(
             f"The inputs' cells ({listing(cells, 3)}) are not the weights' ({listing(wanted, 3)}) "
             "one for one, so they are matched by position. If their order differs, give each cell "

@@ -38,7 +38,8 @@ _TISSUE = [
     Option(
         "geometry",
         str,
-        "How distance is measured.",
+        "How distance is measured: as an arc along a sphere's surface, whatever the depth; in a "
+        "straight line; or in x and y alone.",
         default="sphere",
         metavar="sphere|euclidean|planar",
     ),

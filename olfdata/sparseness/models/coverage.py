@@ -6,7 +6,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.intervals import quantity
-from olfdata.core.labels import are_positions, as_labels
+from olfdata.core.labels import are_positions, as_labels, warn_if_shuffled
 from olfdata.sparseness.models.inputs import linked_means
 from olfdata.sparseness.models.names import Pairs, dead_ends, links, name_pairs
 from olfdata.tables.schemas import TableLike
@@ -41,8 +41,10 @@ def on_wiring(
     """Return the patterns as (stimulus, the wiring's inputs), and what drives each input."""
     receptors, inputs = (as_labels(side["pre"].values) for side in (means, weights))
     linked = links(receptors.tolist(), inputs.tolist(), pairs)
-    if not pairs and are_positions(inputs) and len(inputs) == len(receptors):
-        linked = linked if linked.any(axis=0).all() else np.eye(len(inputs), dtype=bool)
+    unnamed = not pairs and are_positions(inputs) and len(inputs) == len(receptors)
+    if unnamed and not linked.any(axis=0).all():
+        warn_if_shuffled(receptors, f"The inputs of {source}")
+        linked = np.eye(len(inputs), dtype=bool)
     if not linked.any():
         raise InputError(
             f"{source} names its inputs {listing(receptors, 4)}, and the wiring "

@@ -11,7 +11,7 @@ from olfdata.core.checks import check_count, check_range
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import make
-from olfdata.core.labels import as_labels
+from olfdata.core.labels import as_labels, warn_if_shuffled
 from olfdata.core.results import Simulation, recorded
 from olfdata.sparseness.models import bits
 from olfdata.sparseness.models.inputs import mean_patterns
@@ -155,6 +155,8 @@ def _matched(inputs: xr.DataArray, weights: xr.DataArray) -> NDArray[Any]:
             f"The patterns have no cells {listing(wanted[~np.isin(wanted, have)])}, which the "
             f"wiring has as inputs. They have {listing(have)}. Give both the same names."
         )
+    else:
+        warn_if_shuffled(have, "The inputs")
     if (unknown := inputs.isnull().any("stimulus")).any():
         raise InputError(
             f"The inputs {listing(inputs['pre'].values[unknown])} were not measured for every "

@@ -152,3 +152,10 @@ def test_names_that_cannot_be_matched_are_pointed_out():
     with pytest.warns(od.OlfdataWarning, match="matched by position"):
         assert steady_state(inputs, weights)["n_active"] == 0
     assert not steady_state(inputs, weights.drop_vars("post")).attrs["warnings"]
+
+
+def test_cells_numbered_out_of_order_are_not_matched_to_unnamed_weights_in_silence():
+    weights = xr.DataArray(np.eye(3), dims=("post", "pre"))
+    inputs = xr.DataArray([[1.0, 2.0, 3.0]], {"cell": [3, 1, 2]}, ("stimulus", "cell"))
+    with pytest.warns(od.OlfdataWarning, match="numbered out of order"):
+        steady_state(inputs, weights)
