@@ -11,6 +11,7 @@ from olfdata.core.arrays import Ints
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.kinds import make
 from olfdata.core.labels import as_labels, integers_if_exact
+from olfdata.core.patterns import nan_mean
 from olfdata.tables.columns import column_key, is_index_name
 from olfdata.tables.response_columns import (
     MEASURES,
@@ -44,6 +45,8 @@ _LABELS: dict[str, ColumnType] = {
 }
 _KEYS = (*_LABELS, "concentration")
 _VARIED = 6
+# Sorted cells and a series of mixtures are smooth too, but seldom come in tables this large.
+_MANY_STIMULI, _MANY_FRAMES, _SMOOTH = 30, 200, 0.4
 _LONG = Schema(
     "responses",
     {"cell": "label", "response": "measurement"},
@@ -152,10 +155,41 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     if others and not naming:
         raise InputError(_unlabelled(source, others[0]))
     responses = _assemble({"response": _matrix(frame, cells)}, as_labels(cells), labels)
+    if not len(labels.columns) and _are_counted(cells):
+        _check_bare(responses["response"].values, source)
     warn_of_odd_names(source, cells)
     pooled = pooled_columns(frame, labels, [name for name in labels if name != "trial"])
     warn_of_pooling(source, pooled)
     return _noting_left_out(responses, others, frame, pooled)
+
+
+def _are_counted(columns: list[str]) -> bool:
+    """Tell the names that the columns of a file without a header are given."""
+    return columns == [str(number + 1) for number in range(len(columns))]
+
+
+def _check_bare(values: np.ndarray, source: str) -> None:
+    """Question a table that names neither axis, and refuse one that runs on as traces do."""
+    rows, columns = values.shape
+    frames_in_columns = min(rows, columns) >= _MANY_STIMULI and _is_smooth(values.T)
+    if frames_in_columns or (rows >= _MANY_FRAMES and _is_smooth(values)):
+        raise InputError(
+            f"{source} names neither stimuli nor cells, and its neighbouring "
+            f"{'columns' if frames_in_columns else 'rows'} are alike, as frames are. Name its axes "
+            f"with `dims=`: {'cell,time' if frames_in_columns else 'time,cell'} for traces, or "
+            "stimulus,cell for responses. If there is a file for each trial, give their folder."
+        )
+    warn(
+        f"{source} names neither stimuli nor cells, so its {rows:,} rows were taken as stimuli and "
+        f"its {columns:,} columns as cells. If they are not, the results mean nothing. Name its "
+        "axes with `dims=`, such as stimulus,cell or cell,time."
+    )
+
+
+def _is_smooth(values: np.ndarray) -> bool:
+    """Tell whether each row is much like the next, in what it does not share with all."""
+    own = np.nan_to_num(values - nan_mean(values))
+    return bool(np.sum(own[1:] * own[:-1]) > _SMOOTH * np.sum(own**2))
 
 
 def _with_concentration(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -192,6 +226,12 @@ def _from_transposed(frame: pd.DataFrame) -> xr.Dataset:
     # The table reader numbers repeated headers as "name [2]"; here they are repeated trials.
     stimuli = pd.Series(as_labels(columns), dtype=object).str.replace(r" \[\d+\]$", "", regex=True)
     cells, values = column_values(frame, ids, "label"), _matrix(frame, columns)
+    if _are_counted(list(frame.columns)) and (pd.to_numeric(cells, errors="coerce") % 1 > 0).any():
+        warn(
+            f"{frame.attrs['source']} has no header, and its first column ({listing(cells, 2)}) "
+            "was taken to name the cells. If it holds responses, a stimulus is lost: give `dims=` "
+            "cell,stimulus in place of `cells_in_rows=`, or cell,time for traces."
+        )
     keys = {name: c for name in ("animal", "trial") if (c := role_column(others, name)) is not None}
     if not keys or pd.Index(cells).is_unique:
         responses = _assemble({"response": values.T}, cells, pd.DataFrame({"stimulus": stimuli}))

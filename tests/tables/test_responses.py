@@ -157,3 +157,16 @@ def test_a_glomerulus_beside_the_names_of_cells_only_describes_them():
 def test_dates_that_name_animals_keep_their_spelling():
     dated = as_responses(ONE_CELL.assign(animal=pd.Timestamp("2024-01-02")))
     assert set(dated.animal.values) == {"2024-01-02 00:00:00"}
+
+
+def test_a_table_that_names_neither_axis_is_questioned_and_one_of_traces_refused(tmp_path):
+    path, noise = tmp_path / "bare.csv", np.random.default_rng(0).normal(size=(200, 40))
+    np.savetxt(path, noise, delimiter=",")
+    with pytest.warns(od.OlfdataWarning, match="200 rows were taken as stimuli"):
+        np.testing.assert_allclose(as_responses(od.load(path))["response"], noise)
+    with pytest.warns(od.OlfdataWarning, match="a stimulus is lost"):
+        od.load(path, cells_in_rows=True)
+    for axis, dims in enumerate(["time,cell", "cell,time"]):
+        np.savetxt(path, noise.cumsum(axis), delimiter=",")
+        with pytest.raises(od.OlfdataError, match=f"{dims} for traces"):
+            as_responses(od.load(path))

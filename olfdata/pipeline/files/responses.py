@@ -24,6 +24,7 @@ from olfdata.signals.trials.reduction import Reduction, reduce_recording
 from olfdata.tables.responses import as_responses, combine_animals
 
 _P_VALUES = re.compile(r"pval|(?<![a-z])p[-_ ]val|(::|/)p(::|$)", re.IGNORECASE)
+_FEWEST_ONSETS = 5
 
 
 def load_responses(
@@ -203,7 +204,24 @@ def measured(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | Non
             f"All {len(onsets)} rows of {onsets.attrs['source']} have the same onset, and {source} "
             "is one continuous recording. If there is a file for each trial, give their folder."
         )
+    if onsets is not None and is_timed:
+        _refuse_minutes(data, onsets, how)
     return reduce_recording(data, onsets, how)
+
+
+def _refuse_minutes(data: xr.Dataset, onsets: pd.DataFrame, how: Reduction) -> None:
+    """Refuse trials that overlap at the very start of a recording which, as minutes, they fill."""
+    times = data.variables.get("spike_time", data.variables.get("time"))
+    given = np.unique(onsets.get("onset_s", []))
+    if times is None or not times.size or len(given) < _FEWEST_ONSETS:
+        return
+    end_s, span_s = float(times.max()), np.ptp([*how.window_s, *(how.baseline_s or ())])
+    if end_s / 3 < 60 * given[-1] < 1.1 * end_s and np.median(np.diff(given)) < span_s:
+        raise InputError(
+            f"All onsets of {onsets.attrs['source']} lie in the first {given[-1]:.3g} s of the "
+            f"{end_s:,.0f} s of {source_of(data)}, and their trials overlap. If they are minutes, "
+            "head their column onset_min. If not, shorten `baseline_s=` and `window_s=`."
+        )
 
 
 def _has_column(data: xr.Dataset, name: str) -> bool:

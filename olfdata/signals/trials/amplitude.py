@@ -241,5 +241,5 @@ def _report_overlaps(onsets_s: Floats, spans: Spans) -> None:
             f"In {mixed.sum()} of {len(ordered)} trials (the first at {ordered[mixed][0]:g} s), "
             f"{' or '.join(f'`{name}=`' for name in spans)} overlaps the response window of "
             "another, whose response is then added or subtracted. Shorten the spans, or check the "
-            "onsets for repeated rows."
+            "onsets for repeated rows, and that they are in seconds."
         )

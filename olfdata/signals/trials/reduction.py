@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, collect_warnings, warn
 from olfdata.core.kernels import blocks
 from olfdata.core.kinds import source_of
@@ -81,6 +82,7 @@ def counted_cells(recording: xr.Dataset, how: Reduction) -> xr.Dataset:
 def without_neuropil(traces: xr.Dataset, how: Reduction) -> xr.Dataset:
     """Subtract the neuropil if that is asked for, or else from raw traces that have one."""
     if how.neuropil:
+        check_range("neuropil", how.neuropil, 0, 2)
         return subtract_neuropil(traces, coefficient=how.neuropil)
     by_default = how.neuropil is None and "neuropil" in traces and _signal(traces) == "raw"
     return subtract_neuropil(traces) if by_default else traces

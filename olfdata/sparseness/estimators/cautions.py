@@ -56,7 +56,8 @@ def warn_of_lower_limit(*, noise_unknown: bool) -> None:
     )
     warn(
         f"{cause} too weak to pass the test, so the fraction responding is only a lower limit. "
-        "Report its interval, or the fraction above a stated size. More repeats would find more."
+        "Report its interval, or the fraction above a stated size. More repeats would find more, "
+        "unless trials are mislabelled."
     )
 
 

@@ -186,3 +186,20 @@ def test_p_values_do_not_pass_for_responses(tmp_path):
     for name, options in (("a.npz::P", {}), ("a.npz::p_val", {}), ("a.npz", {"variable": "P"})):
         with pytest.warns(od.OlfdataWarning, match="p-values"):
             load_responses(tmp_path / name, Reader({"dims": "stimulus,cell", **options}))
+
+
+def test_onsets_in_minutes_are_refused_until_their_column_says_so(tmp_path):
+    onsets_s, table = 20 + 15 * np.arange(6), tmp_path / "onsets.csv"
+    od.save(make_spikes(onsets_s + 0.5, [0] * 6, start_s=0, stop_s=100), tmp_path / "spikes.nc")
+    pd.DataFrame({"onset_s": onsets_s / 60, "stimulus": "a"}).to_csv(table, index=False)
+    with pytest.raises(od.OlfdataError, match="onset_min"):
+        load_responses(tmp_path / "spikes.nc", Reader(), stimulus_table=table, **SPANS)
+    table.write_text(table.read_text().replace("onset_s", "onset_min"))
+    found = load_responses(tmp_path / "spikes.nc", Reader(), stimulus_table=table, **SPANS)
+    np.testing.assert_allclose(found["response"], 1)
+
+
+def test_a_share_of_neuropil_out_of_range_is_refused_by_its_own_name(tmp_path, stimuli):
+    od.save(step_traces(), tmp_path / "a.nc")
+    with pytest.raises(od.OlfdataError, match=r"neuropil.* at most 2"):
+        load_responses(tmp_path / "a.nc", Reader(), stimulus_table=stimuli, neuropil=70, **SPANS)
