@@ -159,6 +159,7 @@ def test_spikes_on_another_clock_are_pointed_out():
         od.granule.transients(**data | {"spikes": spikes}, draws=19, seed=0)
 
 
+@pytest.mark.filterwarnings("ignore:The recording is too short")
 def test_inhalations_of_other_trials_are_suspected_and_sustained_responses_are_not():
     data, _ = simulate_sniffs(seed=0, threshold=5, n_mitral=20, n_granule=200, synapses=5)
     spikes, breaths, stimuli = (data[name] for name in ("spikes", "inhalations", "stimuli"))

@@ -200,6 +200,6 @@ def test_onsets_in_minutes_are_refused_until_their_column_says_so(tmp_path):
 
 
 def test_a_share_of_neuropil_out_of_range_is_refused_by_its_own_name(tmp_path, stimuli):
-    od.save(step_traces(), tmp_path / "a.nc")
+    od.save(step_traces(signal="raw"), tmp_path / "a.nc")
     with pytest.raises(od.OlfdataError, match=r"neuropil.* at most 2"):
         load_responses(tmp_path / "a.nc", Reader(), stimulus_table=stimuli, neuropil=70, **SPANS)
