@@ -47,6 +47,21 @@ def nan_mean(values: ArrayLike, axis: int | None = 0) -> Floats:
     return np.asarray(np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan))
 
 
+def nan_median(values: np.ndarray, axis: int = 0) -> Floats:
+    """Take the median along an axis, leaving out NaN: faster than NumPy's, and silent."""
+    ordered = np.sort(np.moveaxis(values, axis, 0), axis=0)
+    if not len(ordered):
+        return np.full(ordered.shape[1:], np.nan)
+    count = np.sum(~np.isnan(ordered), axis=0)
+    middle = np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0)
+    return np.asarray(middle.mean(axis=0), dtype=float)
+
+
+def zeroed(values: Floats) -> Floats:
+    """Put zero for NaN, several times as fast as `numpy.nan_to_num` does."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def pattern_correlations(patterns: Floats) -> Floats:
     """Return Pearson correlations; NaN where a pattern is constant over the shared cells.
 

@@ -169,20 +169,17 @@ def _are_counted(columns: list[str]) -> bool:
 
 
 def _check_bare(values: np.ndarray, source: str) -> None:
-    """Question a table that names neither axis, and refuse one that runs on as traces do."""
+    """Question a table that names neither axis, the more so if it runs on as traces do."""
     rows, columns = values.shape
-    frames_in_columns = min(rows, columns) >= _MANY_STIMULI and _is_smooth(values.T)
-    if frames_in_columns or (rows >= _MANY_FRAMES and _is_smooth(values)):
-        raise InputError(
-            f"{source} names neither stimuli nor cells, and its neighbouring "
-            f"{'columns' if frames_in_columns else 'rows'} are alike, as frames are. Name its axes "
-            f"with `dims=`: {'cell,time' if frames_in_columns else 'time,cell'} for traces, or "
-            "stimulus,cell for responses. If there is a file for each trial, give their folder."
-        )
+    frames, traces = "", "cell,time"
+    if min(rows, columns) >= _MANY_STIMULI and _is_smooth(values.T):
+        frames = " Yet neighbouring columns are alike, as frames are."
+    elif rows >= _MANY_FRAMES and _is_smooth(values):
+        frames, traces = " Yet neighbouring rows are alike, as frames are.", "time,cell"
     warn(
         f"{source} names neither stimuli nor cells, so its {rows:,} rows were taken as stimuli and "
-        f"its {columns:,} columns as cells. If they are not, the results mean nothing. Name its "
-        "axes with `dims=`, such as stimulus,cell or cell,time."
+        f"its {columns:,} columns as cells.{frames} If that is wrong, the results mean nothing. "
+        f"Name its axes with `dims=`: stimulus,cell for responses, or {traces} for traces."
     )
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from olfdata.core.patterns import nan_mean, stimulus_means
+from olfdata.core.patterns import nan_mean, nan_median, stimulus_means
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -25,3 +25,12 @@ def test_the_mean_of_nothing_is_nan_without_a_warning():
     values = [[1, np.nan], [4, np.nan]]
     assert_array_equal(nan_mean(values), [2.5, np.nan])
     assert_array_equal(nan_mean(values, axis=1), [1, 4])
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN")
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_median_is_numpys(axis):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((6, 40)) < 0.7, np.nan, rng.normal(size=(6, 40)))
+    np.testing.assert_allclose(nan_median(values, axis), np.nanmedian(values, axis))
+    assert np.isnan(nan_median(values[:0])).all()

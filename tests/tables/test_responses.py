@@ -159,7 +159,7 @@ def test_dates_that_name_animals_keep_their_spelling():
     assert set(dated.animal.values) == {"2024-01-02 00:00:00"}
 
 
-def test_a_table_that_names_neither_axis_is_questioned_and_one_of_traces_refused(tmp_path):
+def test_a_table_that_names_neither_axis_is_questioned_and_traces_are_suspected(tmp_path):
     path, noise = tmp_path / "bare.csv", np.random.default_rng(0).normal(size=(200, 40))
     np.savetxt(path, noise, delimiter=",")
     with pytest.warns(od.OlfdataWarning, match="200 rows were taken as stimuli"):
@@ -168,5 +168,5 @@ def test_a_table_that_names_neither_axis_is_questioned_and_one_of_traces_refused
         od.load(path, cells_in_rows=True)
     for axis, dims in enumerate(["time,cell", "cell,time"]):
         np.savetxt(path, noise.cumsum(axis), delimiter=",")
-        with pytest.raises(od.OlfdataError, match=f"{dims} for traces"):
+        with pytest.warns(od.OlfdataWarning, match=f"as frames are.*{dims} for traces"):
             as_responses(od.load(path))

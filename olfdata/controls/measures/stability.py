@@ -11,7 +11,7 @@ from olfdata.controls.measures.activity import Grid
 from olfdata.controls.measures.session import Session
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.kernels import blocks
-from olfdata.core.patterns import nan_mean, stimulus_means
+from olfdata.core.patterns import nan_mean, nan_median, stimulus_means
 
 _BINS, STRETCHES = 1000, 10
 _DRIFT_FACTOR = {"raw": 1.5, "spikes": 3.0}
@@ -56,15 +56,15 @@ def judge_stability(session: Session) -> Stability:
     if not session.spiking:
         silent[1:] |= values[1:] == values[:-1]
     if kind == "raw":
-        silent |= values < _DARK * _median(values)
+        silent |= values < _DARK * nan_median(values)
     dead = _dead(silent, np.isfinite(values), step)
     values[dead] = np.nan
-    average = nan_mean if session.spiking else _median
+    average = nan_mean if session.spiking else nan_median
     levels = np.array([average(part) for part in np.array_split(values, STRETCHES)])
     level = np.full(STRETCHES, np.nan)
     if kind != "other":
         overall = nan_mean(levels, axis=1)[:, None] if session.spiking else levels
-        level = _median((overall / np.where(overall[0] > 0, overall[0], np.nan)).T)
+        level = nan_median((overall / np.where(overall[0] > 0, overall[0], np.nan)).T)
     faults = {
         "lost": _lost(silent[~dead], anywhere=not session.spiking),
         "saturated": _saturated(session),
@@ -118,16 +118,6 @@ def fading(responses: xr.Dataset) -> tuple[Floats, float, float]:
     line = stats.linregress(repeat / np.maximum(n - 1, 1), relative)
     lost = -line.slope / line.intercept if line.intercept > 0 else -math.inf
     return np.bincount(repeat, relative) / np.bincount(repeat), min(lost, 1.0), line.pvalue
-
-
-def _median(values: np.ndarray) -> Floats:
-    """Take the median along the first axis, silently NaN where there is nothing."""
-    ordered = np.sort(
-        np.concatenate([values, np.full((1, *values.shape[1:]), np.nan, values.dtype)]), axis=0
-    )
-    count = np.sum(~np.isnan(ordered), axis=0)
-    middle = np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0)
-    return np.asarray(middle.mean(axis=0), dtype=float)
 
 
 def _run_lengths(marked: Bools) -> Ints:
@@ -185,7 +175,7 @@ def _drifting(values: np.ndarray, levels: Floats, kind: str, step_s: float) -> B
     early, late = nan_mean(levels[:3]), nan_mean(levels[-3:])
     if kind == "other":
         within = nan_mean(
-            [_median(np.abs(part - _median(part))) for part in np.array_split(values, 3)]
+            [nan_median(np.abs(part - nan_median(part))) for part in np.array_split(values, 3)]
         )
         return np.asarray(
             np.abs(late - early) > _DRIFT_SD * 1.48 * np.where(within > 0, within, np.inf)
@@ -193,7 +183,7 @@ def _drifting(values: np.ndarray, levels: Floats, kind: str, step_s: float) -> B
     with np.errstate(divide="ignore", invalid="ignore"):
         change = np.log(late / early)
     if kind == "raw":  # what all cells share is bleaching
-        change -= _median(np.where(np.isfinite(change), change, np.nan))
+        change -= nan_median(np.where(np.isfinite(change), change, np.nan))
     else:
         change[np.fmax(early, late) * 0.3 * len(values) * step_s < _FEWEST_SPIKES] = 0
     return np.asarray(np.abs(change) > math.log(_DRIFT_FACTOR[kind]))

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Floats
-from olfdata.core.patterns import StimulusMeans, nan_mean, stimulus_means
-from olfdata.decorrelation.estimators.jackknife import deviations_of, grouped, leave_out, zeroed
+from olfdata.core.patterns import StimulusMeans, nan_mean, stimulus_means, zeroed
+from olfdata.decorrelation.estimators.jackknife import deviations_of, grouped, leave_out
 from olfdata.decorrelation.estimators.layers import Layer, OneAnimal, averaged
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
 from olfdata.decorrelation.models.theory import threshold_leaving

@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from olfdata.core.arrays import Bools, Floats
 from olfdata.core.errors import warn
+from olfdata.core.patterns import zeroed
 from olfdata.decorrelation.estimators.activity import Activity
-from olfdata.decorrelation.estimators.jackknife import zeroed
 from olfdata.decorrelation.estimators.layers import Layer
 
 # From the input correlations and the fraction of active cells to the output correlations.

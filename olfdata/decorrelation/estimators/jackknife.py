@@ -25,11 +25,6 @@ def square(by_pair: Floats, diagonal: float = np.nan) -> Floats:
     return matrix
 
 
-def zeroed(values: Floats) -> Floats:
-    """Put zero for NaN, several times as fast as `numpy.nan_to_num` does."""
-    return np.where(np.isnan(values), 0.0, values)
-
-
 def grouped(values: Floats, groups: int) -> Floats:
     """Deal the cells of (..., cell) out to (group, ..., member), with NaN as zero."""
     padded = np.zeros((*values.shape[:-1], -(-values.shape[-1] // groups) * groups))

@@ -12,14 +12,13 @@ from typing import TypeAlias
 import numpy as np
 
 from olfdata.core.arrays import Bools, Floats, Ints
-from olfdata.core.patterns import nan_mean, pattern_correlations, stimulus_means
+from olfdata.core.patterns import nan_mean, pattern_correlations, stimulus_means, zeroed
 from olfdata.decorrelation.estimators.baselines import drift_shift
 from olfdata.decorrelation.estimators.jackknife import (
     correlations_leaving_out,
     deviations_of,
     pairs_of,
     square,
-    zeroed,
 )
 
 _MOST_GROUPS = 200

@@ -13,6 +13,7 @@ from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, counted, listing, suggestion, warn
 from olfdata.core.kinds import source_of, times_of
 from olfdata.core.labels import are_positions
+from olfdata.core.patterns import zeroed
 from olfdata.decorrelation.estimators.activity import Activity, activity_of
 from olfdata.decorrelation.estimators.cautions import (
     check_baselines,
@@ -20,7 +21,7 @@ from olfdata.decorrelation.estimators.cautions import (
     check_thresholding,
 )
 from olfdata.decorrelation.estimators.comparison import Comparison
-from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS, zeroed
+from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
 from olfdata.tables.responses import (
     ResponsesLike,

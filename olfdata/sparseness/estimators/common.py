@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
-from olfdata.core.patterns import nan_mean
-from olfdata.sparseness.estimators.noise import Table, filled, ramp, ratio
+from olfdata.core.patterns import nan_mean, zeroed
+from olfdata.sparseness.estimators.noise import Table, ramp, ratio
 
 _LEAST_CELLS, _LEAST_STIMULI = 15, 3
 _MOST_ZEROS = 0.05  # counts and rectified values have more, and no background that cells share
@@ -103,8 +103,8 @@ def _above_rest(table: Table) -> Readings:
     """
     if len(table.mean) <= _LEAST_STIMULI:
         return Readings([table])
-    mean = filled(table.mean)
-    level = np.quantile(np.where(table.repeats > 0, mean, filled(nan_mean(table.mean))), 0.3, 0)
+    mean = zeroed(table.mean)
+    level = np.quantile(np.where(table.repeats > 0, mean, zeroed(nan_mean(table.mean))), 0.3, 0)
     for _ in range(3):
         rest = replace(table, mean=table.mean - level)
         weights = table.repeats * (1 - ramp(ratio(np.abs(rest.mean), rest.error), *_OUTLYING_Z))
@@ -127,7 +127,7 @@ def _errors(table: Table) -> Floats:
 
 def _weighted_mean(values: Floats, weights: Floats) -> Floats:
     weights = np.where(np.isnan(values), 0, weights)
-    return filled(ratio(np.vecdot(weights, filled(values)), weights.sum(axis=1)))
+    return zeroed(ratio(np.vecdot(weights, zeroed(values)), weights.sum(axis=1)))
 
 
 def _peaks(mean: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -135,7 +135,7 @@ def _peaks(mean: Floats, errors: Floats) -> tuple[Floats, Floats]:
 
     It is the peak of the cells' distribution that is nearest zero, or else that of their bulk.
     """
-    precision, values = filled(1 / errors**2), filled(mean)
+    precision, values = zeroed(1 / errors**2), zeroed(mean)
     exponent = -0.5 * precision
 
     def climb(level: Floats) -> tuple[Floats, Floats]:
@@ -181,7 +181,7 @@ def _own_shares(mean: Floats, errors: Floats, level: Floats, blank: Bools) -> Fl
     rest, taken = _without_pattern(z, first, first_most)
     second = second - taken * first * (first @ second) / (first @ first)
     rest = _without_pattern(rest, second, second_most)[0]
-    return filled((z - rest) * errors)
+    return zeroed((z - rest) * errors)
 
 
 def _without_pattern(z: Floats, pattern: Floats, most: float) -> tuple[Floats, float]:
@@ -195,7 +195,7 @@ def _without_pattern(z: Floats, pattern: Floats, most: float) -> tuple[Floats, f
         return z, 0.0
     pattern = pattern / np.sqrt(np.mean(pattern**2))
     measured, column = ~np.isnan(z), pattern[:, np.newaxis]
-    values, cells = filled(z), measured.any(axis=0)
+    values, cells = zeroed(z), measured.any(axis=0)
 
     def fit(multiple: Floats, scale: Floats | float, prior: float) -> tuple[Floats, Floats]:
         """Return each stimulus's information and score, giving responses no weight."""

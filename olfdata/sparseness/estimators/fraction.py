@@ -11,7 +11,8 @@ from scipy import special
 
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.intervals import z_score
-from olfdata.sparseness.estimators.noise import filled, ramp, ratio
+from olfdata.core.patterns import zeroed
+from olfdata.sparseness.estimators.noise import ramp, ratio
 from olfdata.sparseness.estimators.response_tests.repeats import Battery, Tests
 
 _MISSED = 2.5  # exponential sizes with a mean of 5 standard errors miss 2.5 for each in the band
@@ -162,7 +163,7 @@ def stimulus_fractions(tests: Tests, blank: Tests | None, n_stimuli: int) -> Flo
         chance = np.nanmean(blank.passed)
         scores = (tests.passed - chance) / (1 - chance)
     counts = np.bincount(tests.stimulus, (~np.isnan(scores)).sum(axis=1), n_stimuli)
-    totals = np.bincount(tests.stimulus, filled(scores).sum(axis=1), n_stimuli)
+    totals = np.bincount(tests.stimulus, zeroed(scores).sum(axis=1), n_stimuli)
     return totals / np.where(counts > 0, counts, np.nan)
 
 
@@ -178,7 +179,7 @@ class _Mean:
         totals, counts = scores.sum(axis=0), len(scores)
         total, self.count, self.n_cells = float(totals.sum()), scores.size, len(totals)
         if math.isnan(total):
-            totals, counts = filled(scores).sum(axis=0), (~np.isnan(scores)).sum(axis=0)
+            totals, counts = zeroed(scores).sum(axis=0), (~np.isnan(scores)).sum(axis=0)
             total, self.count = float(totals.sum()), int(np.sum(counts))
             self.n_cells = int(np.count_nonzero(counts))
         self.value = total / self.count if self.count else math.nan
@@ -207,7 +208,7 @@ class _Mean:
         if (n := len(self._stimuli)) < 2:
             return math.nan, math.nan
         by_pair = self.scores - self.value
-        by_pair = filled(by_pair) if self.count < by_pair.size else by_pair
+        by_pair = zeroed(by_pair) if self.count < by_pair.size else by_pair
         if n < len(by_pair):
             by_pair = (self._stimuli[:, np.newaxis] == self._stimulus) @ by_pair
         counted = float(np.vdot(by_pair, by_pair)) / self.count**2 + self.shared

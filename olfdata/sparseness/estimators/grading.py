@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.patterns import nan_mean
+from olfdata.core.patterns import nan_mean, zeroed
 from olfdata.sparseness.estimators.fraction import Share, mean_score
-from olfdata.sparseness.estimators.noise import Table, critical_t, filled, ramp, ratio
+from olfdata.sparseness.estimators.noise import Table, critical_t, ramp, ratio
 
 _ROUND = np.array([1, 1.5, 2, 3, 5, 7])  # so that different recordings share their sizes
 _LEAST_SIZE_SE, _MOST_SIZES = 2, 12
@@ -56,7 +56,7 @@ def fractions_above(readings: Sequence[Graded], sizes: Floats, level: float) -> 
 
     def curve(mean: Floats, error: Floats, at_rest: Floats) -> Iterator[Share]:
         # Scaled so that its mean is 1 for a silent pair, and it vanishes for a clear response.
-        silent = math.sqrt(2) * filled(np.exp(-0.5 * ratio(mean, at_rest) ** 2))
+        silent = math.sqrt(2) * zeroed(np.exp(-0.5 * ratio(mean, at_rest) ** 2))
         typical = np.sqrt(nan_mean(np.where(np.isnan(mean), np.nan, at_rest**2)))
         z = ratio(-sizes[:, np.newaxis], typical)
         by_chance = 2 * special.ndtr(z) - special.ndtr(z / math.sqrt(2))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats
-from olfdata.core.patterns import nan_mean
+from olfdata.core.patterns import nan_mean, zeroed
 from olfdata.sparseness.estimators.fraction import Share
-from olfdata.sparseness.estimators.noise import Table, critical_t, filled, ramp, ratio
+from olfdata.sparseness.estimators.noise import Table, critical_t, ramp, ratio
 
 # How far above zero the sum of unclear means lies, in its SDs, as they come to count in full:
 # for the estimate, and for either end of the interval.
@@ -81,7 +81,7 @@ def corrected_indices(
     square = mean**2 - (own / np.maximum(table.repeats, 1))[stimuli]
     error = table.standard_error(pooled)[stimuli]
     # Weak inhibition would cancel weak excitation. It is the negative part, less that of noise.
-    at_zero = filled(np.exp(-0.5 * ratio(mean, _KERNEL_SE * error) ** 2))
+    at_zero = zeroed(np.exp(-0.5 * ratio(mean, _KERNEL_SE * error) ** 2))
     of_noise = error * at_zero * math.sqrt((1 + _KERNEL_SE**-2) / (2 * math.pi))
     inhibition = (1 - clear) * (np.maximum(-mean, 0) - of_noise)
     inhibited = ramp(_z_of_sum(inhibition, error), *_INHIBITED_Z)
@@ -167,7 +167,7 @@ def _indices(terms: Floats, level: float) -> Indices:
 
 def _weighted(index: Floats, weights: Floats) -> Floats:
     total = weights.sum() if weights.max(initial=0) >= _SHOWN_WEIGHT else np.nan
-    return np.asarray(filled(index) @ weights / total)
+    return np.asarray(zeroed(index) @ weights / total)
 
 
 def _across_cells(lifetime: Floats, weights: Floats, n_stimuli: int, level: float) -> Share:
@@ -180,7 +180,7 @@ def _across_cells(lifetime: Floats, weights: Floats, n_stimuli: int, level: floa
     if n < 2 or math.isnan(value):
         return Share(value)
     mean, cells = max(1 - value, 0), weights.sum() ** 2 / (weights @ weights)
-    variance = (filled(weights * (lifetime - value)) ** 2).sum() / (weights @ weights) * n / (n - 1)
+    variance = (zeroed(weights * (lifetime - value)) ** 2).sum() / (weights @ weights) * n / (n - 1)
     # One cell's distance is about that of a second response; variance beyond that is noise.
     second_response = 1 / (n_stimuli - 1)
     seen = mean > second_response / (2 * cells)
@@ -215,7 +215,7 @@ def _from_sums(sums: Floats) -> tuple[Floats, Floats]:
 def _jackknife_margin(left_out: Floats, level: float) -> Floats:
     known = ~np.isnan(left_out)
     n = known.sum(axis=0)
-    deviations = filled(left_out - filled(left_out).sum(axis=0) / np.maximum(n, 1))
+    deviations = zeroed(left_out - zeroed(left_out).sum(axis=0) / np.maximum(n, 1))
     variance = (deviations**2).sum(axis=0) * (1 - 1 / np.maximum(n, 1))
     return np.asarray(critical_t(np.where(n > 2, n - 1, 0), (1 - level) / 2) * np.sqrt(variance))
 

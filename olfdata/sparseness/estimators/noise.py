@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from olfdata.core.arrays import Bools, Floats, Ints
-from olfdata.core.patterns import stimulus_means
+from olfdata.core.patterns import stimulus_means, zeroed
 
 _RESPONSIVE_Z = (2.0, 3.5)  # between these, a stimulus stops counting as a sample of noise
 _LEAST_WEIGHT = 0.02  # so that a cell that answers everything still has a variance
@@ -49,7 +49,7 @@ class Table:
     @cached_property
     def residuals(self) -> Floats:
         """Each trial less its stimulus's mean; zero where it is missing."""
-        return filled(self.values - self.mean[self.codes])
+        return zeroed(self.values - self.mean[self.codes])
 
     @cached_property
     def pooled(self) -> Noise:
@@ -105,11 +105,6 @@ def ramp(values: Floats | float, start: float, stop: float) -> Floats:
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
     """Divide silently, giving infinity or NaN where the divisor is zero."""
     return np.asarray(np.divide(top, bottom))
-
-
-def filled(values: Floats) -> Floats:
-    """Put zero for NaN, several times faster than NumPy's `nan_to_num`."""
-    return np.where(np.isnan(values), 0.0, values)
 
 
 def critical_t(freedom: Floats, alpha: float) -> Floats:

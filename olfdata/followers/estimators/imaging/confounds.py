@@ -3,6 +3,7 @@
 import numpy as np
 
 from olfdata.core.arrays import Bools, Floats
+from olfdata.core.patterns import nan_median, zeroed
 from olfdata.signals.trials.trial_tests import t_test
 
 # Fewer cells than this cannot show what the field as a whole did.
@@ -15,9 +16,9 @@ _LEAST_RADIUS_PX = 1.3
 
 def median_of_cells(values: Floats) -> Floats:
     """Return each trial's median (trial, 1) of values (trial, cell), or zero if none is known."""
-    ordered, known = np.sort(values, axis=1), np.sum(~np.isnan(values), axis=1, keepdims=True)
-    middles = np.take_along_axis(ordered, np.hstack([(known - 1) // 2, known // 2]), axis=1)
-    return np.where(known > 0, middles.mean(axis=1, keepdims=True), 0)
+    return zeroed(nan_median(values, axis=1))[:, np.newaxis].astype(
+        np.result_type(values, np.float32)
+    )
 
 
 def trial_moments(values: Floats) -> tuple[Floats, Floats, Floats]:

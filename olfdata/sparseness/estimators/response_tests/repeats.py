@@ -7,7 +7,8 @@ import numpy as np
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.kernels import blocks
-from olfdata.sparseness.estimators.noise import Table, critical_t, filled
+from olfdata.core.patterns import zeroed
+from olfdata.sparseness.estimators.noise import Table, critical_t
 
 LENIENT_ALPHA, _STRICT_ALPHA = 0.1, 0.01
 _MARGINS = (0.0, 0.5, 2.0)  # of the strict, firm and strong tests: standard errors above t
@@ -66,7 +67,7 @@ def from_repeats(table: Table, alpha: float) -> tuple[Battery, Battery]:
     totals, size = np.empty((2, *criticals.shape))
     shared = np.empty(criticals.shape[:2])
     order, counts = np.argsort(table.codes, kind="stable"), np.bincount(table.codes)
-    both = filled(np.array([limited, table.values]))
+    both = zeroed(np.array([limited, table.values]))
     for count in set(counts.tolist()):
         rows, signs = np.flatnonzero(counts == count), _sign_patterns(count)
         trials = order[counts[table.codes[order]] == count].reshape(-1, count)
@@ -107,7 +108,7 @@ def without_skew(
         return batteries
     n_stimuli, n_cells = batteries[0].main.passed.shape
     copies = max(_SURROGATE_TESTS // (n_stimuli * n_cells), _LEAST_SURROGATES)
-    whole = filled(spikes).astype(int)
+    whole = zeroed(spikes).astype(int)
     in_window = np.random.default_rng(whole.sum()).binomial(np.tile(whole, copies), window_share)
     dealt = np.subtract(in_window, np.tile(window_share * spikes, copies), dtype=float)
     nulls = from_repeats(Table.of(dealt, stimulus), alpha)
@@ -129,7 +130,7 @@ def _critical_sums(table: Table, alpha: float) -> tuple[Floats, Floats]:
     one. The others take the cell's noise at rest, so that failures do not count against a response.
     """
     n, pooled, resting = np.maximum(table.repeats, 2), table.pooled, table.resting
-    squares = filled((n - 1) * table.variance + n * table.mean**2)
+    squares = zeroed((n - 1) * table.variance + n * table.mean**2)
     known = pooled.freedom > n - 1
 
     def student(t: Floats) -> Floats:
