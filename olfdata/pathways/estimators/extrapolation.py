@@ -13,6 +13,7 @@ from olfdata.pathways.inputs import Slab
 from olfdata.pathways.models.geometry import ball_size, distances, lens_nodes, shared_fraction
 
 _FEWEST_DISTANT = 3
+_THIN = 0.1  # of the radius
 
 
 class Extrapolation(NamedTuple):
@@ -47,14 +48,26 @@ class Extrapolation(NamedTuple):
 
 
 def extrapolate(
-    slab: Slab, sampled: Floats, radius: float, layer: tuple[float, float], firing: Firing
+    slab: Slab,
+    sampled: Floats,
+    radius: float,
+    layer: tuple[float, float],
+    firing: Firing,
+    unknown_depth: float = 0.0,
 ) -> Extrapolation:
-    """Count and scale, given the volume (pathway, other) from which all cells are listed."""
+    """Count and scale, given the volume (pathway, other) from which all cells are listed.
+
+    Cells may differ in depth by `unknown_depth` more than their positions say.
+    """
     reach = distances(slab.centres, slab.positions) / radius
     near = reach <= 1
     member = slab.partner & near
     _warn_if_not_local(slab.partner, near)
-    decay, (trend_p_value, falls) = fit_decay(member, near, reach), judge_trend(member, near, reach)
+    decay, inside = fit_decay(member, near, reach), near
+    if unknown_depth > _THIN * radius:
+        # Some cells at the disc's rim then lie outside the sphere, which would pass for a decay.
+        inside = np.hypot(reach, min(unknown_depth / radius, 0.5)) <= 1
+    trend_p_value, falls = judge_trend(member & inside, inside, reach)
     in_layer, thinning = _averages(slab.centres, reach, decay, radius, layer)
     even = in_layer * _scales(slab, sampled, radius)
     scale = even * np.median(thinning, axis=0) if falls else even

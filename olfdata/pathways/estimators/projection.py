@@ -89,7 +89,8 @@ def overlap(
     slab, slices = imaged_slices(as_slab(cells, partners, field), thickness_um, layer, radius_um)
     firing = Firing.chosen(p, p0, slab.firing)
     imaged = slices.volumes(slab.centres, radius_um, field)
-    counts = extrapolate(slab, imaged * roi_yield, radius_um, layer, firing)
+    unknown_depth = thickness_um * (len(slices.depths) == 1)
+    counts = extrapolate(slab, imaged * roi_yield, radius_um, layer, firing, unknown_depth)
     near, member, possible, even, scale, sample, decay, trend_p_value, falls = counts
     observed, apart = counts.observed, distances(slab.centres, slab.centres)
     variables = judge_pairs(slab.interneurons, observed * scale, sample, firing, level)

@@ -188,3 +188,15 @@ def test_bad_options_are_refused(by_hand, options, message):
 def test_one_interneuron_makes_no_pair(by_hand):
     with pytest.raises(od.OlfdataError, match="at least two interneurons"):
         overlap(by_hand[0][1:], by_hand[1], field_um=(800, 600))
+
+
+def test_the_rim_of_a_thick_slab_does_not_pass_for_a_decay():
+    # Every cell within the sphere is a partner, so only the unknown depths make a trend.
+    positions = np.random.default_rng(0).uniform([0, 0, -50], [500, 500, 50], (4000, 3))
+    positions[:2] = [(250, 250, 45), (240, 250, -45)]
+    cells = pd.DataFrame(positions[:, :2], columns=["x_um", "y_um"]).assign(cell=range(4000))
+    cells["cell_type"] = np.where(cells["cell"] < 2, "interneuron", "pyramidal")
+    within = np.linalg.norm(positions[:2, np.newaxis] - positions[2:], axis=-1) < 250
+    partners = pd.DataFrame(np.argwhere(within) + np.array([0, 2]), columns=["interneuron", "cell"])
+    result = od.pathways.overlap(cells, partners, field_um=(500, 500), thickness_um=100)
+    assert np.isinf(result["decay_um"])
