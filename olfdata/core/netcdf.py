@@ -4,6 +4,7 @@ A result has dozens of small variables. For these, xarray's h5netcdf engine take
 as h5py itself, and longer than most analyses. Reading is left to that engine.
 """
 
+import functools
 import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -20,6 +21,7 @@ from olfdata.core.errors import InputError
 # Both are fixed by the format.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10}"
 _NAMESAKE_PREFIX = "_nc4_non_coord_"
+_TEXT = h5py.string_dtype()
 
 
 def write_netcdf(data: xr.Dataset, path: Path, advance: Callable[[float], None]) -> None:
@@ -49,7 +51,7 @@ def _write_variables(
         if hasattr(values, "dask"):
             lazy.append((values, target))
         elif variable.size:
-            target[...] = values
+            target.id.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(values, dtype, order="C"))
         if is_scale:
             scales[name] = target
             target.make_scale(name)
@@ -59,7 +61,7 @@ def _write_variables(
         if dim not in scales:
             scales[dim] = _create(file, dim, (size,), np.dtype(">f4"), None)
             scales[dim].make_scale(_BARE_DIMENSION.format(size))
-        _set_attrs(scales[dim], {"_Netcdf4Dimid": np.int32(number)})
+        scales[dim].attrs["_Netcdf4Dimid"] = np.int32(number)
     for target, dims in stored:
         for axis, dim in enumerate(dims):
             h5py.h5ds.attach_scale(target.id, scales[dim].id, axis)
@@ -73,7 +75,7 @@ def _encode(variable: xr.Variable, name: str) -> tuple[Any, np.dtype, dict[Any, 
         content = pd.api.types.infer_dtype(values.ravel())
         if content in ("string", "empty"):
             values[pd.isna(values)] = ""
-            return values, h5py.string_dtype(), variable.attrs
+            return values, _TEXT, variable.attrs
         if content.startswith("mixed") and content != "mixed-integer-float":
             raise InputError(f"'{name}' mixes text with other values. Make it one or the other.")
         plain = pd.Series(values.ravel()).infer_objects().to_numpy()
@@ -94,9 +96,15 @@ def _create(
 
 
 def _set_attrs(owner: h5py.HLObject, attrs: Mapping[Any, Any]) -> None:
-    stored = owner.attrs
     for name, value in attrs.items():
-        stored.create(name, str(value) if isinstance(value, str) else np.atleast_1d(value))
+        values = np.array(str(value), _TEXT) if isinstance(value, str) else np.array(value, ndmin=1)
+        kind, space = _stored_type(values.dtype), h5py.h5s.create_simple(values.shape)
+        h5py.h5a.create(owner.id, name.encode(), kind, space).write(values)
+
+
+@functools.cache
+def _stored_type(dtype: np.dtype) -> h5py.h5t.TypeID:
+    return h5py.h5t.py_create(dtype, logical=True)
 
 
 def _copy(
