@@ -3,6 +3,7 @@
 import io
 import itertools
 import threading
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from olfdata.controls.plot import draw_controls
 from olfdata.core.checks import check_choice
 from olfdata.core.files import PathLike, staged_folder
 from olfdata.report.predictions import draw_predictions, is_prediction
-from olfdata.report.style import finish
+from olfdata.report.style import finish, freeze
 from olfdata.report.topics import registered
 
 # Matplotlib's file writers take these from its settings alone. They keep text editable.
@@ -27,7 +28,7 @@ _FILE_SETTINGS: dict[str, dict[Any, Any]] = {
 _FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "svg": {"metadata": {"Date": None}},
     "pdf": {},
-    "png": {"pil_kwargs": {"compress_level": 2}},
+    "png": {"pil_kwargs": {"compress_type": zlib.Z_RLE}},
 }
 _writing = threading.Lock()
 
@@ -78,7 +79,7 @@ def pictures_of(result: xr.Dataset, folder: Path | None = None) -> dict[str, Pic
     """Draw a result's figures for a page, and save each as SVG and PNG in any `folder`."""
     pictures = {}
     for name, figure in plot(result).items():
-        figure.set_layout_engine(None)  # settled by now, and slow to repeat for each format
+        freeze(figure)
         pictures[name] = Picture(str(figure.get_label()), _rendered(figure, "svg"))
         if folder is not None:
             (folder / f"{name}.svg").write_bytes(pictures[name].svg)

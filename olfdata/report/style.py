@@ -1,15 +1,20 @@
 """Our look, put on each figure itself, since matplotlib's settings are shared by all threads."""
 
 import functools
+from collections.abc import Iterator
 from contextlib import suppress
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from olfdata.core.topic.figures import LEGEND
 
@@ -18,17 +23,20 @@ _TEXT_PT, _TITLE_PT = 9, 10
 
 def finish(figure: Figure) -> None:
     """Give a figure's text its size and fonts, and settle its layout."""
+    FigureCanvasAgg(figure)  # its renderer remembers the sizes of texts
     for axes in figure.axes:
         _use_plain_log_ticks(axes.xaxis)
         _use_plain_log_ticks(axes.yaxis)
+        axes.spines[:].set_in_layout(False)  # slow to measure, and within the ticks' labels
     sizes = {mpl.rcParams["font.size"]: _TEXT_PT}
     sizes[font_manager.FontProperties(size="large").get_size()] = _TITLE_PT
-    for legend in figure.findobj(Legend):
+    parts = list(_parts_of(figure))
+    for legend in (part for part in parts if isinstance(part, Legend)):
         legend.set_frame_on(False)
         for text in legend.get_texts():
             text.set_fontsize(LEGEND["fontsize"])
     # Ticks that are made later copy the first one.
-    for text in figure.findobj(Text):
+    for text in (part for part in parts if isinstance(part, Text)):
         text.set_fontsize(sizes.get(text.get_fontsize(), text.get_fontsize()))
         text.set_parse_math(False)  # a "$" in a user's label is not mathematics
         if not text.get_text().isascii():
@@ -38,6 +46,35 @@ def finish(figure: Figure) -> None:
             text.set_fontfamily([*families, *_families_for("".join(sorted(lacking)))])
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
+
+
+def freeze(figure: Figure) -> None:
+    """Keep a finished figure's layout, which matplotlib would work out again for each format."""
+    figure.set_layout_engine(None)
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.get_tightbbox()  # places its label
+            if axis.get_offset_text().get_text():  # which is placed by the ticks' labels too
+                continue
+            position = axis.label.get_transform().transform(axis.label.get_position())
+            anchor = np.clip(axes.transAxes.inverted().transform(position), 0, 1)
+            x_in, y_in = (position - axes.transAxes.transform(anchor)) / figure.dpi
+            shifted = axes.transAxes + ScaledTranslation(x_in, y_in, figure.dpi_scale_trans)
+            axis.set_label_coords(anchor[0], anchor[1], shifted)
+            for tick in axis.majorTicks:
+                tick.label1.set_in_layout(False)
+                tick.label2.set_in_layout(False)
+
+
+def _parts_of(artist: Artist) -> Iterator[Artist]:
+    """Walk a figure as `findobj` does, without making the minor ticks that are never labelled."""
+    yield artist
+    if isinstance(artist, Axis):
+        children = [artist.label, artist.offsetText, *artist.get_major_ticks()]
+    else:
+        children = artist.get_children()
+    for child in children:
+        yield from _parts_of(child)
 
 
 def _use_plain_log_ticks(axis: Axis) -> None:

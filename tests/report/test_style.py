@@ -2,6 +2,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
@@ -36,6 +37,19 @@ def test_threads_save_editable_text_and_leave_the_settings_as_they_were(tmp_path
     assert all(
         f">{n}</text>" in (tmp_path / n / "responses.svg").read_text() for n in ("fig", "oak")
     )
+
+
+def test_a_frozen_figure_keeps_its_labels_where_matplotlib_puts_them():
+    def places(figure):
+        figure.set_dpi(200)
+        figure.draw_without_rendering()
+        labels = [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+        return [label.get_window_extent().extents for label in labels if label.get_text()]
+
+    free, frozen = (figures_of("x", "y", "z")["responses"] for _ in range(2))
+    free.set_layout_engine(None)
+    style.freeze(frozen)
+    np.testing.assert_allclose(places(frozen), places(free), atol=3)  # pixels, as text is hinted
 
 
 # The first is in a font that comes with matplotlib, though not in its usual one.
