@@ -4,10 +4,12 @@ import contextlib
 import io
 
 from olfdata.cli.main import main
+from olfdata.core.startup import tune_memory
 
 
 def olfdata(*arguments):
     """Run a command and return what it prints. If it fails, raise its message."""
+    tune_memory()  # as the program does
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
