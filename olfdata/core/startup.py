@@ -36,12 +36,12 @@ def tune_memory() -> None:
 @functools.cache
 def defer_imports() -> None:
     """Put off the slow imports that our libraries make without needing them."""
-    _defer_dask()
     import numpy
 
     # SciPy copies all of NumPy's names, which loads its Fortran wrapper and its test helpers.
     for name in ("f2py", "testing"):
         vars(numpy).setdefault(name, _DeferredModule(f"numpy.{name}"))
+    _defer_dask()  # last, since some versions of xarray import SciPy
 
 
 class _DeferredModule:
