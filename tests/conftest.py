@@ -8,10 +8,12 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 from hypothesis.internal.conjecture import providers
+from matplotlib.transforms import Bbox
 
 from olfdata.cli.main import main
 from olfdata.core.startup import tune_memory
-from olfdata.report.figures import plot
+from olfdata.report.figures import plot, settle
+from olfdata.report.rulers import Ruler
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -51,7 +53,13 @@ def checked_figures(monkeypatch):
             check_layout(name, figure)
         return drawn
 
+    def settle_and_check(figure):
+        canvas = settle(figure)
+        check_layout(figure.get_label(), figure)
+        return canvas
+
     monkeypatch.setattr("olfdata.report.figures.plot", functools.wraps(plot)(plot_and_check))
+    monkeypatch.setattr("olfdata.report.figures.settle", settle_and_check)
 
 
 def check_layout(name, figure):
@@ -60,15 +68,26 @@ def check_layout(name, figure):
     assert page.contains(*ink.min) and page.contains(*ink.max), f"{name} is cut off"
     for axes in (axes for axes in figure.axes if axes.axison):
         for axis in (axes.xaxis, axes.yaxis):
-            low, high = sorted(axis.get_view_interval())
-            ticks = [
-                tick.label1 for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high
-            ]
-            boxes = [t.get_window_extent() for t in ticks if t.get_visible() and t.get_text()]
-            assert not any(a.overlaps(b) for a, b in pairwise(boxes)), f"ticks of {name} overlap"
-            # Beside each prediction, the ticks themselves say "predicted" and "measured".
-            labelled = axis.get_label_text() or (name, axis.axis_name) == ("predictions", "y")
-            assert labelled or not boxes, f"an axis of {name} has no label"
+            ticks = tick_labels(axis)
+            pairs = pairwise(box for _, box in ticks)
+            assert not any(a.overlaps(b) for a, b in pairs), f"ticks of {name} overlap"
+            explained = {words.lower() for words, _ in ticks} <= {"predicted", "measured"}
+            assert axis.get_label_text() or explained, f"an axis of {name} has no label"
+
+
+def tick_labels(axis):
+    """Return the words and box of each tick that an axis shows, or the ruler in its place."""
+    for ruler in (part for part in axis.axes.artists if isinstance(part, Ruler)):
+        if ruler.axis is axis:
+            page = axis.figure.bbox.padded(1)
+            shown = [(one.artist, " ".join(one.lines), Bbox(one.box)) for one in ruler.letterings()]
+            assert all(page.count_contains(box.get_points()) == 2 for *_, box in shown), shown
+            return [one[1:] for one in shown if one[0] not in (axis.label, axis.offsetText)]
+    low, high = sorted(axis.get_view_interval())
+    ticks = [tick.label1 for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
+    return [
+        (t.get_text(), t.get_window_extent()) for t in ticks if t.get_visible() and t.get_text()
+    ]
 
 
 class Run(NamedTuple):

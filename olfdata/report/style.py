@@ -5,25 +5,21 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, LogLocator, NullFormatter
-from matplotlib.transforms import ScaledTranslation
 
 from olfdata.core.topic.figures import LEGEND
 
 _TEXT_PT, _TITLE_PT = 9, 10
 
 
-def finish(figure: Figure) -> None:
-    """Give a figure's text its size and fonts, and settle its layout."""
-    FigureCanvasAgg(figure)  # its renderer remembers the sizes of texts
+def dress(figure: Figure) -> None:
+    """Give a figure's text its size and fonts."""
     for axes in figure.axes:
         _use_plain_log_ticks(axes.xaxis)
         _use_plain_log_ticks(axes.yaxis)
@@ -44,33 +40,13 @@ def finish(figure: Figure) -> None:
             own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
             lacking = {c for c in text.get_text() if not own.get_char_index(ord(c)) and c != "\n"}
             text.set_fontfamily([*families, *_families_for("".join(sorted(lacking)))])
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-
-
-def freeze(figure: Figure) -> None:
-    """Keep a finished figure's layout, which matplotlib would work out again for each format."""
-    figure.set_layout_engine(None)
-    for axes in figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.get_tightbbox()  # places its label
-            if axis.get_offset_text().get_text():  # which is placed by the ticks' labels too
-                continue
-            position = axis.label.get_transform().transform(axis.label.get_position())
-            anchor = np.clip(axes.transAxes.inverted().transform(position), 0, 1)
-            x_in, y_in = (position - axes.transAxes.transform(anchor)) / figure.dpi
-            shifted = axes.transAxes + ScaledTranslation(x_in, y_in, figure.dpi_scale_trans)
-            axis.set_label_coords(anchor[0], anchor[1], shifted)
-            for tick in axis.majorTicks:
-                tick.label1.set_in_layout(False)
-                tick.label2.set_in_layout(False)
 
 
 def _parts_of(artist: Artist) -> Iterator[Artist]:
-    """Walk a figure as `findobj` does, without making the minor ticks that are never labelled."""
+    """Walk a figure as `findobj` does, without making the ticks that do not exist yet."""
     yield artist
     if isinstance(artist, Axis):
-        children = [artist.label, artist.offsetText, *artist.get_major_ticks()]
+        children = [artist.label, artist.offsetText, *artist.majorTicks]
     else:
         children = artist.get_children()
     for child in children:

@@ -2,13 +2,13 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
-import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
 
 import olfdata as od
 from olfdata.report import style
+from olfdata.report.figures import settle
 
 pytestmark = pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
 
@@ -39,19 +39,6 @@ def test_threads_save_editable_text_and_leave_the_settings_as_they_were(tmp_path
     )
 
 
-def test_a_frozen_figure_keeps_its_labels_where_matplotlib_puts_them():
-    def places(figure):
-        figure.set_dpi(200)
-        figure.draw_without_rendering()
-        labels = [axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
-        return [label.get_window_extent().extents for label in labels if label.get_text()]
-
-    free, frozen = (figures_of("x", "y", "z")["responses"] for _ in range(2))
-    free.set_layout_engine(None)
-    style.freeze(frozen)
-    np.testing.assert_allclose(places(frozen), places(free), atol=3)  # pixels, as text is hinted
-
-
 # The first is in a font that comes with matplotlib, though not in its usual one.
 @pytest.mark.parametrize("label", ["\N{MATHEMATICAL BOLD SMALL ALPHA}-pinene", "乙酸乙酯"])
 def test_labels_in_other_scripts_find_a_font(label):
@@ -61,3 +48,5 @@ def test_labels_in_other_scripts_find_a_font(label):
         warnings.filterwarnings("error", "Glyph")
         for figure in figures_of(label, "y", "z").values():
             figure.draw_without_rendering()
+        for figure in figures_of(label, "y", "z").values():
+            settle(figure).png()
