@@ -43,18 +43,30 @@ def with_interval(
     return {name: estimate, f"{name}_ci": interval}
 
 
+def join_quantities(
+    variables: Mapping[str, xr.DataArray | xr.Variable],
+    coords: Mapping[str, Any] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Join quantities into a Dataset.
+
+    Their own coordinates are dropped, which spares xarray an alignment that would take longer
+    than a fast estimator itself.
+    """
+    return xr.Dataset(_bare(variables), _bare(coords or {}), attrs)
+
+
+def _bare(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: v.variable if isinstance(v, xr.DataArray) else v for name, v in given.items()}
+
+
 def assemble(
     variables: Mapping[str, xr.DataArray | xr.Variable],
     coords: Mapping[str, Any],
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Join quantities and their intervals into a Dataset.
-
-    Their own coordinates are dropped, which spares xarray an alignment that would take longer
-    than a fast estimator itself.
-    """
-    bare = {n: v.variable if isinstance(v, xr.DataArray) else v for n, v in variables.items()}
-    return xr.Dataset(bare, {**coords, "bound": np.array(BOUNDS)}, attrs)
+    """Join quantities and their intervals, as `join_quantities` does."""
+    return join_quantities(variables, {**coords, "bound": np.array(BOUNDS)}, attrs)
 
 
 def bounds_of(result: xr.Dataset, name: str) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Writing a Dataset in the netCDF-4 layout.
 
-A result has dozens of small variables. For these, xarray's h5netcdf engine takes ten times as long
+A result has dozens of small variables. For these, xarray's h5netcdf engine takes many times as long
 as h5py itself, and longer than most analyses. Reading is left to that engine.
 """
 

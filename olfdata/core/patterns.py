@@ -28,12 +28,15 @@ def stimulus_means(responses: Floats, labels: ArrayLike) -> StimulusMeans:
     order = np.argsort(codes, kind="stable")
     starts = np.searchsorted(codes[order], np.arange(len(names)))
     values = np.asarray(responses, dtype=float)[order]
-    measured = ~np.isnan(values)
-    repeats = np.add.reduceat(measured.astype(np.int64), starts, axis=0)
-    total = np.add.reduceat(np.where(measured, values, 0), starts, axis=0)
-    mean = total / np.where(repeats > 0, repeats, np.nan)
-    residuals = np.where(measured, values - mean[codes[order]], 0)
-    squares = np.add.reduceat(residuals**2, starts, axis=0)
+    repeats = np.outer(np.bincount(codes), np.ones(values.shape[1], np.int64))
+    if has_gaps := (missing := np.isnan(values)).any():
+        repeats -= np.add.reduceat(missing, starts, axis=0, dtype=np.int64)
+        values[missing] = 0
+    mean = np.add.reduceat(values, starts, axis=0) / np.where(repeats > 0, repeats, np.nan)
+    values -= mean[codes[order]]
+    if has_gaps:
+        values[missing] = 0
+    squares = np.add.reduceat(np.square(values, out=values), starts, axis=0)
     variance = squares / np.where(repeats > 1, repeats - 1, np.nan)
     return StimulusMeans(np.asarray(names), codes.astype(np.int64), mean, repeats, variance)
 

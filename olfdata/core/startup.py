@@ -19,6 +19,7 @@ def start_program() -> None:
     tune_memory()
 
 
+@functools.cache
 def tune_memory() -> None:
     """Spend less time on collecting garbage, and on fetching freed memory from the system again."""
     # Imports make many objects and no garbage, and searching them takes a fifth of the time.

@@ -8,7 +8,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_positive, check_range
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import join_quantities, quantity
 from olfdata.core.kernels import blocks, kernel
 from olfdata.core.kinds import as_kind, make, time_axis
 from olfdata.core.results import Simulation, recorded
@@ -119,7 +119,7 @@ def simulate_calcium(
         "deconvolved": (_DIMS, counts),
     }
     coords = {"time": time_axis(frames, rate_hz, start_s), **cell_labels(spikes)}
-    truth = xr.Dataset({"dff": quantity(dff, "noise-free ΔF/F", dims=_DIMS).variable}, coords)
+    truth = join_quantities({"dff": quantity(dff, "noise-free ΔF/F", dims=_DIMS)}, coords)
     return Simulation({"traces": make("traces", variables, coords, rate_hz=rate_hz)}, truth)
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from olfdata.core.arrays import Floats
 from olfdata.core.checks import check_count, check_positive, check_range
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import join_quantities, quantity
 from olfdata.core.kinds import as_kind, make, times_of
 from olfdata.core.progress import track
 from olfdata.core.results import Simulation, recorded
@@ -102,7 +102,7 @@ def simulate_movie(
     coords = {"cell": cells, "time": traces["time"].variable}
     movie = _labelled(frames, traces["time"].variable, 1 / step_s, pixel_size_um)
     data = {"movie": movie, "rois": _rois(cells, centres, shape, radius_px)}
-    return Simulation(data, xr.Dataset({n: v.variable for n, v in truth.items()}, coords))
+    return Simulation(data, join_quantities(truth, coords))
 
 
 def _texture(rng: np.random.Generator, shape: tuple[int, int]) -> Floats:

@@ -9,7 +9,7 @@ import xarray as xr
 from olfdata.core.arrays import Floats, Ints
 from olfdata.core.checks import check_choice, check_count, check_positive, check_range
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import join_quantities, quantity
 from olfdata.core.kernels import kernel
 from olfdata.core.kinds import make
 from olfdata.core.labels import as_labels
@@ -113,7 +113,7 @@ def simulate_series(
 
     parts = np.split(pattern, n_animals, axis=1)
     index, step_size = np.mean([(true_blockiness(p), true_sharpness(p)) for p in parts], axis=0)
-    truth = xr.Dataset(
+    truth = join_quantities(
         {
             "pattern": quantity(pattern, "true response", dims=("ratio", "cell")),
             "blockiness": quantity(index, "blockiness without noise"),

@@ -9,7 +9,7 @@ from scipy import special
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_choice, check_count, check_positive, check_range
 from olfdata.core.errors import InputError, counted, listing, warn
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import join_quantities, quantity
 from olfdata.core.kernels import blocks, map_threads
 from olfdata.core.kinds import source_of
 from olfdata.core.progress import progress
@@ -140,7 +140,7 @@ def find_partners(
             "largest bursts were used, as those coincided clearly more."
         )
     share = partner.sum() / (tested or np.nan)
-    return xr.Dataset(
+    return join_quantities(
         {
             "partner": quantity(partner, "is a partner", dims=_DIMS),
             "sttc": quantity(sttc, "spike time tiling coefficient", dims=_DIMS),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import join_quantities, quantity
 from olfdata.core.kernels import kernel
 from olfdata.core.patterns import nan_mean
 from olfdata.core.results import Simulation, recorded
@@ -235,5 +235,4 @@ def true_pathways(shared: Ints, nearby: Ints, p: float, p0: float) -> xr.Dataset
     }
     for (name, words), values in zip(MEANS.items(), averaged, strict=True):
         variables[name] = quantity(nan_mean(values, axis=None), *words)
-    bare = {name: labelled.variable for name, labelled in variables.items()}
-    return xr.Dataset(bare, {"pathway": names, "other": names})
+    return join_quantities(variables, {"pathway": names, "other": names})

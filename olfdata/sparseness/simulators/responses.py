@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
 from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.checks import check_count, check_positive, check_range
 from olfdata.core.errors import InputError
-from olfdata.core.intervals import quantity
+from olfdata.core.intervals import join_quantities, quantity
 from olfdata.core.kinds import make
 from olfdata.core.results import Simulation, recorded
 from olfdata.sparseness.models import bits
@@ -108,7 +107,8 @@ def simulate_responses(
         "mean_response": quantity(true, "mean response", dims=("stimulus", "cell")),
     }
     return Simulation(
-        {"responses": responses}, xr.Dataset(truth, {"stimulus": names, "cell": coords["cell"]})
+        {"responses": responses},
+        join_quantities(truth, {"stimulus": names, "cell": coords["cell"]}),
     )
 
 

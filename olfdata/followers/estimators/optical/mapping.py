@@ -120,6 +120,7 @@ def map_influence(
     result = influence_of(pairs, bins_um=bins_um, level=level, shams=shared)
     if pairs["connected"].sum() >= MIN_FOLLOWERS:
         result = result.assign(fit_pairs(pairs, floor=floor, level=level, seed=seed).data_vars)
+    listed = {}
     for dim, table, columns in (
         ("target", targets, _TARGET_COLUMNS),
         ("pair", pairs, (*_PAIR_COLUMNS, "response", "connected")),
@@ -127,9 +128,12 @@ def map_influence(
         for name in columns:
             values = table[name].to_numpy(str if name in ("trigger", "cell", "state") else None)
             units = "µm" if name.endswith("_um") else ""
-            result[f"{dim}_{name}"] = quantity(values, name.removesuffix("_um"), units, dim)
+            listed[f"{dim}_{name}"] = quantity(
+                values, name.removesuffix("_um"), units, dim
+            ).variable
     steps = {name: traces.attrs[name] for name in ("preparation",) if name in traces.attrs}
     return result.assign(
+        **listed,
         n_driven=quantity(np.sum(targets["state"] == "driven"), "targets driven"),
         n_followers=quantity(pairs["connected"].sum(), "followers found"),
         n_lit=quantity(n_lit, "pairs left out, since the light may have hit the cell"),
