@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.errors import InputError, listing
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.tables.columns import column_key, is_index_name
-from olfdata.tables.response_columns import describing_columns, warn_of_left_out, warn_of_odd_names
-from olfdata.tables.schemas import as_frame, column_values, measurements
+from olfdata.tables.response_columns import (
+    describing_columns,
+    is_sum,
+    summing_columns,
+    warn_of_left_out,
+    warn_of_odd_names,
+)
+from olfdata.tables.schemas import as_frame, column_values, measurements, place
 
 from .._arrays.kinds import labelled
 from .._arrays.spike_rows import stated_unit
@@ -19,6 +25,7 @@ from .._base.column_roles import columns_for
 from .._base.spike_times import in_seconds
 
 _LABEL_NAMES = ("cell", "trial", "stimulus", "ratio", "frame", "sweep")
+_TOTALS = ("total", "totals", "grand_total", "sum")
 
 
 class Matrix(NamedTuple):
@@ -50,11 +57,19 @@ def as_matrix(table: xr.Dataset, *, only_measurements: bool = False) -> Matrix:
         # ImageJ calls a lone trace "Mean", and pasting such traces side by side repeats the name.
         others = [name for name in others if f"{name} [2]" not in names][: len(names) - 1]
         names, spare = [name for name in names if name not in others], spare + others
+    else:
+        sums = summing_columns(frame, names) or [
+            n for n in names[1:][-1:] if column_key(n) in _TOTALS
+        ]
+        names, spare = [name for name in names if name not in sums], spare + sums
     warn_of_left_out(frame.attrs["source"], spare)
     if not names:
         raise InputError(f"{frame.attrs['source']} has labels but no column of numbers.")
+    if is_sum(values := measurements(frame, names), -1):
+        warn(f"{place(frame, frame.index[-1])} adds up the rows above it, and was left out.")
+        frame, values = frame.iloc[:-1], values[:-1]
     return Matrix(
-        measurements(frame, names),
+        values,
         corner,
         None if corner is None else _row_labels(frame, corner),
         np.array(names) if has_header else None,

@@ -14,6 +14,7 @@ from olfdata.core.labels import are_positions, are_shuffled_numbers, as_labels
 from olfdata.followers.layout import POSITION
 from olfdata.followers.pair_tables import EDGES, check_size, joined, labels_in, named_column
 from olfdata.tables.columns import matching_columns
+from olfdata.tables.groups import unjoined_groups, unread_columns
 from olfdata.tables.schemas import (
     Schema,
     TableLike,
@@ -23,6 +24,7 @@ from olfdata.tables.schemas import (
     find_column,
     place,
 )
+from olfdata.tables.verdicts import verdicts_of
 
 SOMATA = Schema(
     "cells",
@@ -69,15 +71,26 @@ def between_cells(
     check_size(len(names) ** 2 / 10, "Give a part of the cells.")
     positions = _positions(frame, somata)
     tested, connected = _matrices(connections, names, "cell" in somata, positions, source)
+    all_count = tested.sum() >= len(names) * (len(names) - 1)
     tested &= ~np.eye(len(names), dtype=bool) & _chosen(frame, triggers)[:, np.newaxis]
     for codes in (pd.factorize(values)[0] for values in labels.values()):
         tested &= np.equal.outer(codes, codes)
     check_size(tested.sum(), "Choose fewer with `triggers=`.")
+    pre, post = np.nonzero(tested)
+    distances = np.linalg.norm(positions[pre] - positions[post], axis=1)
+    unread = frame[[column for column in unread_columns(frame, SOMATA) if column not in by]]
+    if all_count and (apart := unjoined_groups(unread, (pre, post), distances, connected[tested])):
+        column, within = apart
+        warn(
+            f"No connection joins cells that differ in '{column}' of {source}, so only pairs "
+            f"within one count as tested. `unit=` {column} says so; to count all, remove it."
+        )
+        tested[pre[~within], post[~within]] = False
+        pre, post, distances = pre[within], post[within], distances[within]
     if triggers is None and not by:
         _check_silent_cells(tested, connected)
-    pre, post = np.nonzero(tested)
     columns = {
-        "distance_um": np.linalg.norm(positions[pre] - positions[post], axis=1),
+        "distance_um": distances,
         "connected": connected[pre, post],
         "trigger": names.to_numpy(dtype=str)[pre],
         **{name: values[pre] for name, values in labels.items()},
@@ -193,11 +206,9 @@ def _matrices(
         edges = as_table(frame, EDGES)
         pre, post = index_of(edges["pre"]), index_of(edges["post"])
         listed, connected = np.zeros((2, *shape), dtype=bool)
-        listed[pre, post] = True
-        if "connected" not in edges:
-            return np.ones(shape, dtype=bool), listed
-        connected[pre[edges["connected"]], post[edges["connected"]]] = True
-        return listed, connected
+        marked, lists_tested = verdicts_of(frame)
+        listed[pre, post], connected[pre[marked], post[marked]] = True, True
+        return listed if lists_tested else np.ones(shape, dtype=bool), connected
     is_cell = names.get_indexer(as_labels(frame.columns.to_numpy())) >= 0
     values = np.full(shape, np.nan)
     # The columns of a file without a header are only counted.

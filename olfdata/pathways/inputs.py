@@ -9,6 +9,7 @@ import pandas as pd
 from olfdata.core.arrays import Bools, Floats, Strings
 from olfdata.core.checks import check_positive, check_range
 from olfdata.core.errors import InputError, counted, listing, warn
+from olfdata.tables.groups import unjoined_groups, unread_columns
 from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table, place
 from olfdata.tables.verdicts import connected_rows
 
@@ -79,7 +80,7 @@ def check_yield(roi_yield: float) -> None:
 
 def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
     """Check both tables, and arrange them as arrays in the order of the cells table."""
-    table = as_table(cells, CELLS)
+    table = as_table(frame := as_frame(cells, "cells"), CELLS)
     names, positions = table["cell"].to_numpy(str), np.column_stack([table["x_um"], table["y_um"]])
     inhibitory = interneuron_flags(table)
     if inhibitory.sum() < 2 or inhibitory.all():
@@ -91,6 +92,8 @@ def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
     _check_field(table, positions, inhibitory, field)
     listed = as_table(connected_rows(as_frame(partners, "partners")), PARTNERS)
     partner = _partner_matrix(listed, names[inhibitory], names[~inhibitory])
+    if unread := unread_columns(frame, CELLS):
+        _check_one_recording(frame[unread], positions, inhibitory, partner)
     positions = np.column_stack([positions, _depths(table)])
     unknown = np.full(len(table), np.nan)
     measured = np.column_stack([table.get(name, unknown) for name in FROM_RECORDING])[inhibitory]
@@ -166,6 +169,20 @@ def _check_field(table: pd.DataFrame, positions: Floats, inhibitory: Bools, fiel
             f"The pyramidal cells span only {spanned[0]:.0f} × {spanned[1]:.0f} µm of the field of "
             f"{size}. If the rest was not imaged, the projected counts are too low: check "
             "`field_um=` and the units of the positions."
+        )
+
+
+def _check_one_recording(
+    labels: pd.DataFrame, positions: Floats, inhibitory: Bools, partner: Bools
+) -> None:
+    first, second = np.nonzero(np.outer(inhibitory, ~inhibitory))
+    distances = np.linalg.norm(positions[first] - positions[second], axis=1)
+    if apart := unjoined_groups(labels, (first, second), distances, partner.ravel()):
+        raise InputError(
+            f"No interneuron has a partner that differs from it in '{apart[0]}', so "
+            f"{labels.attrs['source']} seems to hold several recordings. As one field they would "
+            f"give too high a D. Choose one with `where=` {apart[0]}=VALUE, with that column in "
+            "both tables, or give each its own files in a study."
         )
 
 

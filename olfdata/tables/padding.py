@@ -23,10 +23,12 @@ def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
     empty = (zero == measured).all(axis=1) & (zero.sum(axis=1) >= _LEAST_CELLS)
     padded = zero & (empty[:, np.newaxis] | ((sizes.mean == 0) & (sizes.repeats > 1))[sizes.codes])
     others, scattered = (measured & ~padded).sum(axis=0), (zero & ~padded).sum()
-    padded &= (others >= _LEAST_TRIALS) & ((values < 0).sum(axis=0) >= _FEWEST_NEGATIVE * others)
-    if scattered < min(padded.sum(), _MOST_ZEROS * others.sum()):
+    # Values that noise takes below zero, or that other repeats show, are never exactly zero.
+    noisy = (others >= _LEAST_TRIALS) & ((values < 0).sum(axis=0) >= _FEWEST_NEGATIVE * others)
+    lost = empty[:, np.newaxis] & (sizes.mean > 0).all(axis=1)[sizes.codes, np.newaxis]
+    if scattered < min((padded & (noisy | lost)).sum(), _MOST_ZEROS * others.sum()):
         warn(
-            f"{counted(padded.any(axis=0).sum(), 'noisy cell')} in "
+            f"{counted(padded.any(axis=0).sum(), 'cell')} in "
             f"{counted(padded.any(axis=1).sum(), 'trial')} read exactly 0, for a whole trial or "
             f"stimulus. If those responses were not measured, {effect}: leave them empty."
         )

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from olfdata.core.arrays import Floats, Strings
-from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError
 from olfdata.core.labels import as_labels
 
@@ -15,8 +14,12 @@ MIN_RATIOS = 5
 
 def as_ratios(ratios: Sequence[float] | Floats, source: str = "`ratios=`") -> Floats:
     """Check the distinct ratios of a series, in percent, and return them in rising order."""
-    check_range("ratios", ratios, 0, 100)
     levels = np.unique(np.asarray(ratios, dtype=float))
+    for ratio in levels[~((levels >= 0) & (levels <= 100))]:
+        raise InputError(
+            f"Ratios are percentages from 0 to 100, and {source} has {ratio:g}. If that marks a "
+            "blank or another odour, leave those trials out."
+        )
     if len(levels) < MIN_RATIOS:
         found = "only " + ", ".join(f"{ratio:g}%" for ratio in levels) if len(levels) else "none"
         raise InputError(

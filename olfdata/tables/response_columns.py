@@ -16,6 +16,8 @@ from olfdata.tables.columns import (
     is_index_name,
     without_digits,
 )
+from olfdata.tables.groups import explaining_columns
+from olfdata.tables.verdicts import judges_rows
 
 # What may come with each response, under these names.
 MEASURES = ("p_value", "baseline_std")
@@ -28,7 +30,7 @@ _RECORDING = re.compile(
 # Rows that differ in one of these are not repeats of one measurement.
 _CONDITION = re.compile(
     rf"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*|{_RECORDING.pattern}"
-    r"|condition|genotype|treatment"
+    r"|condition|genotype|treatment|drug|(stimulus_)?(pair|series)"
 )
 _DESCRIPTION = re.compile(
     rf"(trial|repeat|rep|repetition|replicate|block|run|sweep|frame|row){_ID}"
@@ -48,6 +50,7 @@ _ROLES = {
     "trial": rf"(trial|repeat|rep|repetition){_ID}",
 }
 _FEW_ROWS, _LEADING, _OFTEN_ZERO = 12, 6, 0.25
+_FEW_SUMS, _ROUNDING = 6, 0.005
 _STIMULUS = re.compile(
     r"(\w+_)?(stimulus|stimuli|stim|ratio|mix|mixture|morph|percent|pct|fraction|proportion)"
     r"(_[a-z]+)*"
@@ -92,11 +95,29 @@ def describing_columns(
 
     found = {column for column in columns if is_index_name(column) or describes(column)}
     found |= _statistics_of_others(frame, columns)
+    found |= set(summing_columns(frame, [column for column in columns if column not in found]))
     if of_cells:
         named = {column for column in columns if _OF_CELL.fullmatch(column_key(column))}
         found |= named if 2 * len(named) < len(columns) - len(found) else set()
         found |= _unlike_the_rest(frame, [column for column in columns if column not in found])
     return [column for column in columns if column in found]
+
+
+def summing_columns(frame: pd.DataFrame, columns: list[str]) -> list[str]:
+    """Return the first or last of some columns if it adds up the others, whatever its name."""
+    if len(columns) < 4 or not pd.api.types.is_numeric_dtype(
+        (block := frame[columns].values).dtype
+    ):
+        return []
+    return [columns[end] for end in (0, -1) if is_sum(block.T, end)][-1:]
+
+
+def is_sum(values: np.ndarray, row: int) -> bool:
+    """Tell whether one row of a matrix adds up the others, as far as rounding allows."""
+    own = np.nan_to_num(values[row].astype(float))
+    others = np.nansum(values, axis=0) - own
+    is_varied = np.count_nonzero(own) >= _FEW_SUMS and len(values) >= 4
+    return bool(is_varied and np.abs(own - others).max() <= _ROUNDING * np.abs(own).max())
 
 
 def _statistics_of_others(frame: pd.DataFrame, columns: list[str]) -> set[str]:
@@ -165,16 +186,24 @@ def warn_of_odd_names(source: str, columns: list[str]) -> None:
         )
 
 
-def pooled_columns(frame: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Return the ignored columns, such as a genotype, in which supposed repeats differ."""
-    named = [c for c in frame if column_key(c) not in keys and _CONDITION.fullmatch(column_key(c))]
-    groups = [table[key] for key in keys] if named else []
-    return [
-        column
-        for column in (named if keys else [])
-        if column != concentration_column(frame)
-        and frame[column].groupby(groups, dropna=False).nunique().max() > 1
-    ]
+def pooled_columns(
+    frame: pd.DataFrame, columns: list[str], keys: pd.DataFrame, values: np.ndarray
+) -> list[str]:
+    """Return the ignored columns in which rows differ that `keys` make repeats.
+
+    These are named like a condition, such as a genotype, or stand out in `values` (row, _).
+    """
+    columns = [column for column in columns if column != concentration_column(frame)]
+    if not columns or keys.columns.empty:
+        return []
+    repeats = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+    named = [column for column in columns if _CONDITION.fullmatch(column_key(column))]
+    found = [column for column in named if frame[column].groupby(repeats).nunique().max() > 1]
+    # Numbers with fractions are other measurements, which may well follow the response.
+    labels = [c for c in columns if c not in named and frame[c].dtype.kind != "f"]
+    return found + explaining_columns(
+        frame, [c for c in labels if not judges_rows(c)], values, repeats
+    )
 
 
 def warn_of_pooling(source: str, columns: list[str]) -> None:
@@ -184,11 +213,11 @@ def warn_of_pooling(source: str, columns: list[str]) -> None:
         remedy = (
             f"If '{animal}' names the animal, map it with `columns=` animal={animal}."
             if animal
-            else "If they are none, analyse one value at a time, with `where=`."
+            else f"Analyse one at a time, with `where=` {columns[0]}=VALUE."
         )
         warn(
             f"{source}: trials that differ in {listing(columns)} count as repeats, so what sets "
-            f"them apart passes for noise. {remedy}"
+            f"them apart is averaged away, and passes for noise. {remedy}"
         )
 
 

@@ -13,6 +13,7 @@ from olfdata.core.kinds import make
 from olfdata.core.labels import as_labels, integers_if_exact
 from olfdata.core.patterns import nan_mean
 from olfdata.tables.columns import column_key, is_index_name
+from olfdata.tables.groups import unread_columns
 from olfdata.tables.response_columns import (
     MEASURES,
     cell_id_column,
@@ -104,8 +105,11 @@ def _from_long(frame: pd.DataFrame) -> xr.Dataset:
             f"{place(table, row)}: cell '{table.at[row, 'cell']}' has a second response in trial "
             f"'{table.at[row, 'trial']}'. Remove it, or add a column 'animal' if it is another's."
         )
-    repeated = ["cell", *(key for key in keys if key != "trial")]
-    warn_of_pooling(frame.attrs["source"], pooled_columns(frame, table, repeated))
+    repeated = table[["cell", *(key for key in keys if key != "trial")]]
+    pooled = pooled_columns(
+        frame, unread_columns(frame, _LONG), repeated, table[["response"]].values
+    )
+    warn_of_pooling(frame.attrs["source"], pooled)
     trial, variables = _groups(condition, repeat), {}
     for name in ("response", *MEASURES):
         if name in table:
@@ -158,7 +162,8 @@ def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     if not len(labels.columns) and _are_counted(cells):
         _check_bare(responses["response"].values, source)
     warn_of_odd_names(source, cells)
-    pooled = pooled_columns(frame, labels, [name for name in labels if name != "trial"])
+    repeated = labels.drop(columns="trial", errors="ignore")
+    pooled = pooled_columns(frame, others, repeated, responses["response"].values)
     warn_of_pooling(source, pooled)
     return _noting_left_out(responses, others, frame, pooled)
 

@@ -151,9 +151,11 @@ def column_values(frame: pd.DataFrame, column: Hashable, column_type: ColumnType
         first = int(np.argmax(bad))
         text = as_labels([raw.iloc[first]])[0]
         found = f"holds '{text}'" if text else "is empty"
+        is_unticked = column_type == "flag" and not text
+        remedy = "Write 0 for no, or remove a row that was not tested" if is_unticked else ""
         raise InputError(
             f"{place(frame, frame.index[first])}: column '{column}' {found}, where {wanted} is "
-            "needed. Correct it or remove the row."
+            f"needed. {remedy or 'Correct it or remove the row'}."
         )
     return _without_codes(values, frame) if column_type == "measurement" else values
 
@@ -202,6 +204,6 @@ def _missing_column(frame: pd.DataFrame, name: str, schema: Schema) -> str:
     )
     others = [n for n in schema.required if n != name and not matching_columns(n, frame.columns)]
     also = f", and also {listing(others, len(others))}" if others else ""
-    return (
-        f"{frame.attrs['source']} lacks the {schema.name} table's column '{name}'{also}. {remedy}"
-    )
+    whose = f"the {schema.name} table"
+    needed = "the column" if frame.attrs["source"] == whose else f"{whose}'s column"
+    return f"{frame.attrs['source']} lacks {needed} '{name}'{also}. {remedy}"

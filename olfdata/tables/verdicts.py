@@ -1,32 +1,118 @@
 """Lists of connections that also hold the pairs which were tested in vain."""
 
 import re
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from olfdata.core.errors import InputError
+from olfdata.core.arrays import Bools
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.tables.columns import column_key
 from olfdata.tables.schemas import Schema, as_table, column_values, find_column
 
 _CONNECTED = Schema("connections", {}, {"connected": "flag"})
-_VERDICT = re.compile(r"(is_?)?(signif\w*|sig|partner|follower|respon(der|ds|sive)|detected)")
+_VERDICT = re.compile(
+    r"(is_?|has_?)?(signif\w*|sig|partner|follower|respon(der|ds|sive)|detected|conn(ect\w*)?"
+    r"|coupled|synapse|hit)"
+)
+_P_VALUE = re.compile(r"(adj(usted)?_)?([pq](_?val(ue)?)?|fdr)(_?(adj\w*|corr\w*|fdr|bh))?")
+_STRENGTH = re.compile(
+    r"(?!pre_|post_)(\w+_)?(weights?|strength|count|n?syn(apses?)?|contacts|amp(litude)?|[ei]?ps[pc])"
+    r"(_\w+)?"
+)
+_SIGNED = re.compile(r"(peak_|mean_)?(df_?f0?|response|z_?score|sttc|r|corr(elation)?)")
+# No threshold is as lax as this, and three quarters of the pairs that are not connected exceed it.
+_LAX_P = 0.25
+_MANY, _FEWEST_ROWS = 0.2, 10
+
+
+class Verdicts(NamedTuple):
+    """Which rows are connections, and whether the rows are all the pairs that were tested."""
+
+    connected: Bools
+    lists_tested: bool
+
+
+def verdicts_of(frame: pd.DataFrame) -> Verdicts:
+    """Read a column `connected`, or else strengths, and never ignore another column like them."""
+    if find_column(frame, "connected") is not None:
+        marked = as_table(frame, _CONNECTED).get("connected")
+        if marked is not None:
+            return Verdicts(marked.to_numpy(), lists_tested=True)
+    _check_marks(frame)
+    connected = _with_strength(frame)
+    for column, values in _numbers(frame, _P_VALUE).items():
+        _check_p_values(frame, column, values[connected])
+    for column, values in _numbers(frame, _SIGNED).items():
+        _check_signs(frame, column, values[connected])
+    # Most tested pairs are unconnected, whereas a list of connections has few that lost their size.
+    return Verdicts(connected, lists_tested=2 * connected.sum() < len(frame))
 
 
 def connected_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    """Keep the rows that a column `connected` marks, and refuse to ignore one that seems to."""
-    if find_column(frame, "connected") is not None:
-        verdicts = as_table(frame, _CONNECTED)
-        return frame[verdicts["connected"].to_numpy()] if "connected" in verdicts else frame
-    for column in frame.columns:
-        if _VERDICT.fullmatch(column_key(column)):
-            try:
-                marked = column_values(frame, column, "flag")
-            except InputError:
-                continue
-            if not marked.all():
-                raise InputError(
-                    f"Every row of {frame.attrs['source']} would count as a connection, yet "
-                    f"'{column}' says no in {len(frame) - marked.sum():,} of them. Map it with "
-                    f"`columns=` connected={column}, or remove it."
-                )
-    return frame
+    """Keep the rows that are connections."""
+    connected = verdicts_of(frame).connected
+    return frame if connected.all() else frame[connected]
+
+
+def judges_rows(column: str) -> bool:
+    """Tell whether a column is named like the evidence for a connection."""
+    forms = (_VERDICT, _P_VALUE, _STRENGTH, _SIGNED)
+    return any(form.fullmatch(column_key(column)) for form in forms)
+
+
+def _numbers(frame: pd.DataFrame, form: re.Pattern[str]) -> dict[str, np.ndarray]:
+    named = (column for column in frame.columns if form.fullmatch(column_key(column)))
+    return {c: frame[c].to_numpy(float) for c in named if frame[c].dtype.kind in "iuf"}
+
+
+def _check_marks(frame: pd.DataFrame) -> None:
+    for column in (column for column in frame.columns if _VERDICT.fullmatch(column_key(column))):
+        try:
+            marked = column_values(frame, column, "flag")
+        except InputError:
+            continue
+        if not marked.all():
+            raise InputError(
+                f"Every row of {frame.attrs['source']} would count as a connection, yet "
+                f"'{column}' says no in {len(frame) - marked.sum():,} of them. Map it with "
+                f"`columns=` connected={column}, or remove it."
+            )
+
+
+def _with_strength(frame: pd.DataFrame) -> Bools:
+    """Mark the rows whose strengths are not all zero."""
+    strengths = {c: v for c, v in _numbers(frame, _STRENGTH).items() if np.nan_to_num(v).any()}
+    values = np.array(list(strengths.values())).reshape(len(strengths), len(frame))
+    absent: Bools = (values == 0).any(axis=0) & ~np.nan_to_num(values).any(axis=0)
+    source, empty = frame.attrs["source"], np.isnan(values).all(axis=0).sum()
+    if absent.any():
+        warn(
+            f"{source}: {absent.sum():,} of {len(frame):,} rows have 0 in {listing(strengths)}, "
+            "and count as unconnected. To decide otherwise, add a column 'connected'."
+        )
+    elif strengths and 2 * empty > len(frame):
+        warn(
+            f"{source}: {empty:,} of {len(frame):,} rows have nothing in {listing(strengths)}, and "
+            "count as connections. If they are none, far too many are found: write 0 there."
+        )
+    return ~absent
+
+
+def _check_p_values(frame: pd.DataFrame, column: str, values: np.ndarray) -> None:
+    if (lax := np.sum(values > _LAX_P)) > len(values) / 20 and np.nanmax(values) <= 1:
+        raise InputError(
+            f"Every row of {frame.attrs['source']} would count as a connection, yet '{column}' "
+            f"exceeds {_LAX_P} in {lax:,} of them. Add a column 'connected', or keep the "
+            f"significant ones with `where=`, as in '{column}<0.001'."
+        )
+
+
+def _check_signs(frame: pd.DataFrame, column: str, values: np.ndarray) -> None:
+    if min(falling := np.sum(values <= 0), np.sum(values > 0)) > _MANY * len(values) + _FEWEST_ROWS:
+        warn(
+            f"Every row of {frame.attrs['source']} counts as a connection, yet '{column}' is 0 or "
+            f"less in {falling:,} of {len(values):,}. If it lists all that were tested, "
+            "connections seem too many and too distant: add a column 'connected'."
+        )

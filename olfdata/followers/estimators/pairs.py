@@ -66,7 +66,8 @@ def fit_pairs(
         Columns whose values are fitted separately too. With `cells`, these are columns of the
         cells, and each pairing of their values is a type.
     unit
-        The column that names the independent units, such as slices.
+        The column that names the independent units, such as slices. With `cells`, only pairs
+        within a unit count as tested.
     floor
         A constant probability of false or distant connections: "fit", "none", or "auto" to fit
         one where the data call for it.

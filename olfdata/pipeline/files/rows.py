@@ -15,6 +15,7 @@ from olfdata.tables.columns import DISPLACED, column_key, in_unit_of
 from olfdata.tables.conditions import is_comparison, meeting
 from olfdata.tables.response_columns import row_counter
 from olfdata.tables.schemas import as_frame
+from olfdata.tables.verdicts import judges_rows
 
 
 class Selection:
@@ -52,7 +53,8 @@ class Selection:
         frame = as_frame(data, "selected")
         found = {name: _column_named(frame, name, renamed) for name in self._wanted}
         for name in (name for name in found if not found[name]):
-            if name not in self._met_by_recording:
+            # Dropping rows that are no connections leaves the other tables as they were.
+            if name not in self._met_by_recording and not judges_rows(name):
                 raise InputError(
                     f"{source} has no column '{name}', and `where=` needs it in every table. It "
                     f"has {listing(frame.columns, 12)}."

@@ -98,7 +98,8 @@ _PAIRS = [
     Option(
         "unit",
         str,
-        "The column that names the independent units, such as slices.",
+        "The column that names independent units, such as slices. With --cells, only pairs "
+        "within one count as tested.",
         default="animals, or else triggers",
         metavar="COLUMN",
     ),

@@ -217,5 +217,5 @@ def test_a_larval_dose_series_gives_the_index_of_its_definition(shared):
 def test_lost_cells_that_were_saved_as_zeros_are_pointed_out():
     responses = simulate_series(model="linear", n_cells=30, seed=0).data["responses"]
     responses["response"][25:, :8] = 0
-    with pytest.warns(od.OlfdataWarning, match="8 noisy cells in 20 trials .* false boundary"):
+    with pytest.warns(od.OlfdataWarning, match="8 cells in 20 trials .* false boundary"):
         od.morphing.blockiness(responses, draws=19, seed=0)

@@ -410,5 +410,5 @@ def test_trials_padded_with_zeros_are_pointed_out_but_rounded_values_are_not():
     responses, _ = simulated(fraction=0.1, n_cells=40, n_stimuli=6)
     assert not estimate(responses.round(1)).attrs["warnings"]
     responses["response"][-6:] = 0
-    with pytest.warns(od.OlfdataWarning, match="40 noisy cells in 6 trials read exactly 0"):
+    with pytest.warns(od.OlfdataWarning, match="40 cells in 6 trials read exactly 0"):
         estimate(responses)

@@ -1,0 +1,74 @@
+"""Columns that an analysis does not read, although they split a table's rows into unlike groups."""
+
+from collections.abc import Hashable, Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.patterns import stimulus_means
+from olfdata.tables.columns import matching_columns
+from olfdata.tables.schemas import Schema
+
+_BY_CHANCE = 1e-4
+_CLEARLY_MORE = 2.0  # times the variance between repeats
+
+
+def unread_columns(frame: pd.DataFrame, schema: Schema) -> list[str]:
+    """Return the columns that a schema does not name."""
+    names = (*schema.required, *schema.optional)
+    read = {column for name in names for column in matching_columns(name, frame.columns)}
+    return [column for column in frame.columns if column not in read]
+
+
+def unjoined_groups(
+    cells: pd.DataFrame, pairs: tuple[Ints, Ints], distances: Floats, connected: Bools
+) -> tuple[Hashable, Bools] | None:
+    """Find the finest column whose groups no connection joins, as with slices or animals.
+
+    `pairs` are rows of `cells`. Groups that merely lie apart do not count, since pairs are
+    compared at like distances. Returns the column, and which pairs lie within a group.
+    """
+    pre, post = (rows[connected] for rows in pairs)
+    for column, codes in sorted(_groupings(cells, cells.columns), key=lambda it: -it[1].max()):
+        if (codes[pre] == codes[post]).all() and len(np.unique(codes[pre])) > 1:
+            within = codes[pairs[0]] == codes[pairs[1]]
+            near = distances <= np.median(np.nan_to_num(distances[connected]))
+            if near.any() and within[near].mean() ** (len(pre) / 2) < _BY_CHANCE:
+                return column, within
+    return None
+
+
+def explaining_columns(
+    frame: pd.DataFrame, columns: Iterable[str], values: Floats, repeats: Ints
+) -> list[str]:
+    """Return the columns whose groups differ far more in `values` (row, _) than their members do.
+
+    Rows with the same code in `repeats` are supposed to repeat one measurement.
+    """
+    found = []
+    for column, codes in _groupings(frame, columns):
+        from scipy import special
+
+        total, freedom = _scatter(values, repeats)
+        within, left = _scatter(values, repeats * (codes.max() + 1) + codes)
+        if 0 < left < freedom and within > 0:
+            ratio = (total - within) / (freedom - left) / (within / left)
+            # Cells may share their noise, so the columns of `values` add no degrees of freedom.
+            chance = special.fdtrc(*np.divide([freedom - left, left], values.shape[1]), ratio)
+            found += [column] * bool(ratio > _CLEARLY_MORE and chance < _BY_CHANCE)
+    return found
+
+
+def _groupings(frame: pd.DataFrame, columns: Iterable[str]) -> Iterator[tuple[str, Ints]]:
+    for column in columns:
+        codes, distinct = pd.factorize(frame[column], use_na_sentinel=False)
+        if 1 < len(distinct) < len(frame):
+            yield column, codes
+
+
+def _scatter(values: Floats, codes: Ints) -> tuple[float, float]:
+    """Return the sum of squares within groups, and its degrees of freedom."""
+    means = stimulus_means(values, codes)
+    freedom = np.maximum(means.repeats - 1, 0)
+    return float(np.nansum(means.variance * freedom)), float(freedom.sum())
