@@ -1,5 +1,6 @@
 """The log of an optical experiment: when the light came, and where it was aimed."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
 from olfdata.followers.layout import POSITION
 from olfdata.signals.timing.stimulus_tables import onset_table
+from olfdata.tables.columns import column_key
 from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table, find_column, place
 
 _ONSETS = ("onset_s", "onset_frame")
@@ -26,6 +28,7 @@ LOG = Schema(
     },
 )
 SHAM = -1
+_POWER = re.compile(r"((laser|led|stim|light)_?)?(power|intensity)(_[a-z]+\d?)*|laser(_on)?")
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,8 @@ def read_stimulations(log: TableLike, traces: xr.Dataset, cells: Floats) -> Stim
     onsets = onset_table(traces, frame.iloc[first][[find_column(frame, timed[0])]], None)
     positions = _target_positions(table, traces, cells)
     aimed = ~np.isnan(positions[:, :2]).any(axis=1) & ~np.asarray(table.get("sham", False))
+    for column in (column for column in frame if _POWER.fullmatch(column_key(column))):
+        aimed &= (frame[column] != 0).to_numpy()
     if not aimed.any():
         raise InputError(f"{source} holds only sham trials. Give the targets' positions.")
     given = table["trigger"].to_numpy() if "trigger" in table else np.full(len(table), "")

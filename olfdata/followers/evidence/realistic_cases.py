@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from olfdata.core.intervals import bounds_of
 from olfdata.core.results import warnings_of
 from olfdata.core.seeds import spawn_seeds
 from olfdata.core.topic.evidence import Case, Outcomes, Recovery, Target, at_least, at_most, holds
@@ -27,6 +28,7 @@ _NAMES = {
 }
 _WARNED = "any warning"
 _REACH, _MOVED, _CROSSING = "warns of the reach in depth", "warns of movement", "change of sign"
+_PEAK, _LOWER_LIMIT = "peak probability", "warns of missed followers"
 _AROUND, _BELOW = regular_fields(), regular_fields(planes_um=(0, 20, 40, 60, 80))
 _FILMED = regular_fields(20, planes_um=(20,))
 
@@ -99,6 +101,16 @@ def _optical(seed: int, **model: Any) -> Outcomes:
     }
 
 
+def _few_repeats(seed: int, noise: float) -> Outcomes:
+    model: dict[str, Any] = {"n_cells": 120, "field_um": 200, "length_constant_um": 50}
+    model |= {"n_ensembles": 12, "repetitions": 4}
+    data, _ = simulate_mapping(peak_probability=0.6, noise=noise, seed=seed, **model)
+    result = map_influence(data["traces"], data["stimulations"], seed=seed)
+    bounds = bounds_of(result, "peak_probability")
+    peak = Recovery(float(result.get("peak_probability", np.nan)), 0.6, *bounds)
+    return {_PEAK: peak, _LOWER_LIMIT: _says(result, "lower limits")}
+
+
 def _bulb_case(
     name: str,
     bulb: Bulb,
@@ -169,6 +181,12 @@ REALISTIC = [
         "optical mapping, five targets at a time",
         functools.partial(_optical, n_targets=5, n_ensembles=20, suppression_dff=0.02),
         [holds(_CROSSING)],
+        quick=5,
+    ),
+    Case(
+        "optical mapping, four repeats, with most followers too weak to pass",
+        functools.partial(_few_repeats, noise=0.16),
+        [holds(_PEAK), at_least(_LOWER_LIMIT, 0.9)],
         quick=5,
     ),
 ]

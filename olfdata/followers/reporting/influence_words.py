@@ -101,13 +101,15 @@ def summarise_mapping(result: xr.Dataset) -> Summary:
         details.append(f"Left out {counted(int(result['n_repeated']), 'ROI')} that repeat a soma.")
     followers = f"Found {counted(int(result['n_followers']), 'follower')}{_length(result)}"
     baseline, window = result["spans_s"].values.reshape(2, 2).tolist()
-    control = f"the {n_shams} sham trials, by Welch's t-test" if n_shams else "zero, by a t-test"
+    control = f"the {n_shams} sham trials" if n_shams else "zero"
     methods = (
         f"A response was the mean from {describe(window)} after onset less that from "
         f"{describe(baseline)}{', less the mean response in sham trials' * bool(n_shams)}. "
-        f"Responses were compared with {control}, at a false discovery rate of {DRIVEN_FDR:g} for "
-        f"targets and {options['fdr']:g} for followers, which also had to top the field's median "
-        f"response. Cells within {options['exclude_um']:g} µm of a target in x and y, and "
+        f"Responses were compared with {control} by a t-test, with the larger of their own "
+        "variance and that of all the cell's trials. The false discovery rate was "
+        f"{DRIVEN_FDR:g} for targets and {options['fdr']:g} for followers, which also had to top "
+        f"the field's median response. Cells within {options['exclude_um']:g} µm of a target in x "
+        "and y, and "
         f"{AXIAL_STRETCH * options['exclude_um']:g} µm in depth, were left out. Distances were "
         f"measured to the nearest target, ignoring those that were not driven. {plain.methods}"
     )

@@ -16,20 +16,25 @@ from olfdata.core.labels import as_labels
 from olfdata.core.results import recorded
 from olfdata.followers.estimators.floor import FLOORS
 from olfdata.followers.estimators.imaging.confounds import median_of_cells, trial_moments
+from olfdata.followers.estimators.optical.calls import (
+    LEAST_TRIALS,
+    allow_for_misses,
+    compare_responses,
+)
 from olfdata.followers.estimators.optical.signed import Shams, influence_of
 from olfdata.followers.estimators.pairs import fit_pairs
 from olfdata.followers.estimators.sample import MIN_FOLLOWERS
 from olfdata.followers.layout import POSITION
 from olfdata.followers.stimulations import SHAM, Stimulations, cell_positions, read_stimulations
 from olfdata.signals.traces.duplicates import repeated_cells
-from olfdata.signals.trials.trial_tests import adjust_fdr, t_test
+from olfdata.signals.trials.trial_tests import adjust_fdr
 from olfdata.signals.windows import as_window
 from olfdata.tables.schemas import TableLike, make_table
 
 # A focus of light is about this many times longer in depth than it is wide.
 AXIAL_STRETCH = 3.0
 DRIVEN_FDR = 0.05
-_TARGET_RADIUS_UM, _LEAST_TRIALS, _SPAN_S = 10.0, 3, 1.0
+_TARGET_RADIUS_UM, _SPAN_S = 10.0, 1.0
 _TARGET_COLUMNS = ("trigger", *POSITION, "cell", "response", "q_value", "state")
 _PAIR_COLUMNS = ("trigger", "cell", "distance_um", "n_targets")
 
@@ -60,8 +65,8 @@ def map_influence(
     stimulations
         One row for each target of each trial: `onset_s` or `onset_frame`, and the target's `x_um`,
         `y_um` and `z_um` (or `x_px` and `y_px`, or its `cell`). Rows with one onset are lit
-        together. A row without a target, or with `sham` set, is a sham trial. Optionally
-        `duration_s` of the light, and `trigger` to name the ensemble.
+        together. A row without a target, with `sham` set or with no power is a sham trial.
+        Optionally `duration_s` of the light, and `trigger` to name the ensemble.
     baseline_s, window_s
         The spans, in seconds from onset, that are compared. By default the second before the
         light and the second after it has gone off, or less where trials follow closely.
@@ -96,30 +101,32 @@ def map_influence(
     spans = _spans(log, baseline_s, window_s)
     trials = _responses(traces, log, *spans)
     shams = trials[log.ensembles == SHAM]
-    has_shams = len(shams) >= _LEAST_TRIALS
+    has_shams = len(shams) >= LEAST_TRIALS
     if not has_shams:
         warn(
-            f"With fewer than {_LEAST_TRIALS} sham trials, whatever else comes with a trial (a "
+            f"With fewer than {LEAST_TRIALS} sham trials, whatever else comes with a trial (a "
             "sound, a visual stimulus, decay from the last) counts as influence, and can shift the "
             "whole curve."
         )
-    means, p_values, own_p_values = _compare(trials, log, has_shams)
+    means, p_values, own_p_values = compare_responses(trials, log, has_shams)
     names = as_labels(traces["cell"].values)
     targets = _targets(log, positions, names, means, p_values)
     repeated = repeated_cells(_fluctuations(trials, log).T, positions)
     pairs, n_lit = _pairs(targets, positions, exclude_um, np.isfinite(p_values) & ~repeated)
     place = pairs["ensemble"].to_numpy(), pairs["index"].to_numpy()
+    tests = np.fmax(p_values, own_p_values)[place]
     pairs = pairs.assign(
         trigger=log.names[place[0]],
         cell=names[place[1]],
         response=means[place],
-        connected=adjust_fdr(np.fmax(p_values, own_p_values)[place]) <= fdr,
+        connected=(called := adjust_fdr(tests) <= fdr),
     )
     pairs.attrs = {"source": source_of(traces), "position": "pair"}
     shared = Shams(shams, place[1]) if has_shams else None
     result = influence_of(pairs, bins_um=bins_um, level=level, shams=shared)
     if pairs["connected"].sum() >= MIN_FOLLOWERS:
         result = result.assign(fit_pairs(pairs, floor=floor, level=level, seed=seed).data_vars)
+    result = allow_for_misses(result, pairs["distance_um"].to_numpy(), tests, called)
     listed = {}
     for dim, table, columns in (
         ("target", targets, _TARGET_COLUMNS),
@@ -128,9 +135,8 @@ def map_influence(
         for name in columns:
             values = table[name].to_numpy(str if name in ("trigger", "cell", "state") else None)
             units = "µm" if name.endswith("_um") else ""
-            listed[f"{dim}_{name}"] = quantity(
-                values, name.removesuffix("_um"), units, dim
-            ).variable
+            words = name.removesuffix("_um")
+            listed[f"{dim}_{name}"] = quantity(values, words, units, dim).variable
     steps = {name: traces.attrs[name] for name in ("preparation",) if name in traces.attrs}
     return result.assign(
         **listed,
@@ -188,44 +194,6 @@ def _responses(traces: xr.Dataset, log: Stimulations, baseline: Span, window: Sp
     if (dark := ~(rest > 0)).any():
         warn(f"Left out {dark.sum()} of {len(dark)} cells, whose resting level is not above 0.")
     return np.asarray(responses / np.where(dark, np.nan, rest))
-
-
-def _compare(trials: Floats, log: Stimulations, has_shams: bool) -> Floats:
-    """Return mean responses (ensemble, cell) less the shams', and two p-values for a rise.
-
-    The second is for a rise beyond that of the field as a whole, which stray light would cause.
-    """
-    from scipy import special
-
-    def summary(values: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the mean, its squared error, and the degrees of freedom."""
-        mean, variance, count = trial_moments(values)
-        count = np.where(count >= _LEAST_TRIALS, count, np.nan)
-        return mean, variance / count, count - 1
-
-    both = np.stack([trials, trials - median_of_cells(trials)], axis=1)
-    control = summary(both[log.ensembles == SHAM]) if has_shams else None
-    found = np.full((3, len(log.names), trials.shape[1]), np.nan)
-    for ensemble in range(len(log.names)):
-        mean, error, freedom = summary(own := both[log.ensembles == ensemble])
-        if control is None:
-            p_values = np.where(np.isnan(freedom), np.nan, t_test(own))
-        else:
-            with np.errstate(invalid="ignore", divide="ignore"):  # Welch's test
-                mean, total = mean - control[0], error + control[1]
-                freedom = total**2 / (error**2 / freedom + control[1] ** 2 / control[2])
-                p_values = special.stdtr(np.fmax(freedom, 1), -mean / np.sqrt(total))
-        if len(own) >= _LEAST_TRIALS:
-            found[:, ensemble] = mean[0], *p_values
-    untested = np.isnan(found[1]).all(axis=1)
-    if untested.all():
-        raise InputError(
-            f"No ensemble has {_LEAST_TRIALS} trials in the recording. Check the onsets. If the "
-            "targets moved between trials, name their ensembles in a column 'trigger'."
-        )
-    if untested.any():
-        warn(f"Left out {untested.sum()} of {len(untested)} ensembles, which have too few trials.")
-    return found
 
 
 def _fluctuations(trials: Floats, log: Stimulations) -> Floats:

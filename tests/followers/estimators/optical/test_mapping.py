@@ -83,3 +83,27 @@ def test_a_log_that_does_not_fit_the_traces_is_named(single):
     ]:
         with pytest.raises(od.OlfdataError, match=message):
             map_influence(traces, changed)
+
+
+def test_three_repeats_find_strong_followers_and_invent_none():
+    quiet = {**SMALL, "repetitions": 3, "noise": 0.01, "suppression_dff": 0}
+    result = map_influence(**simulate_mapping(**quiet).data)
+    lower, upper = result["peak_probability_ci"].values
+    assert 0.3 < lower < 0.6 < upper
+    assert map_influence(**simulate_mapping(**quiet, peak_probability=0).data)["n_followers"] <= 1
+
+
+def test_missed_followers_raise_the_upper_limit():
+    weak = {**SMALL, "repetitions": 4, "noise": 0.16, "length_constant_um": 50}
+    result = map_influence(**simulate_mapping(**weak).data)
+    as_called = od.followers.fit_pairs(mapped_tables(result)["pairs"])
+    assert as_called["peak_probability_ci"][1] < 0.6 < result["peak_probability_ci"][1]
+    assert any("only lower limits" in message for message in warnings_of(result))
+
+
+def test_trials_without_laser_power_are_shams(single):
+    data, _, result = single
+    log = as_frame(data["stimulations"], "log")
+    aimed = log.fillna({"x_um": 5, "y_um": 5}).assign(power_mW=10 * log["x_um"].notna())
+    same = map_influence(data["traces"], aimed)
+    assert (same["n_shams"], same["n_followers"]) == (result["n_shams"], result["n_followers"])
