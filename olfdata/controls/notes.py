@@ -120,7 +120,7 @@ def _timing(values: Values) -> tuple[bool | None, str, str]:
             f"{cost}then. Mixed stimuli make cells seem weak and broadly tuned. Look for a missed "
             f"or extra pulse or row.{ending}",
         )
-    if verdict == "offset":
+    if verdict == "offset" or (verdict == "scale" and math.isclose(scale, 1)):
         side = "before" if offset < 0 else "after"
         other = "" if offset < 0 else " If that is their true latency, move the window instead."
         return (

@@ -59,6 +59,8 @@ def read_pairs(
         )
     is_binned = find_column(frame, "tested") is not None
     table = as_table(frame, COUNTS if is_binned else PAIRS)
+    if is_binned and "%" in str(find_column(frame, "connected")):
+        table["connected"] = np.rint(table["connected"] * table["tested"] / 100)
     if by:
         table["type"] = joined([labels_in(frame, name, "by") for name in by], ", ")
     if unit is not None:

@@ -14,7 +14,7 @@ from olfdata.core.labels import are_positions, are_shuffled_numbers, as_labels
 from olfdata.followers.layout import POSITION
 from olfdata.followers.pair_tables import EDGES, check_size, joined, labels_in, named_column
 from olfdata.tables.columns import matching_columns
-from olfdata.tables.groups import unjoined_groups, unread_columns
+from olfdata.tables.groups import check_flat, unjoined_groups, unread_columns
 from olfdata.tables.schemas import (
     Schema,
     TableLike,
@@ -38,7 +38,7 @@ SOMATA = Schema(
 # One column of text, as "[x y z]", may stand for the three coordinates.
 PACKED_POSITION = Schema("cells", {}, {"position_um": "note"})
 _CLEARLY_NEARER = 4.0  # standard errors
-_MOST_PLANES = 20
+_MOST_PLANES, _FEW_CONNECTIONS = 20, 15
 _COMPARISONS = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -72,6 +72,7 @@ def between_cells(
     positions = _positions(frame, somata)
     tested, connected = _matrices(connections, names, "cell" in somata, positions, source)
     all_count = tested.sum() >= len(names) * (len(names) - 1)
+    tested, connected = _each_pair_once(tested, connected)
     tested &= ~np.eye(len(names), dtype=bool) & _chosen(frame, triggers)[:, np.newaxis]
     for codes in (pd.factorize(values)[0] for values in labels.values()):
         tested &= np.equal.outer(codes, codes)
@@ -103,6 +104,26 @@ def between_cells(
     return table
 
 
+def _each_pair_once(tested: Bools, connected: Bools) -> tuple[Bools, Bools]:
+    """Count pairs and not directions, where connections come in one direction or always in both."""
+    pre, post = np.nonzero(connected)
+    forward, backward = int(np.sum(pre < post)), int(np.sum(pre > post))
+    # From one population to another they also run one way, but then no cell is at both ends.
+    is_relayed = len(np.intersect1d(pre[pre != post], post[pre != post])) >= _FEW_CONNECTIONS / 3
+    one_way, mutual = not (forward and backward), connected[post, pre].all()
+    kept = np.tri(len(tested), k=-1, dtype=bool)
+    kept = kept.T if forward else kept
+    if max(forward, backward) < _FEW_CONNECTIONS or not is_relayed or not (one_way or mutual):
+        return tested, connected
+    if (tested & kept.T).any():
+        how = "runs the same way through the table of cells" if one_way else "is listed both ways"
+        warn(
+            f"Every connection {how}, so they were taken to have no direction, and each pair "
+            "counts once. The probability is that of a pair's being connected."
+        )
+    return tested & kept, connected
+
+
 def _check_silent_cells(tested: Bools, connected: Bools) -> None:
     """Warn where many cells have no outputs, as when a volume does not hold their axons."""
     trials, outputs = tested.sum(axis=1), (tested & connected).sum(axis=1)
@@ -120,6 +141,7 @@ def _check_silent_cells(tested: Bools, connected: Bools) -> None:
 
 def _positions(frame: pd.DataFrame, somata: pd.DataFrame) -> Floats:
     if {"x_um", "y_um"} <= set(somata):
+        check_flat(frame, SOMATA, "the probability too low")
         _check_depths(somata, frame.attrs["source"])
         return np.asarray(somata[[axis for axis in POSITION if axis in somata]])
     if (column := find_column(frame, "position_um")) is None:

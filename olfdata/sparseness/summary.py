@@ -189,7 +189,9 @@ def _details(result: xr.Dataset) -> list[str]:
         details.append(f"{negative:.1%} of mean responses were negative, and counted as zero.")
     silent = _measured_cells(result) - _count(result, "lifetime")
     if result.sizes["stimulus"] > 1 and silent:
-        details.append(f"Cells without a positive response have no index: {silent:,} here.")
+        details.append(
+            f"Cells without a positive response, or with one stimulus, have no index: {silent:,}."
+        )
     if "lifetime_corrected" in result:
         if result.sizes["stimulus"] > 1:
             details.append(

@@ -36,7 +36,7 @@ def gather(tasks: list[Task], outcomes: list[Outcome], *, seed: int | None = Non
             values = outcome.estimates[[*_ESTIMATES, *CIRCUMSTANCES, "stimuli"]].to_numpy()
             rows += [[*labels, *row, task.subject, *task.levels.values()] for row in values]
     if warned := [t.recording for t, o in zip(tasks, outcomes, strict=True) if o.warnings]:
-        warn(f"Read the warnings on the pages of {listing(dict.fromkeys(warned))}.")
+        warn(f"Read the warnings of {listing(dict.fromkeys(warned))}, which tasks.csv lists.")
     _warn_of_copies(tasks, outcomes)
     factors = list(tasks[0].levels)
     columns = [f"factor_{name}" for name in factors]

@@ -1,15 +1,20 @@
 """Columns that an analysis does not read, although they split a table's rows into unlike groups."""
 
+import re
 from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from olfdata.core.arrays import Bools, Floats, Ints
+from olfdata.core.errors import InputError
 from olfdata.core.patterns import stimulus_means
-from olfdata.tables.columns import matching_columns
+from olfdata.tables.columns import column_key, matching_columns
 from olfdata.tables.schemas import Schema
 
+_DEPTH = re.compile(
+    r"((pos|position|centre|centroid|soma)_?)?(z|depth|i?plane)(_?(pos|id|index))?(_([unmc]?m|px))?"
+)
 _BY_CHANCE = 1e-4
 _CLEARLY_MORE = 2.0  # times the variance between repeats
 
@@ -19,6 +24,19 @@ def unread_columns(frame: pd.DataFrame, schema: Schema) -> list[str]:
     names = (*schema.required, *schema.optional)
     read = {column for name in names for column in matching_columns(name, frame.columns)}
     return [column for column in frame.columns if column not in read]
+
+
+def check_flat(cells: pd.DataFrame, schema: Schema, effect: str) -> None:
+    """Refuse to put cells in one plane, for want of `z_um`, if another column gives their depth."""
+    for column in () if matching_columns("z_um", cells.columns) else unread_columns(cells, schema):
+        if _DEPTH.fullmatch(column_key(column)) and cells[column].nunique() > 1:
+            mapped = f" If that column is it, in µm, map it with `columns=` z_um={column}."
+            raise InputError(
+                f"The cells of {cells.attrs['source']} differ in '{column}', but have no 'z_um'. "
+                f"Taken as flat, the tissue would make {effect}. "
+                f"Give each cell's depth in 'z_um', "
+                f"as 0 if they lie in one plane.{mapped * ('plane' not in column_key(column))}"
+            )
 
 
 def unjoined_groups(

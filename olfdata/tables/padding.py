@@ -1,13 +1,14 @@
-"""Zeros that stand for responses which were never measured."""
+"""Zeros that stand for responses which were never measured, and gaps that stand for zeros."""
 
 import numpy as np
 
 from olfdata.core.arrays import Floats, Ints
-from olfdata.core.errors import counted, warn
+from olfdata.core.errors import InputError, counted, warn
 from olfdata.core.patterns import stimulus_means
 
 _LEAST_CELLS, _LEAST_TRIALS = 5, 6
 _MOST_ZEROS, _FEWEST_NEGATIVE = 0.1, 0.1  # among the other values of noisy cells
+_MANY_GAPS, _SMALL = 0.3, 0.2
 
 
 def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
@@ -31,4 +32,42 @@ def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
             f"{counted(padded.any(axis=0).sum(), 'cell')} in "
             f"{counted(padded.any(axis=1).sum(), 'trial')} read exactly 0, for a whole trial or "
             f"stimulus. If those responses were not measured, {effect}: leave them empty."
+        )
+
+
+def check_dead_cells(values: Floats, effect: str) -> None:
+    """Warn of cells (trial, cell) that are 0 throughout, beside others that are noisy."""
+    if not (zero := values == 0).any():
+        return
+    dead = (zero | np.isnan(values)).all(axis=0) & zero.any(axis=0)
+    others = values[:, ~dead]
+    if (
+        dead.any()
+        and len(values) >= _LEAST_TRIALS
+        and 50 * (others == 0).sum() < (others < 0).sum()
+    ):
+        warn(
+            f"Of {len(dead):,} cells, {dead.sum():,} read exactly 0 in every trial, while the rest "
+            f"are noisy. They count as silent. If they are empty ROIs or padding, {effect}: leave "
+            "them out."
+        )
+
+
+def check_gaps(values: Floats, stimulus: Ints, effect: str) -> None:
+    """Question responses (trial, cell) that have many gaps, and nothing small between them."""
+    if not (missing := np.isnan(values)).any():
+        return
+    if (values[~missing] == 1).all() and missing.mean() > _MANY_GAPS:
+        raise InputError(
+            "Every response is 1 or empty. Empty means not measured, so every cell would seem to "
+            "respond to everything. Write 0 where a cell did not respond."
+        )
+    sizes = np.abs(stimulus_means(values, stimulus).mean)
+    given = sizes[(known := ~np.isnan(sizes))]
+    gaps = 1 - given.size / max(known.any(axis=0).sum() * known.any(axis=1).sum(), 1)
+    if given.size and gaps > _MANY_GAPS and np.quantile(given, 0.05) > _SMALL * np.median(given):
+        warn(
+            f"{gaps:.0%} of the cell–stimulus pairs have no value, and hardly any of the rest is "
+            f"small. Gaps count as not measured. If only responses were listed, {effect}: list "
+            "every cell and stimulus."
         )

@@ -30,7 +30,7 @@ _RECORDING = re.compile(
 # Rows that differ in one of these are not repeats of one measurement.
 _CONDITION = re.compile(
     rf"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*|{_RECORDING.pattern}"
-    r"|condition|genotype|treatment|drug|(stimulus_)?(pair|series)"
+    r"|condition|genotype|treatment|drug|(stimulus_)?(pair|series)|(opto|laser|led)(_on)?"
 )
 _DESCRIPTION = re.compile(
     rf"(trial|repeat|rep|repetition|replicate|block|run|sweep|frame|row){_ID}"
@@ -187,18 +187,20 @@ def warn_of_odd_names(source: str, columns: list[str]) -> None:
 
 
 def pooled_columns(
-    frame: pd.DataFrame, columns: list[str], keys: pd.DataFrame, values: np.ndarray
+    frame: pd.DataFrame, columns: list[str], keys: pd.DataFrame, values: np.ndarray | None = None
 ) -> list[str]:
     """Return the ignored columns in which rows differ that `keys` make repeats.
 
     These are named like a condition, such as a genotype, or stand out in `values` (row, _).
     """
     columns = [column for column in columns if column != concentration_column(frame)]
-    if not columns or keys.columns.empty:
+    named = [column for column in columns if _CONDITION.fullmatch(column_key(column))]
+    if not (named if values is None else columns) or keys.columns.empty:
         return []
     repeats = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
-    named = [column for column in columns if _CONDITION.fullmatch(column_key(column))]
     found = [column for column in named if frame[column].groupby(repeats).nunique().max() > 1]
+    if values is None:
+        return found
     # Numbers with fractions are other measurements, which may well follow the response.
     labels = [c for c in columns if c not in named and frame[c].dtype.kind != "f"]
     return found + explaining_columns(

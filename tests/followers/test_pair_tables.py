@@ -143,3 +143,29 @@ def test_a_table_pasted_twice_counts_once_and_both_directions_of_a_pair_twice():
 def test_numbers_of_planes_as_depths_are_pointed_out():
     with pytest.warns(od.OlfdataWarning, match="whole numbers from 0 to 9"):
         fit_pairs(MATRIX, cells=CELLS.assign(z_um=XYZ[:, 2] // 20))
+
+
+@pytest.mark.parametrize("fill", [np.triu, np.tril, lambda both: both])
+def test_connections_without_direction_count_each_pair_once(fill):
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 300, (80, 2))
+    first, second = np.triu_indices(len(xy), 1)
+    distances = np.linalg.norm(xy[first] - xy[second], axis=1)
+    joined, matrix = rng.random(len(first)) < 0.5 * np.exp(-distances / 100), np.zeros((80, 80))
+    matrix[first, second] = matrix[second, first] = joined
+    with pytest.warns(od.OlfdataWarning, match="no direction"):
+        found = od.followers.fit_pairs(
+            fill(matrix), cells=pd.DataFrame(xy, columns=["x_um", "y_um"])
+        )
+    with pytest.warns(od.OlfdataWarning, match="independent"):
+        listed = od.followers.fit_pairs(
+            pd.DataFrame({"distance_um": distances, "connected": joined})
+        )
+    for name in ("n_pairs", "peak_probability"):
+        assert found[name].item() == pytest.approx(listed[name].item())
+
+
+@pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
+def test_connected_pairs_may_be_given_in_percent():
+    bins = {"distance_um": [25, 75, 125], "tested": [200, 400, 300], "Connected (%)": [40, 25, 10]}
+    assert od.followers.fit_pairs(pd.DataFrame(bins))["n_connected"] == 80 + 100 + 30

@@ -128,3 +128,15 @@ def test_a_column_of_any_name_that_splits_the_repeats_is_named(recwarn, long, di
         table = table.melt(["stimulus", "bottle"], var_name="cell", value_name="response")
     as_responses(table)
     assert any("differ in 'bottle'" in str(one.message) for one in recwarn) == differs
+
+
+@pytest.mark.parametrize("name", ["z", "Depth (µm)", "plane"])
+def test_cells_at_several_depths_are_not_put_in_one_plane(sliced, name):
+    cells, pairs = sliced
+    cells = cells.rename(columns={"prep": name})
+    with pytest.raises(od.OlfdataError, match="have no 'z_um'"):
+        od.followers.fit_pairs(pairs[["pre", "post", "connected"]], cells=cells)
+    typed = cells.assign(cell_type=np.where(cells["cell"] < 2, "interneuron", "pyramidal"))
+    partners = pd.DataFrame({"interneuron": [0, 1], "cell": [5, 6]})
+    with pytest.raises(od.OlfdataError, match="have no 'z_um'"):
+        od.pathways.overlap(typed, partners, field_um=(250, 250))

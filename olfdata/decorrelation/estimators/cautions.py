@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from olfdata.core.arrays import Strings
+from olfdata.core.arrays import Floats, Strings
 from olfdata.core.errors import InputError, listing, warn
-from olfdata.core.patterns import stimulus_means
+from olfdata.core.patterns import nan_mean, stimulus_means, zeroed
 from olfdata.decorrelation.estimators.comparison import Comparison
 from olfdata.decorrelation.estimators.jackknife import pairs_of
 from olfdata.decorrelation.estimators.recordings import Animal, Recording
+from olfdata.tables.padding import check_dead_cells, check_gaps
 
 _FEW_CELLS = 20
 _SUPPRESSED = 0.05
 _SKEWED = 1.0
 _HARDLY_ANY, _ALL_ALIKE = 0.01, 0.8
+_ENOUGH_REPEATS, _CLEARLY = 50, 3.0
 
 
 def check_patterns(comparison: Comparison, names: Strings, alone: list[str], n_cells: int) -> None:
@@ -67,6 +69,44 @@ def _is_raised(animal: Animal) -> bool:
         return False
     means = stimulus_means(animal.values, animal.codes).mean
     return bool(np.sum(means <= 0) < _HARDLY_ANY * np.sum(means > 0))
+
+
+def check_values(side: str, recording: Recording) -> None:
+    """Warn of a layer whose responses are not what its cells did for each stimulus."""
+    alike = "too high" if side == "inputs" else "too low"  # where patterns are made more alike
+    for values, codes, *_ in recording.animals:
+        check_gaps(values, codes, f"the {side}' correlations, and so the decorrelation, are wrong")
+        check_dead_cells(values, f"the decorrelation is {alike}")
+    if all(_ignores_stimuli(animal) for animal in recording.animals):
+        warn(
+            f"Among the {side}, repeats of a stimulus are no more alike than different stimuli. If "
+            f"their trials are mislabelled, as by another recording's log, the decorrelation is "
+            f"{alike}, even in sign. Check the labels."
+        )
+
+
+def check_centring(side: str, values: Floats) -> None:
+    """Warn where each cell's mean over trials (trial, cell) was subtracted, as in z-scores."""
+    means = nan_mean(values)
+    spreads = np.sqrt(nan_mean((values - means) ** 2) / len(values))
+    if np.sum(np.abs(means) < _HARDLY_ANY * spreads) > 0.9 * np.sum(spreads > 0):
+        warn(
+            f"Each cell of the {side} has a mean of 0 over stimuli, as after z-scoring. That takes "
+            "out what patterns share and makes their correlations negative, so the decorrelation "
+            f"is far too {'low' if side == 'inputs' else 'high'}. Give responses less the baseline."
+        )
+
+
+def _ignores_stimuli(animal: Animal) -> bool:
+    """Tell, where there are enough repeats to, that they agree no better than any two trials."""
+    pairs = np.triu_indices(len(animal.codes), 1)
+    same = np.equal.outer(animal.codes, animal.codes)[pairs]
+    if same.sum() * (len(np.unique(animal.codes)) - 1) < _ENOUGH_REPEATS:
+        return False
+    centred = zeroed(animal.values - nan_mean(animal.values))
+    agreement = (centred @ centred.T)[pairs]
+    error = agreement.std() / np.sqrt(same.sum())
+    return bool(agreement[same].mean() - agreement.mean() < _CLEARLY * error)
 
 
 def check_thresholding(comparison: Comparison, counted: Recording | None) -> bool:

@@ -17,8 +17,10 @@ from olfdata.core.patterns import zeroed
 from olfdata.decorrelation.estimators.activity import Activity, activity_of
 from olfdata.decorrelation.estimators.cautions import (
     check_baselines,
+    check_centring,
     check_patterns,
     check_thresholding,
+    check_values,
 )
 from olfdata.decorrelation.estimators.comparison import Comparison
 from olfdata.decorrelation.estimators.jackknife import FEWEST_CELLS
@@ -103,6 +105,10 @@ def match(
     comparison = Comparison(before, after, paired, activity, missed)
     check_patterns(comparison, names, alone, min(side.n_cells for side in sides))
     check_baselines(comparison, *sides)
+    for side, recording, whole in zip(("inputs", "outputs"), sides, (first, second), strict=True):
+        check_values(side, recording)
+        if "time" not in whole.dims:
+            check_centring(side, whole.variables["response"].values)
     course = None if late.times_s is None else late
     given = fraction_active is not None
     steps = [_preparation(first, second), *_corrections(*sides, blank), _drift(comparison)]

@@ -16,6 +16,7 @@ from olfdata.pathways.estimators.planes import imaged_slices
 from olfdata.pathways.estimators.verdicts import judge_pairs, pair_result
 from olfdata.pathways.inputs import (
     AXES,
+    CELLS,
     FROM_RECORDING,
     MEANS,
     PAIR,
@@ -25,7 +26,10 @@ from olfdata.pathways.inputs import (
     check_yield,
 )
 from olfdata.pathways.models.geometry import distances
-from olfdata.tables.schemas import TableLike
+from olfdata.tables.groups import check_flat
+from olfdata.tables.schemas import TableLike, as_frame
+
+_ONE_PLANE_UM = 20.0
 
 
 @recorded
@@ -35,7 +39,7 @@ def overlap(
     *,
     field_um: Sequence[float],
     radius_um: float = 250.0,
-    thickness_um: float = 20.0,
+    thickness_um: float = _ONE_PLANE_UM,
     layer_um: Sequence[float] | None = None,
     roi_yield: float = 1.0,
     p: float | None = None,
@@ -86,6 +90,9 @@ def overlap(
     check_range("thickness_um", thickness_um, 0, 2 * radius_um, closed=False)
     check_yield(roi_yield)
     field, layer = as_field(field_um), as_layer(layer_um)
+    cells = as_frame(cells, "cells")
+    if thickness_um <= _ONE_PLANE_UM:  # a thicker slab may be meant to hold all the planes
+        check_flat(cells, CELLS, "sizes and D too high")
     slab, slices = imaged_slices(as_slab(cells, partners, field), thickness_um, layer, radius_um)
     firing = Firing.chosen(p, p0, slab.firing)
     imaged = slices.volumes(slab.centres, radius_um, field)

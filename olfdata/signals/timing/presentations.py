@@ -86,6 +86,8 @@ def from_table(recording: xr.Dataset, table: pd.DataFrame) -> Presentations:
     for name in table.columns.drop("trial", errors="ignore"):
         if name in _UNITS:
             labels[name] = xr.Variable("trial", table[name].to_numpy(), {"units": _UNITS[name]})
+        elif name == "concentration":
+            labels[name] = xr.Variable("trial", table[name].to_numpy())
         else:
             labels[name] = xr.Variable("trial", as_labels(table[name]))
     if "onset_s" in table:

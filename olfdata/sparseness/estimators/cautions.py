@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from olfdata.core.arrays import Floats
-from olfdata.core.errors import counted, listing, warn
+from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.sparseness.estimators.noise import Table
 from olfdata.tables.columns import column_key
 
@@ -16,6 +16,7 @@ _MOSTLY_NEGATIVE, _SEVERAL = 2, 20  # noise alone has the same sum of squares on
 _CONTROL = re.compile(
     r"spontaneous.*|baseline|blank|control|solvent|empty|(clean_)?air|(paraffin_|mineral_)?oil"
 )
+_FEWEST_IN_TAIL = 4
 _FEW_SILENT, _RARELY = 0.6, 0.01
 _SHARED_NOISE, _TRIALS_FOR_SHARED_NOISE = 0.08, 60
 
@@ -130,7 +131,16 @@ def noise_unknown(table: Table) -> bool:
 
 
 def check_p_values(p_values: Floats, values: Floats) -> None:
-    """Warn of p-values that may not be what they seem."""
+    """Question p-values that may not be what they seem."""
+    known = ~np.isnan(p_values + values)
+    if (tail := known.sum() // 50) >= _FEWEST_IN_TAIL:
+        ordered = p_values[known][np.argpartition(values[known], [tail, -tail])]
+        if np.median(ordered[:tail]) < 0.1 and np.median(ordered[-tail:]) > 0.9:
+            raise InputError(
+                "The p-values are near 1 for the largest responses and near 0 for the most "
+                "negative, so they test for a fall, and no cell would respond. Give 1 − p; or, if "
+                "activity lowers the signal, change `invert=`."
+            )
     if lacking := int((np.isnan(p_values) & ~np.isnan(values)).sum()):
         _warn_of_untested(f"{counted(lacking, 'response')} with no p-value")
     if set(np.unique(p_values[~np.isnan(p_values)])) == {0, 1}:

@@ -203,3 +203,15 @@ def test_a_share_of_neuropil_out_of_range_is_refused_by_its_own_name(tmp_path, s
     od.save(step_traces(signal="raw"), tmp_path / "a.nc")
     with pytest.raises(od.OlfdataError, match=r"neuropil.* at most 2"):
         load_responses(tmp_path / "a.nc", Reader(), stimulus_table=stimuli, neuropil=70, **SPANS)
+
+
+def test_a_bare_table_of_traces_takes_concentrations_and_conditions_from_its_log(tmp_path):
+    traces = pd.DataFrame(np.random.default_rng(0).normal(size=(100, 2)), columns=["ROI0", "ROI1"])
+    traces.set_index(np.arange(100) / 5).to_csv(tmp_path / "traces.csv", index_label="time_s")
+    log = {"onset_s": [3, 7, 11, 15], "odour": "a", "conc": [1, 10] * 2, "drug": list("xxyy")}
+    pd.DataFrame(log).to_csv(path := tmp_path / "log.csv", index=False)
+    with pytest.warns(od.OlfdataWarning, match="differ in 'drug'"):
+        responses = load_responses(tmp_path / "traces.csv", Reader(), stimulus_table=path, **SPANS)
+    assert responses["concentration"].values.tolist() == log["conc"]
+    expected = traces[15:20].mean() - traces[5:15].mean()
+    np.testing.assert_allclose(responses["response"][0], expected, rtol=1e-5)

@@ -35,6 +35,7 @@ _LEAST_ROWS, _CURVE_POINTS = 20, 400
 _DEGREE, _BINS_PER_PIECE, _MISFIT_LEVEL = 2, 3, 0.999
 # A response counts if it tops this share of the controls.
 RESPONDER_QUANTILE = 0.975
+_NEAR_REST = 0.1
 
 
 class Shams(NamedTuple):
@@ -104,6 +105,7 @@ def influence(
         table["unit"] = labels_in(frame, unit, "unit")
     missing = table["response"].isna()
     table = beyond(with_distances(table[~missing]), exclude_um)
+    _check_baseline(table)
     result = influence_of(table, distance=distance, bins_um=bins_um, unit=unit, level=level)
     if "control" in table:
         responders = table.assign(connected=table["response"] > _bars(table))
@@ -111,6 +113,17 @@ def influence(
         fitted = fit_pairs(responders, unit=own_unit, floor="fit", level=level, seed=seed)
         result = result.assign(fitted.data_vars)
     return result.assign(n_missing=quantity(missing.sum(), "rows without a response"))
+
+
+def _check_baseline(table: pd.DataFrame) -> None:
+    far = table["response"][table["distance_um"] > table["distance_um"].median()]
+    rests = [rest for rest in (1, 100) if abs(far.median() / rest - 1) < _NEAR_REST]
+    if rests and (far > 0).mean() > 1 - _NEAR_REST:
+        warn(
+            f"The distant responses of {table.attrs['source']} lie around {rests[0]}, as ratios to "
+            "a baseline do. If they are, all seem to be activation, and a change of sign is "
+            f"missed: subtract {rests[0]}."
+        )
 
 
 def _bars(table: pd.DataFrame) -> Floats:

@@ -13,7 +13,7 @@ from olfdata.sparseness.estimators import cautions
 from olfdata.sparseness.estimators.noise import Table
 from olfdata.sparseness.estimators.response_tests import given, repeats
 from olfdata.sparseness.estimators.response_tests.repeats import Battery
-from olfdata.tables.padding import check_padding
+from olfdata.tables.padding import check_dead_cells, check_gaps, check_padding
 from olfdata.tables.responses import amplitudes_of
 
 OWN_TESTS = ("repeats", "counts")
@@ -68,6 +68,8 @@ def run_tests(
 ) -> list[tuple[Battery, Battery | None]]:
     """Return each reading's tests for excitation and, where it can be seen, for inhibition."""
     table, p_values = trials.table, trials.p_values
+    check_gaps(table.values, table.codes, "the code seems far too dense")
+    check_dead_cells(table.values, "the code seems too sparse")
     if test == "none":
         return []
     if test == "calls":

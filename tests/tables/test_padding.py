@@ -1,0 +1,62 @@
+"""Values that were left out, filled in or rescaled before the table was saved."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import olfdata as od
+
+N_STIMULI, REPEATS, N_CELLS = 8, 4, 60
+STIMULI = np.tile(np.arange(N_STIMULI), REPEATS)
+
+
+def table(values, stimuli=STIMULI):
+    return pd.DataFrame(values).add_prefix("c").assign(stimulus=[f"odour {k}" for k in stimuli])
+
+
+@pytest.fixture(scope="module")
+def layers():
+    """Return a dense layer, a sparse one, and where the sparse one responds, each (trial, cell)."""
+    rng = np.random.default_rng(0)
+    drive = (rng.normal(size=N_CELLS) + rng.normal(size=(N_STIMULI, N_CELLS)))[STIMULI]
+    noise = rng.normal(0, 0.2, (2, *drive.shape))
+    return drive + noise[0], np.where(drive > 1, drive, 0) + noise[1], drive > 1
+
+
+def said(recwarn, words):
+    return any(words in str(warning.message) for warning in recwarn)
+
+
+def test_a_list_of_responses_alone_is_questioned_and_random_gaps_are_not(layers, recwarn):
+    _, sparse, responds = layers
+    od.sparseness.estimate(table(np.where(responds[:, ::-1], sparse, np.nan)), seed=0)
+    assert not said(recwarn, "only responses were listed")
+    od.sparseness.estimate(table(np.where(responds, sparse, np.nan)), seed=0)
+    assert said(recwarn, "only responses were listed")
+
+
+def test_ticks_and_blanks_are_not_calls(layers):
+    with pytest.raises(od.OlfdataError, match="Write 0 where"):
+        od.sparseness.estimate(table(np.where(layers[2], 1, np.nan)))
+
+
+def test_p_values_of_the_wrong_tail_are_refused(layers):
+    from scipy import special
+
+    long = table(layers[1]).melt("stimulus", var_name="cell", value_name="response")
+    with pytest.raises(od.OlfdataError, match="test for a fall"):
+        od.sparseness.estimate(long.assign(p_value=special.ndtr(long["response"] / 0.2)))
+
+
+FAULTS = {
+    "z-scoring": lambda v: table((v - v.mean(axis=0)) / v.std(axis=0)),
+    "empty ROIs": lambda v: table(np.hstack([v, np.zeros((len(v), 20))])),
+    "mislabelled": lambda v: table(v, np.sort(STIMULI)),
+}
+
+
+@pytest.mark.parametrize("fault", [None, *FAULTS])
+def test_what_distorts_a_decorrelation_is_named(layers, recwarn, fault):
+    outputs = FAULTS.get(fault, table)(layers[1])
+    od.decorrelation.measure(table(layers[0]), outputs, decoding=False, seed=0)
+    assert [words for words in FAULTS if said(recwarn, words)] == [fault] * bool(fault)
