@@ -93,9 +93,23 @@ def _read_family(
             _joined(path, _column(path, arrays, ours, theirs)).read(path), theirs, ours
         )
         data = attached(data, ours, values, path, scales.time_unit)
+    if "cell" in data.dims and "is_cell" not in data.coords:
+        data = _with_curation(data, path, arrays, family)
     if times is not None:
         data = attached(data, "time_s", times, path, scales.time_unit)
     return as_meant(data, path, scales) if trains is None else as_spikes(trains, data, path)
+
+
+def _with_curation(data: xr.Dataset, path: Path, arrays: Arrays, family: Family) -> xr.Dataset:
+    """Mark the cells by an `iscell` beside their array. Suite2p's has a second column."""
+    folder, slash, _ = family.name.rpartition("/")
+    for name in (f"{folder}{slash}{name}" for name in ("iscell", "is_cell")):
+        if name in arrays and name != family.name:
+            marks = arrays[name].read(path)
+            marks = marks[:, 0] if marks.shape == (data.sizes["cell"], 2) else marks.ravel()
+            if len(marks) == data.sizes["cell"] and np.isin(marks, (0, 1)).all():
+                return data.assign_coords(is_cell=("cell", marks.astype(bool)))
+    return data
 
 
 def _described(families: Mapping[str, Family]) -> dict[str, str]:

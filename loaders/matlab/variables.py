@@ -45,11 +45,16 @@ def _import_matio() -> None:
         import matio  # noqa: F401
 
 
+def _needed(wanted: set[str], present: set[str]) -> set[str]:
+    """Return the wanted variables with any that marks the cells, or none if some are absent."""
+    return wanted | (present & {"iscell", "is_cell"}) if wanted and wanted <= present else set()
+
+
 def _from_classic(path: Path, wanted: set[str]) -> dict[str, Any]:
     import matio
 
     listed = matio.whosmat(path)
-    names = sorted(wanted if wanted and wanted <= listed.keys() else listed)
+    names = sorted(_needed(wanted, set(listed)) or listed)
     declared = sum(
         math.prod(shape) * np.dtype(kind.replace("logical", "bool")).itemsize
         for shape, kind in (listed[name] for name in names)
@@ -104,7 +109,7 @@ def _from_hdf5(path: Path, wanted: set[str]) -> dict[str, Any]:
                 f"{path} points to other files, in {listing(elsewhere)}, which MATLAB never does. "
                 "Read it with `format=` hdf5."
             )
-        names = wanted if wanted and wanted <= set(file) else {n for n in file if n[0] != "#"}
+        names = _needed(wanted, set(file)) or {n for n in file if n[0] != "#"}
         datasets = {n: d for n, d in datasets.items() if n.partition("/")[0] in (*names, "#refs#")}
         plain = {n: array for n, d in datasets.items() if (array := _plain_array(n, d))}
         rest = sum(d.nbytes for name, d in datasets.items() if name not in plain)

@@ -19,7 +19,7 @@ CONTROLS = {
     "stability_ok": "Stability",
 }
 FAILED, _FAILURE = "Failed control", "Failed: "
-LEAST_WINDOW_SHARE, MOST_CARRY_OVER = 0.25, 0.4
+LEAST_WINDOW_SHARE, MOST_CARRY_OVER = 0.25, 0.25
 _USUALLY = 0.8
 Values = dict[str, Any]
 
@@ -137,13 +137,14 @@ def _timing(values: Values) -> tuple[bool | None, str, str]:
             f"onset at {at:.0f} s on",
             f"{cost}with that step. Look for lost frames, a pause or a missed pulse.{ending}",
         )
+    shifted = f", and is {abs(offset):.0f} s off" if abs(offset) >= 1 else ""
     return (
         False,
         f"the onsets' clock runs {_percent(abs(1 / scale - 1))} {'fast' if scale < 1 else 'slow'} "
-        "against the recording's",
+        f"against the recording's{shifted}",
         f"{cost}at {scale:.4f} × onset {'−' if offset < 0 else '+'} {abs(offset):.1f} s. Check the "
         f"sampling rate, which would have to be {scale:.4f} times the one given, or give the frame "
-        f"clock.{ending}",
+        f"clock. If the shift is a whole trial, look for a missed or extra row.{ending}",
     )
 
 
@@ -189,7 +190,8 @@ def _window(values: Values) -> tuple[bool | None, str, str]:
         return (
             False,
             f"{spill} of the next trial",
-            f"{text} So each response is lowered by the one before it.",
+            f"{text} So each response is lowered by the one before it: cells seem inhibited, and "
+            "in a fixed order the stimuli seem less alike.",
         )
     return False, caught, f"{both} Unless that is meant, move the window or the baseline."
 

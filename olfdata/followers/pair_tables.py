@@ -8,7 +8,7 @@ import pandas as pd
 from olfdata.core.arrays import Floats, Strings
 from olfdata.core.checks import check_range
 from olfdata.core.errors import InputError, suggestion, warn
-from olfdata.tables.columns import is_index_name, matching_columns
+from olfdata.tables.columns import column_key, is_index_name, matching_columns
 from olfdata.tables.schemas import (
     Schema,
     TableLike,
@@ -57,6 +57,8 @@ def read_pairs(
             f"{frame.attrs['source']} lists connections without distances. Give the cells' "
             "positions with `cells=`, or map a column with `columns=` distance_um=NAME."
         )
+    counted = {c: key[2:] for c in frame if (key := column_key(c)) in ("n_tested", "n_connected")}
+    frame = frame.rename(columns={c: n for c, n in counted.items() if n not in frame})
     is_binned = find_column(frame, "tested") is not None
     table = as_table(frame, COUNTS if is_binned else PAIRS)
     if is_binned and "%" in str(find_column(frame, "connected")):

@@ -24,7 +24,7 @@ from olfdata.tables.schemas import (
     find_column,
     place,
 )
-from olfdata.tables.verdicts import verdicts_of
+from olfdata.tables.verdicts import negative_code, verdicts_of
 
 SOMATA = Schema(
     "cells",
@@ -77,6 +77,7 @@ def between_cells(
     for codes in (pd.factorize(values)[0] for values in labels.values()):
         tested &= np.equal.outer(codes, codes)
     check_size(tested.sum(), "Choose fewer with `triggers=`.")
+    positions = _without_placeholders(positions, tested, source)
     pre, post = np.nonzero(tested)
     distances = np.linalg.norm(positions[pre] - positions[post], axis=1)
     unread = frame[[column for column in unread_columns(frame, SOMATA) if column not in by]]
@@ -155,6 +156,19 @@ def _positions(frame: pd.DataFrame, somata: pd.DataFrame) -> Floats:
         if len(found) not in (2, 3) or len(found) != len(numbers[0]):
             raise InputError(f"{place(frame, row)}: '{column}' must hold x, y and z, as [1 2 3].")
     return np.asarray(np.array(numbers, float) * matching_columns("position_um", [column])[column])
+
+
+def _without_placeholders(positions: Floats, tested: Bools, source: str) -> Floats:
+    """Take the position away from cells that share one such as (0, 0, 0) with several others."""
+    level = np.flatnonzero((positions == positions[:, :1]).all(axis=1))
+    alike = np.equal.outer(positions[level, 0], positions[level, 0]) & tested[np.ix_(level, level)]
+    if not len(shared := level[(alike | alike.T).sum(axis=1) >= 2]):
+        return positions
+    warn(
+        f"{source} puts {counted(len(shared), 'cell')} at {positions[shared[0], 0]:g} on every "
+        "axis, which was read as no position."
+    )
+    return np.where(np.isin(np.arange(len(positions)), shared)[:, np.newaxis], np.nan, positions)
 
 
 def _check_depths(somata: pd.DataFrame, source: str) -> None:
@@ -263,6 +277,8 @@ def _matrices(
 
 
 def _flags(values: Floats) -> tuple[Bools, Bools]:
+    if doubt := negative_code(values, "The matrix of connections"):
+        raise InputError(f"{doubt} Leave those empty; or, for inhibition, give the weights' sizes.")
     return ~np.isnan(values), np.nan_to_num(values) != 0
 
 

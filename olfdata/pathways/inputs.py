@@ -11,7 +11,7 @@ from olfdata.core.checks import check_positive, check_range
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.tables.groups import unjoined_groups, unread_columns
 from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table, place
-from olfdata.tables.verdicts import connected_rows
+from olfdata.tables.verdicts import verdicts_of
 
 AXES = ("x_um", "y_um", "z_um")
 # What a recording tells of each interneuron. The table of cells carries it to the projection.
@@ -90,8 +90,15 @@ def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
             "interneurons, and the pyramidal cells around them. Check the column 'cell_type'."
         )
     _check_field(table, positions, inhibitory, field)
-    listed = as_table(connected_rows(as_frame(partners, "partners")), PARTNERS)
+    connected, lists_tested = verdicts_of(pairs := as_frame(partners, "partners"))
+    listed = as_table(pairs if connected.all() else pairs[connected], PARTNERS)
     partner = _partner_matrix(listed, names[inhibitory], names[~inhibitory])
+    if lists_tested and 2 * connected.sum() < len(pairs) < 0.9 * partner.size:
+        warn(
+            f"{pairs.attrs['source']} has a verdict on {len(pairs):,} of {partner.size:,} pairs, "
+            "and the rest count as no partners. If they were not tested, sizes and D are too low. "
+            "List only cells that were tested with every interneuron, and give `roi_yield=`."
+        )
     if unread := unread_columns(frame, CELLS):
         _check_one_recording(frame[unread], positions, inhibitory, partner)
     positions = np.column_stack([positions, _depths(table)])

@@ -26,7 +26,7 @@ def check_padding(values: Floats, stimulus: Ints, effect: str) -> None:
     others, scattered = (measured & ~padded).sum(axis=0), (zero & ~padded).sum()
     # Values that noise takes below zero, or that other repeats show, are never exactly zero.
     noisy = (others >= _LEAST_TRIALS) & ((values < 0).sum(axis=0) >= _FEWEST_NEGATIVE * others)
-    lost = empty[:, np.newaxis] & (sizes.mean > 0).all(axis=1)[sizes.codes, np.newaxis]
+    lost = empty[:, np.newaxis] & (sizes.mean[sizes.codes] > 0).all(axis=1, keepdims=True)
     if scattered < min((padded & (noisy | lost)).sum(), _MOST_ZEROS * others.sum()):
         warn(
             f"{counted(padded.any(axis=0).sum(), 'cell')} in "

@@ -29,7 +29,7 @@ _RECORDING = re.compile(
 )
 # Rows that differ in one of these are not repeats of one measurement.
 _CONDITION = re.compile(
-    rf"(log\d*_?)?(conc(entration)?|dilution|dose)(_[a-z]+)*|{_RECORDING.pattern}"
+    rf"(log\d*_?)?(conc(entration)?|dilution|dose|pp[mb]|molarity)(_[a-z]+)*|{_RECORDING.pattern}"
     r"|condition|genotype|treatment|drug|(stimulus_)?(pair|series)|(opto|laser|led)(_on)?"
 )
 _DESCRIPTION = re.compile(
@@ -44,7 +44,7 @@ _OF_CELL = re.compile(
     r"|[xyz](id|pos)?|position|layer|region|type|class)(_[a-z]+)?_?\d*"
 )
 _ERROR = r"(sem?|sd|std|stdev|err|error|var|pval|p_value)"
-_CONCENTRATION = re.compile(r"(log\d*_?)?(conc(entration)?|dilution)(_[a-z]+)*")
+_CONCENTRATION = re.compile(r"(log\d*_?)?(conc(entration)?|dilution|pp[mb]|molarity)(_[a-z]+)*")
 _ROLES = {
     "animal": rf"(animal|mouse|rat|fly|fish|larva|subject){_ID}",
     "trial": rf"(trial|repeat|rep|repetition){_ID}",

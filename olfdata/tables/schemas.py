@@ -19,9 +19,20 @@ TableLike: TypeAlias = "xr.Dataset | pd.DataFrame"
 # A "number" and a "label" must be filled in; a "measurement" and a "note" may be missing.
 ColumnType: TypeAlias = Literal["number", "measurement", "label", "note", "flag", "ratio"]
 
+_CALLS = ("connected", "coupled", "follower", "partner", "responder", "significant")
+# Words that say whether a pair is connected, under whatever heading.
+VERDICT_WORDS = {
+    **dict.fromkeys(_CALLS, True),
+    **{
+        f"{no}{word}": False
+        for word in _CALLS
+        for no in ("not ", "not_", "non-", "non", "un", "no ")
+    },
+}
 _FLAGS = {
-    **dict.fromkeys(["1", "true", "yes", "y", "wahr", "vrai"], True),
+    **dict.fromkeys(["1", "true", "yes", "y", "+", "wahr", "vrai"], True),
     **dict.fromkeys(["0", "false", "no", "n", "falsch", "faux"], False),
+    **VERDICT_WORDS,
 }
 _MISSING_CODES, _FEWEST_DISTINCT = (999, 9999, 99999, 999999), 10
 
@@ -175,7 +186,8 @@ def _without_codes(values: np.ndarray, frame: pd.DataFrame) -> Floats:
     if not (codes := [end for end in ends if abs(end) in _MISSING_CODES]):
         return values
     others = np.unique(values[np.isfinite(values) & ~np.isin(values, codes)])
-    codes = [code for code in codes if abs(code) > 3 * np.abs(others).max(initial=0)]
+    largest = np.abs(others).max(initial=0)
+    codes = [c for c in codes if abs(c) > largest * (1.5 if np.sum(values == c) >= 5 else 3)]
     if not codes or len(others) < _FEWEST_DISTINCT:
         return values
     coded = np.isin(values, codes)

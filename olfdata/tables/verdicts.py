@@ -8,14 +8,17 @@ import pandas as pd
 
 from olfdata.core.arrays import Bools
 from olfdata.core.errors import InputError, listing, warn
+from olfdata.core.labels import as_labels
 from olfdata.tables.columns import column_key
-from olfdata.tables.schemas import Schema, as_table, column_values, find_column
+from olfdata.tables.schemas import VERDICT_WORDS, Schema, as_table, find_column
 
 _CONNECTED = Schema("connections", {}, {"connected": "flag"})
 _VERDICT = re.compile(
     r"(is_?|has_?)?(signif\w*|sig|partner|follower|respon(der|ds|sive)|detected|conn(ect\w*)?"
-    r"|coupled|synapse|hit)"
+    r"|coupled|synapse|hit|result|outcome|verdict)"
 )
+_DENIALS = [word for word, says_yes in VERDICT_WORDS.items() if not says_yes]
+_NO = ("0", "false", "no", "n", "falsch", "faux", "none", "-", "negative", "absent", "no response")
 _P_VALUE = re.compile(r"(adj(usted)?_)?([pq](_?val(ue)?)?|fdr)(_?(adj\w*|corr\w*|fdr|bh))?")
 _STRENGTH = re.compile(
     r"(?!pre_|post_)(\w+_)?(weights?|strength|count|n?syn(apses?)?|contacts|amp(litude)?|[ei]?ps[pc])"
@@ -24,7 +27,7 @@ _STRENGTH = re.compile(
 _SIGNED = re.compile(r"(peak_|mean_)?(df_?f0?|response|z_?score|sttc|r|corr(elation)?)")
 # No threshold is as lax as this, and three quarters of the pairs that are not connected exceed it.
 _LAX_P = 0.25
-_MANY, _FEWEST_ROWS = 0.2, 10
+_MANY, _FEWEST_ROWS, _FEW_WORDS = 0.2, 10, 6
 
 
 class Verdicts(NamedTuple):
@@ -56,6 +59,20 @@ def connected_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if connected.all() else frame[connected]
 
 
+def negative_code(weights: np.ndarray, source: str) -> str:
+    """Describe a matrix's one negative value, such as -1, if it follows no cell's sign."""
+    if weights.dtype.kind not in "if" or not (negative := weights < 0).any():
+        return ""
+    mixed = [(negative.any(axis) & (weights > 0).any(axis)).mean() for axis in (0, 1)]
+    if (code := np.nanmin(weights)) < weights[negative].max() or min(mixed) <= _MANY:
+        return ""
+    return (
+        f"{source} holds {code:g} in {negative.sum():,} places, for cells that also have positive "
+        "weights. Each counts as a synapse, so if it marks pairs that were not tested, there seem "
+        "to be far too many."
+    )
+
+
 def judges_rows(column: str) -> bool:
     """Tell whether a column is named like the evidence for a connection."""
     forms = (_VERDICT, _P_VALUE, _STRENGTH, _SIGNED)
@@ -68,16 +85,22 @@ def _numbers(frame: pd.DataFrame, form: re.Pattern[str]) -> dict[str, np.ndarray
 
 
 def _check_marks(frame: pd.DataFrame) -> None:
-    for column in (column for column in frame.columns if _VERDICT.fullmatch(column_key(column))):
-        try:
-            marked = column_values(frame, column, "flag")
-        except InputError:
+    """Refuse a column that says no of some rows, by its name or by the words that it holds."""
+    for column in frame.columns:
+        is_named = _VERDICT.fullmatch(column_key(column))
+        if not is_named and frame[column].dtype.kind in "biuf":
             continue
-        if not marked.all():
+        counts = frame[column].value_counts()
+        words = (
+            np.char.lower(as_labels(counts.index)) if len(counts) <= _FEW_WORDS else np.array([])
+        )
+        denied = np.isin(words, [*_DENIALS, *(_NO if is_named else ())])
+        if denied.any():
             raise InputError(
                 f"Every row of {frame.attrs['source']} would count as a connection, yet "
-                f"'{column}' says no in {len(frame) - marked.sum():,} of them. Map it with "
-                f"`columns=` connected={column}, or remove it."
+                f"'{column}' says no in {counts[denied].sum():,} of them. If it holds only yes or "
+                f"no, map it with `columns=` connected={column}; otherwise add a column "
+                "'connected', or remove it."
             )
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import olfdata as od
+from olfdata.sparseness.estimators.response_tests.given import null_pass_rate
 
 N_STIMULI, REPEATS, N_CELLS = 8, 4, 60
 STIMULI = np.tile(np.arange(N_STIMULI), REPEATS)
@@ -60,3 +61,18 @@ def test_what_distorts_a_decorrelation_is_named(layers, recwarn, fault):
     outputs = FAULTS.get(fault, table)(layers[1])
     od.decorrelation.measure(table(layers[0]), outputs, decoding=False, seed=0)
     assert [words for words in FAULTS if said(recwarn, words)] == [fault] * bool(fault)
+
+
+@pytest.mark.parametrize(("coarsen", "rate"), [(np.round, 0.05), (np.floor, 1 / 11)])
+def test_p_values_on_a_coarse_grid_are_zero_by_chance(coarsen, rate):
+    steps = 10 if coarsen is np.round else 11  # as for a count of ten shuffles over their number
+    p_values = coarsen(np.random.default_rng(0).random(5000) * steps) / 10
+    assert null_pass_rate(p_values, 0.01) == pytest.approx(rate)
+    assert np.mean(p_values == 0) == pytest.approx(rate, abs=0.01)
+
+
+def test_numbered_repeats_are_pointed_out(layers, recwarn):
+    od.sparseness.estimate(table(layers[1], np.arange(len(STIMULI))))
+    assert not said(recwarn, "count repeats")
+    od.sparseness.estimate(table(layers[1], [f"{k}_{n // 8}" for n, k in enumerate(STIMULI)]))
+    assert said(recwarn, "count repeats")

@@ -140,3 +140,42 @@ def test_cells_at_several_depths_are_not_put_in_one_plane(sliced, name):
     partners = pd.DataFrame({"interneuron": [0, 1], "cell": [5, 6]})
     with pytest.raises(od.OlfdataError, match="have no 'z_um'"):
         od.pathways.overlap(typed, partners, field_um=(250, 250))
+
+
+@pytest.mark.parametrize(
+    ("name", "yes", "no"),
+    [("result", "EPSP", "none"), ("status", "follower", "non-follower"), ("outcome", "+", "-")],
+)
+def test_an_outcome_in_words_is_not_ignored(name, yes, no):
+    with pytest.raises(od.OlfdataError, match="says no in 2"):
+        verdicts_of(as_frame(pd.DataFrame({name: [yes, no, no]}), "connections"))
+    labelled = pd.DataFrame({"proofread": ["yes", "no"], "drug": ["none", "TTX"]})
+    assert verdicts_of(as_frame(labelled, "connections")).connected.all()
+
+
+def test_minus_one_is_a_code_unless_it_follows_the_cells(sliced):
+    cells, pairs = sliced
+    matrix = np.full((N_CELLS, N_CELLS), np.nan)
+    matrix[pairs["pre"], pairs["post"]] = pairs["connected"]
+    signs = np.where(np.arange(N_CELLS) % 3, 1, -1)[:, np.newaxis]
+    assert_same_fit(od.followers.fit_pairs(matrix * signs, cells=cells), pairs)
+    with pytest.raises(od.OlfdataError, match="holds -1 in"):
+        od.followers.fit_pairs(np.nan_to_num(matrix, nan=-1), cells=cells)
+
+
+def test_cells_that_share_the_origin_have_no_position(sliced):
+    cells, pairs = sliced
+    lost = cells["cell"] < 24
+    cells = cells.assign(x_um=cells["x_um"].mask(lost, 0), y_um=cells["y_um"].mask(lost, 0))
+    with pytest.warns(od.OlfdataWarning, match="puts 24 cells at 0|have no distance"):
+        found = od.followers.fit_pairs(pairs[["pre", "post", "connected"]], cells=cells)
+    assert_same_fit(found, pairs[(pairs["pre"] >= 24) & (pairs["post"] >= 24)])
+
+
+def test_partners_that_were_tested_in_part_are_questioned(sliced):
+    cells, pairs = sliced
+    cells = cells.assign(cell_type=np.where(cells["cell"] < 12, "interneuron", "pyramidal"))
+    own = pairs[(pairs["pre"] < 12) & (pairs["post"] >= 12)]
+    partners = own.rename(columns={"pre": "interneuron", "post": "cell"})
+    with pytest.warns(od.OlfdataWarning, match="verdict on 216 of 1,296"):
+        od.pathways.overlap(cells.drop(columns="prep"), partners, field_um=(250, 250))

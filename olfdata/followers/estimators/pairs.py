@@ -191,8 +191,8 @@ def _arrays(table: pd.DataFrame) -> tuple[Floats, Bools]:
         )
     if connected.all():
         raise InputError(
-            f"Every pair in {source} is connected. List the unconnected pairs too, or give "
-            "followers and fields instead."
+            f"Every pair in {source} is connected. List the unconnected pairs too, with 0 and not "
+            "their noise, or give followers and fields instead."
         )
     if distances[connected].max() == distances.min() or (
         distances[connected].min() == distances.max()

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from olfdata.core.arrays import Floats, Strings
-from olfdata.core.errors import InputError
+from olfdata.core.errors import InputError, warn
 from olfdata.core.intervals import quantity
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
@@ -66,6 +66,11 @@ def from_projected(
     """
     check_firing(p, p0)
     matrix = _as_matrix(projected, "projected")
+    if (sizes := set(np.diag(matrix.values))) in ({1}, {100}):
+        warn(
+            f"Every pathway of {matrix.source} has the size {sizes.pop():g}. If its entries are "
+            "shares, D is too low, since it grows with the numbers of cells: give those."
+        )
     sample = None if observed is None else _sample(_as_matrix(observed, "observed"), matrix)
     result = judge_pairs(matrix.names, matrix.values, sample, Firing(p, p0), level)
     counts = (

@@ -95,7 +95,7 @@ def load_layers(paths: list[Path], reader: Reader, **loading: Any) -> list[xr.Da
                 options[name] = value
     if loading.get("window_s"):
         layout = {"cells_in_rows": True} if loading.get("cells_in_rows") else {}
-        ready = [_is_reduced(reader.load(path, **layout)) for path in paths]
+        ready = [_is_reduced(reader.load_recording(path, **layout)) for path in paths]
         if not all(ready):  # otherwise `load_responses` refuses the options that none can use
             for options in itertools.compress(given, ready):
                 for name in _FOR_RECORDINGS:

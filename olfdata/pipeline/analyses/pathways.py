@@ -77,7 +77,8 @@ def analyse(
     if {"window_s", "window_frames"} <= options.keys():
         raise InputError("Give `window_s=` or `window_frames=`, not both.")
     # A folder can hold a movie beside its Suite2p results, and it is the traces that are wanted.
-    recording = reader.load(path, **({"kind": "traces"} if (path / "suite2p").is_dir() else {}))
+    traces = {"kind": "traces"} if (path / "suite2p").is_dir() else {}
+    recording = reader.load_recording(path, **traces)
     if recording.attrs["kind"] not in ("traces", "responses", "spikes"):
         raise InputError(
             f"{path} holds {recording.attrs['kind']} data, not traces. A table of cells needs "

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, suggestion, warn
@@ -43,6 +44,11 @@ class Reader:
     def load(self, path: PathLike, **fixed: Any) -> xr.Dataset:
         """Load a main input. `fixed` options come from the caller, and always apply."""
         return self._load(path, self._options, fixed)
+
+    def load_recording(self, path: PathLike, **fixed: Any) -> xr.Dataset:
+        """Load a main input, as traces if it is a table of cells against time."""
+        data = self.load(path, **fixed)
+        return self.load(path, dims=("time", "cell")) if _runs_in_time(data) else data
 
     def load_companion(self, path: PathLike, **fixed: Any) -> xr.Dataset:
         """Load a file that accompanies the main input, such as a table of stimuli."""
@@ -106,6 +112,19 @@ class Reader:
         for name in (*options, *(f"column {ours}" for ours in columns)):
             self._unused.pop(name, None)
         return self.selection.apply(data, columns)
+
+
+def _runs_in_time(data: xr.Dataset) -> bool:
+    """Tell a table whose rows can only be frames: rising times in a stated unit, then numbers."""
+    if data.attrs["kind"] != "table" or len(data.data_vars) < 2:
+        return False
+    (name, times), *others = ((str(n), v.values) for n, v in data.data_vars.items())
+    return bool(
+        matching_columns("time_s", [name])
+        and all(values.dtype.kind == "f" for _, values in others)
+        and times.dtype.kind in "iuf"
+        and (np.diff(times) > 0).all()
+    )
 
 
 def reading_keys() -> set[str]:

@@ -18,11 +18,10 @@ from olfdata.core.progress import track
 from olfdata.pipeline.files.onsets import read_onsets, timings_for
 from olfdata.pipeline.files.reader import Reader
 from olfdata.pipeline.files.settings import keyword_annotations
+from olfdata.signals.timing.conditions import check_repeats
 from olfdata.signals.timing.placement import cut_dimension
 from olfdata.signals.timing.presentations import relabelled
 from olfdata.signals.trials.reduction import Reduction, reduce_recording
-from olfdata.tables.columns import matching_columns
-from olfdata.tables.response_columns import warn_of_pooling
 from olfdata.tables.responses import as_responses, combine_animals
 
 _P_VALUES = re.compile(r"pval|(?<![a-z])p[-_ ]val|(::|/)p(::|$)", re.IGNORECASE)
@@ -82,11 +81,10 @@ def load_responses(
     how = None if window_s is None else Reduction(baseline_s, window_s, neuropil, dff, all_cells)
     exclude = [exclude] if isinstance(exclude, str) else list(exclude or ())
     unused, parts, reduced, named = list(exclude), [], False, False
+    layout = {"cells_in_rows": True} if cells_in_rows else {}
     inputs = list(zip(files, timings, names, strict=True))
     for file, timing, name in track(inputs, "Reading recordings") if len(inputs) > 1 else inputs:
-        data = reader.load(file, **({"cells_in_rows": True} if cells_in_rows else {}))
-        if how is not None and _runs_in_time(data):
-            data = reader.load(file, dims=("time", "cell"))
+        data = (reader.load if how is None else reader.load_recording)(file, **layout)
         if _is_recording(data) and (how is not None or data.attrs["kind"] != "responses"):
             recording, onsets = read_onsets(data, reader, timing, name)
             data, reduced = measured(recording, onsets, how), True
@@ -178,19 +176,6 @@ def _is_recording(data: xr.Dataset) -> bool:
     return kind in ("traces", "spikes", "sweeps") or (kind == "responses" and "time" in data.dims)
 
 
-def _runs_in_time(data: xr.Dataset) -> bool:
-    """Tell a table whose rows can only be frames: rising times in a stated unit, then numbers."""
-    if data.attrs["kind"] != "table" or len(data.data_vars) < 2:
-        return False
-    (name, times), *others = ((str(n), v.values) for n, v in data.data_vars.items())
-    return bool(
-        matching_columns("time_s", [name])
-        and all(values.dtype.kind == "f" for _, values in others)
-        and times.dtype.kind in "iuf"
-        and (np.diff(times) > 0).all()
-    )
-
-
 def _is_unnamed(data: xr.Dataset) -> bool:
     """Tell ready responses whose trials have only their positions for names."""
     if data.attrs["kind"] != "responses" or "ratio" in data.coords:
@@ -223,9 +208,10 @@ def measured(data: xr.Dataset, onsets: pd.DataFrame | None, how: Reduction | Non
         )
     if onsets is not None and is_timed:
         _refuse_minutes(data, onsets, how)
+    responses = reduce_recording(data, onsets, how)
     if onsets is not None:
-        warn_of_pooling(onsets.attrs.get("source", source), onsets.attrs.get("pooled", []))
-    return reduce_recording(data, onsets, how)
+        check_repeats(responses, onsets)
+    return responses
 
 
 def _refuse_minutes(data: xr.Dataset, onsets: pd.DataFrame, how: Reduction) -> None:

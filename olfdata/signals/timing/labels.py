@@ -7,6 +7,7 @@ import pandas as pd
 
 from olfdata.core.errors import InputError, counted, listing, warn
 from olfdata.core.labels import as_labels
+from olfdata.signals.timing.conditions import with_conditions
 from olfdata.tables.columns import is_index_name
 from olfdata.tables.schemas import Schema, as_table, find_column
 
@@ -18,7 +19,7 @@ _HEADING = re.compile(r"odo|stim|name|label|cond|code|type|trial|order|seq|chem|
 def as_label_table(labels: pd.DataFrame, count: int | None = None) -> pd.DataFrame:
     """Return the columns `stimulus` and `ratio`. A list of `count` names needs no heading."""
     if any(find_column(labels, name) is not None for name in _LABELS.optional):
-        return as_table(labels, _LABELS)
+        return with_conditions(as_table(labels, _LABELS), labels, _LABELS)
     columns = [c for c in labels.columns if not is_index_name(c)] or list(labels.columns)
     if len(columns) != 1:
         raise InputError(
@@ -51,7 +52,8 @@ def labelled(onsets: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
             "'stimulus'. One that was no stimulus can be named so, and left out with `exclude=`."
         )
     unnamed = onsets.drop(columns=list(_LABELS.optional), errors="ignore")
-    return unnamed.assign(**{name: names[name].to_numpy() for name in names})
+    table = unnamed.assign(**{name: names[name].to_numpy() for name in names})
+    return with_conditions(table, labels, _LABELS) if len(labels) == len(table) else table
 
 
 def _irregularities(onsets: pd.DataFrame) -> str:

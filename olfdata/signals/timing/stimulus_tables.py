@@ -9,11 +9,10 @@ from olfdata.core.clocks import Clock, clock_of
 from olfdata.core.errors import InputError, counted, warn
 from olfdata.core.kinds import source_of, times_of
 from olfdata.core.labels import as_labels
+from olfdata.signals.timing.conditions import with_conditions
 from olfdata.signals.timing.placement import cut_dimension, placed
 from olfdata.signals.windows import sampling_interval
 from olfdata.tables.columns import column_key, is_index_name, matching_columns
-from olfdata.tables.groups import unread_columns
-from olfdata.tables.response_columns import concentration_column, pooled_columns
 from olfdata.tables.schemas import (
     Schema,
     TableLike,
@@ -51,8 +50,7 @@ def onset_table(
     Only a recording that is cut into trials can do without onsets. The table is on `clock` or the
     one that it states; `offset_s` and `strict` are those of `placed`. ``attrs["steps"]`` has a
     sentence for each conversion, and a table that has it is returned as it is.
-    ``attrs["unread"]`` lists the columns that may name the stimuli, where none is called so, and
-    ``attrs["pooled"]`` those of conditions in which the repeats of a stimulus differ.
+    ``attrs["unread"]`` lists the columns that may name the stimuli, where none is called so.
     """
     if isinstance(stimuli, pd.DataFrame) and "steps" in stimuli.attrs and offset_s is None:
         return stimuli
@@ -67,18 +65,14 @@ def onset_table(
     timed = cut_dimension(recording) is None or any("onset" in column_key(c) for c in frame.columns)
     table = as_table(frame, STIMULI if timed else LABELS)
     unread = [] if {"stimulus", "ratio"} & set(table) else _possible_labels(frame)
-    named = [name for name in ("stimulus", "ratio") if name in table]
-    if named and (column := concentration_column(frame)) is not None:
-        table["concentration"] = frame[column].astype(float)
-    pooled = pooled_columns(frame, unread_columns(frame, STIMULI), table[named])
+    table = with_conditions(table, frame, STIMULI)
     if "time_zero" in recording.attrs:
         table = _without_onsets(recording, table, offset_s)
     elif timed:
         table = placed(recording, table, clock, offset_s, strict=strict)
     if offset_s:
         steps.append(f"Onsets were shifted by {offset_s:+g} s.")
-    notes = {"steps": steps, "delay_s": offset_s or 0.0, "unread": unread, "pooled": pooled}
-    table.attrs = {**table.attrs, **notes}
+    table.attrs = {**table.attrs, "steps": steps, "delay_s": offset_s or 0.0, "unread": unread}
     return table
 
 

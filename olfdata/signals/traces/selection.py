@@ -20,6 +20,8 @@ _REJECTING_LABELS = {
     "groups of unsorted waveforms": ("unclassified",),
 }
 _REASONS = {label: reason for reason, labels in _REJECTING_LABELS.items() for label in labels}
+# The curator's and the sorter's, under our names and those that tables exported from Phy keep.
+_VERDICTS = (("quality", "group", "cluster_group", "label"), ("sorter_quality", "KSLabel"))
 _UNJUDGED = ("", "unsorted", "nan", "none")
 
 
@@ -71,9 +73,7 @@ def why_left_out(recording: xr.Dataset) -> xr.DataArray:
         reasons[reasons == ""] = "ROIs not classified as cells"
         reasons[recording["is_cell"].values != 0] = ""
     else:
-        labels = zip(
-            _labels(recording, "quality"), _labels(recording, "sorter_quality"), strict=True
-        )
+        labels = zip(*(_labels(recording, names) for names in _VERDICTS), strict=True)
         for cell, (curators, sorters) in enumerate(labels):
             if curators in _UNJUDGED and sorters in _REASONS:
                 reasons[cell] = reasons[cell] or f"uncurated {_REASONS[sorters]} by the sorter"
@@ -107,5 +107,6 @@ def _text(recording: xr.Dataset, name: str) -> np.ndarray:
     return np.array([str(label) for label in labels.values], dtype=object)
 
 
-def _labels(recording: xr.Dataset, name: str) -> list[str]:
+def _labels(recording: xr.Dataset, names: tuple[str, ...]) -> list[str]:
+    name = next((name for name in names if name in recording.variables), "")
     return ["".join(filter(str.isalpha, label.lower())) for label in _text(recording, name)]

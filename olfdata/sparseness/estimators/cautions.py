@@ -1,6 +1,7 @@
 """Warnings about data on which the tests for a response mislead."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,7 +15,8 @@ from olfdata.tables.columns import column_key
 _LEAST_FREEDOM = 3  # with two degrees of freedom, the 1% level asks for t = 7
 _MOSTLY_NEGATIVE, _SEVERAL = 2, 20  # noise alone has the same sum of squares on either side
 _CONTROL = re.compile(
-    r"spontaneous.*|baseline|blank|control|solvent|empty|(clean_)?air|(paraffin_|mineral_)?oil"
+    r"spontaneous.*|baseline|blank|control|ctr?l|solvent|vehicle|empty(_vial)?|no_stimulus"
+    r"|(clean_)?air|(paraffin_|mineral_)?oil|mo|pfo"
 )
 _FEWEST_IN_TAIL = 4
 _FEW_SILENT, _RARELY = 0.6, 0.01
@@ -111,6 +113,19 @@ def check_controls(stimuli: Iterable[str], remedy: str) -> None:
         warn(
             f"The odours include {listing(controls)}, named like a control. If it is one, it "
             f"pulls every mean over odours towards its own value: {remedy}."
+        )
+
+
+def check_numbered(stimuli: Iterable[str]) -> None:
+    """Warn of stimuli without repeats whose names differ only by a count, as repeats' names do."""
+    numbered = [
+        re.fullmatch(r"(.*[^\W\d_].*?)[ _.#-]+(?:rep|trial|r|t)?\d+", name) for name in stimuli
+    ]
+    stems = Counter(match[1] if match else "" for match in numbered)
+    if "" not in stems and len(stems) > 1 and min(stems.values()) > 1:
+        warn(
+            f"The stimuli are {listing(stems, 3)}, each with several numbers. If those count "
+            "repeats, cells seem too broadly tuned, and cannot be tested: leave the numbers off."
         )
 
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from olfdata.core.arrays import Bools
 from olfdata.core.checks import check_range
-from olfdata.core.errors import InputError
+from olfdata.core.errors import InputError, warn
 from olfdata.core.kernels import blocks
 from olfdata.core.kinds import as_kind, source_of
 from olfdata.core.progress import track
 from olfdata.sparseness.models import bits
+from olfdata.tables.verdicts import negative_code
 
 WiringLike: TypeAlias = "xr.Dataset | xr.DataArray | np.ndarray"
 _BLOCK_VALUES = 2**23
@@ -36,6 +37,8 @@ def as_wiring(wiring: WiringLike) -> xr.DataArray:
             f"{source} has weights that were not measured (NaN). Write 0 where there is no "
             "synapse, or give a table of tested pairs with `pairs=`."
         )
+    if doubt := negative_code(weights.values, source):
+        warn(f"{doubt} Give a table of the tested pairs instead, with `pairs=`.")
     return weights
 
 

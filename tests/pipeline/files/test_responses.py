@@ -215,3 +215,24 @@ def test_a_bare_table_of_traces_takes_concentrations_and_conditions_from_its_log
     assert responses["concentration"].values.tolist() == log["conc"]
     expected = traces[15:20].mean() - traces[5:15].mean()
     np.testing.assert_allclose(responses["response"][0], expected, rtol=1e-5)
+
+
+def test_labels_bring_their_concentrations(tmp_path, stimuli):
+    od.save(step_traces(signal="dff").drop_vars("neuropil"), tmp_path / "traces.nc")
+    (tmp_path / "labels.csv").write_text("odour,ppm\nrose,1\nrose,10\n")
+    timing = {"stimulus_table": stimuli, "labels": tmp_path / "labels.csv"}
+    responses = load_responses(tmp_path / "traces.nc", Reader(), **timing, **SPANS)
+    assert responses["concentration"].values.tolist() == [1, 10]
+
+
+def test_cells_that_a_file_rejects_under_the_sorters_names_are_left_out(tmp_path, stimuli):
+    from scipy.io import savemat
+
+    noise = np.random.default_rng(0).normal(size=(3, 50))
+    savemat(tmp_path / "own.mat", {"dff": noise, "iscell": [[1, 0.9], [0, 0.1], [1, 0.8]]})
+    (tmp_path / "units.csv").write_text("cell,time_s,group\n0,0.5,good\n1,3.5,noise\n2,9,good\n")
+    for file, options in (("own.mat::dff", {"dims": "cell,time", "rate_hz": 5}), ("units.csv", {})):
+        responses = load_responses(
+            tmp_path / file, Reader(options), stimulus_table=stimuli, **SPANS
+        )
+        assert responses["cell"].values.tolist() == [0, 2]

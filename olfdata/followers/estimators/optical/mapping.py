@@ -137,9 +137,9 @@ def map_influence(
             units = "µm" if name.endswith("_um") else ""
             words = name.removesuffix("_um")
             listed[f"{dim}_{name}"] = quantity(values, words, units, dim).variable
+    result = result.assign(listed)
     steps = {name: traces.attrs[name] for name in ("preparation",) if name in traces.attrs}
     return result.assign(
-        **listed,
         n_driven=quantity(np.sum(targets["state"] == "driven"), "targets driven"),
         n_followers=quantity(pairs["connected"].sum(), "followers found"),
         n_lit=quantity(n_lit, "pairs left out, since the light may have hit the cell"),

@@ -55,6 +55,8 @@ def null_pass_rate(p_values: Floats, alpha: float) -> float:
     too_few = special.bdtr(band, len(above), (_BAND - 1) * alpha / (1 - alpha)) < 1e-3
     if not len(above) or not (too_few or _is_discrete(above)):
         return alpha
+    if len(below) and not below.any() and (rate := _rate_of_zeros(above)):
+        return rate
     above, n_failed = above[above < 1], len(above)
     if not len(above) or not len(below):
         return 0.0
@@ -68,6 +70,19 @@ def null_pass_rate(p_values: Floats, alpha: float) -> float:
         rise = np.log((to_far + rate) / (to_near + rate)) / np.log(far / near) if far > near else 1
         rate = (to_near + rate) * (start / near) ** max(rise, 1)
     return float(min(rate / (1 + rate), start))
+
+
+def _rate_of_zeros(above: Floats) -> float:
+    """Return how often a null gives 0, if the other p-values (sorted) lie on an even grid, or 0.
+
+    Rounding leaves half a step at either end, and a count of shuffles over their number a whole.
+    """
+    steps = np.rint(above / above[0]).astype(int)
+    counts = np.bincount(steps)[1:] if above[0] > 1e-3 else np.zeros(1)
+    if len(counts) < 5 or not counts.all() or not np.allclose(steps * above[0], above):
+        return 0.0
+    is_rounded = counts[-1] < 0.75 * np.median(counts)
+    return float(above[0] / 2 if is_rounded else above[0] / (1 + above[0]))
 
 
 def _is_discrete(p_values: Floats) -> bool:

@@ -71,6 +71,7 @@ def run_tests(
     check_gaps(table.values, table.codes, "the code seems far too dense")
     check_dead_cells(table.values, "the code seems too sparse")
     if test == "none":
+        cautions.check_numbered(table.labels)
         return []
     if test == "calls":
         return [(given.from_calls(table.values, table.codes), None)]
