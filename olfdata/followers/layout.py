@@ -104,7 +104,7 @@ def read_followers(followers: TableLike, layout: Layout) -> tuple[Ints, Floats, 
             "outside theirs). Check that both tables use the same origin and units, or add the "
             f"missing plane to {layout.table.attrs['source']}."
         )
-    if (repeated := table.duplicated().to_numpy()).any():
+    if (repeated := table.round(1).duplicated().to_numpy()).any():
         warn(
             f"{table.attrs['source']} repeats a follower in {table.attrs['position']} "
             f"{listing(table.index[repeated])}. Every row is counted, so duplicates make the "

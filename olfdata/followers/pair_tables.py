@@ -57,8 +57,7 @@ def read_pairs(
             f"{frame.attrs['source']} lists connections without distances. Give the cells' "
             "positions with `cells=`, or map a column with `columns=` distance_um=NAME."
         )
-    counted = {c: key[2:] for c in frame if (key := column_key(c)) in ("n_tested", "n_connected")}
-    frame = frame.rename(columns={c: n for c, n in counted.items() if n not in frame})
+    frame = _with_plain_counts(frame)
     is_binned = find_column(frame, "tested") is not None
     table = as_table(frame, COUNTS if is_binned else PAIRS)
     if is_binned and "%" in str(find_column(frame, "connected")):
@@ -68,6 +67,17 @@ def read_pairs(
     if unit is not None:
         table["unit"] = labels_in(frame, unit, "unit")
     return _from_counts(table) if is_binned else _without_copies(table, frame)
+
+
+def _with_plain_counts(frame: pd.DataFrame) -> pd.DataFrame:
+    """Read `n_tested` as `tested` beside counts. Beside a yes or no it may well count sweeps."""
+    named = {c: key[2:] for c in frame if (key := column_key(c)) in ("n_tested", "n_connected")}
+    if not named or any(matching_columns(name, frame.columns) for name in named.values()):
+        return frame
+    plain = frame.rename(columns=named)
+    column = find_column(plain, "connected")
+    are_counts = column is not None and (pd.to_numeric(plain[column], errors="coerce") > 1).any()
+    return plain if are_counts else frame
 
 
 def _without_copies(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from olfdata.core.arrays import Floats, Ints, Strings
-from olfdata.core.errors import InputError, listing
+from olfdata.core.arrays import Bools, Floats, Ints, Strings
+from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.kinds import source_of
 from olfdata.core.labels import as_labels
 from olfdata.followers.layout import POSITION
 from olfdata.signals.timing.stimulus_tables import onset_table
 from olfdata.tables.columns import column_key
+from olfdata.tables.groups import unread_columns
 from olfdata.tables.schemas import Schema, TableLike, as_frame, as_table, find_column, place
 
 _ONSETS = ("onset_s", "onset_frame")
@@ -28,7 +29,7 @@ LOG = Schema(
     },
 )
 SHAM = -1
-_POWER = re.compile(r"((laser|led|stim|light)_?)?(power|intensity)(_[a-z]+\d?)*|laser(_on)?")
+_POWER = re.compile(r"((laser|led|light)_?(power|intensity|on)?|power)(_(mw|w|pct|percent))?")
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ def read_stimulations(log: TableLike, traces: xr.Dataset, cells: Floats) -> Stim
     onsets = onset_table(traces, frame.iloc[first][[find_column(frame, timed[0])]], None)
     positions = _target_positions(table, traces, cells)
     aimed = ~np.isnan(positions[:, :2]).any(axis=1) & ~np.asarray(table.get("sham", False))
-    for column in (column for column in frame if _POWER.fullmatch(column_key(column))):
-        aimed &= (frame[column] != 0).to_numpy()
+    if "sham" not in table:
+        aimed &= ~_without_power(frame, aimed)
     if not aimed.any():
         raise InputError(f"{source} holds only sham trials. Give the targets' positions.")
     given = table["trigger"].to_numpy() if "trigger" in table else np.full(len(table), "")
@@ -112,6 +113,20 @@ def read_stimulations(log: TableLike, traces: xr.Dataset, cells: Floats) -> Stim
     names = np.array([name or f"e{index + 1}" for index, (name, _) in enumerate(found)])
     duration = float(np.nanmax(table["duration_s"])) if "duration_s" in table else 0.0
     return Stimulations(onsets["onset_s"].to_numpy(), ensembles, names, targets, duration)
+
+
+def _without_power(frame: pd.DataFrame, aimed: Bools) -> Bools:
+    """Mark the rows in which every light whose power varies is at 0."""
+    named = (c for c in unread_columns(frame, LOG) if _POWER.fullmatch(column_key(c)))
+    off = {column: (frame[column] == 0).to_numpy(bool, na_value=False) for column in named}
+    off = {column: rows for column, rows in off.items() if 0 < rows[aimed].sum() < aimed.sum()}
+    dark: Bools = aimed & np.all([*off.values()], axis=0) if off else np.zeros_like(aimed)
+    if dark.any():
+        warn(
+            f"{frame.attrs['source']}: {dark.sum():,} rows with a target have 0 in {listing(off)}, "
+            "and count as sham trials. To decide otherwise, add a column 'sham'."
+        )
+    return dark
 
 
 def _pixel_um(traces: xr.Dataset) -> float:

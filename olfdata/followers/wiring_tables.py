@@ -38,7 +38,7 @@ SOMATA = Schema(
 # One column of text, as "[x y z]", may stand for the three coordinates.
 PACKED_POSITION = Schema("cells", {}, {"position_um": "note"})
 _CLEARLY_NEARER = 4.0  # standard errors
-_MOST_PLANES, _FEW_CONNECTIONS = 20, 15
+_MOST_PLANES, _FEW_CONNECTIONS, _FEW_LAYERS = 20, 15, 4
 _COMPARISONS = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -63,7 +63,8 @@ def between_cells(
     if names.has_duplicates:
         raise InputError(
             f"{source} lists cell {listing(names[names.duplicated()].unique())} more than once. "
-            "Give each cell one row, and a name that is unique across animals."
+            "Give each cell one row, and a name that is unique across animals. Spreadsheets round "
+            "ids of over 15 digits, unless they are kept as text."
         )
     labels = {"animal": somata["animal"].to_numpy(dtype=str)} if "animal" in somata else {}
     if unit is not None:
@@ -72,10 +73,17 @@ def between_cells(
     positions = _positions(frame, somata)
     tested, connected = _matrices(connections, names, "cell" in somata, positions, source)
     all_count = tested.sum() >= len(names) * (len(names) - 1)
-    tested, connected = _each_pair_once(tested, connected)
+    if undirected := _why_undirected(connected, all_count):
+        tested, connected = tested | tested.T, connected | connected.T
     tested &= ~np.eye(len(names), dtype=bool) & _chosen(frame, triggers)[:, np.newaxis]
     for codes in (pd.factorize(values)[0] for values in labels.values()):
         tested &= np.equal.outer(codes, codes)
+    if undirected:
+        tested &= ~np.tril(tested.T)
+        warn(
+            f"Every connection {undirected}, so they were taken to have no direction, and each "
+            "pair counts once. The probability is that of a pair's being connected."
+        )
     check_size(tested.sum(), "Choose fewer with `triggers=`.")
     positions = _without_placeholders(positions, tested, source)
     pre, post = np.nonzero(tested)
@@ -89,7 +97,7 @@ def between_cells(
         )
         tested[pre[~within], post[~within]] = False
         pre, post, distances = pre[within], post[within], distances[within]
-    if triggers is None and not by:
+    if triggers is None and not by and not undirected:
         _check_silent_cells(tested, connected)
     columns = {
         "distance_um": distances,
@@ -105,24 +113,19 @@ def between_cells(
     return table
 
 
-def _each_pair_once(tested: Bools, connected: Bools) -> tuple[Bools, Bools]:
-    """Count pairs and not directions, where connections come in one direction or always in both."""
-    pre, post = np.nonzero(connected)
-    forward, backward = int(np.sum(pre < post)), int(np.sum(pre > post))
-    # From one population to another they also run one way, but then no cell is at both ends.
-    is_relayed = len(np.intersect1d(pre[pre != post], post[pre != post])) >= _FEW_CONNECTIONS / 3
-    one_way, mutual = not (forward and backward), connected[post, pre].all()
-    kept = np.tri(len(tested), k=-1, dtype=bool)
-    kept = kept.T if forward else kept
-    if max(forward, backward) < _FEW_CONNECTIONS or not is_relayed or not (one_way or mutual):
-        return tested, connected
-    if (tested & kept.T).any():
-        how = "runs the same way through the table of cells" if one_way else "is listed both ways"
-        warn(
-            f"Every connection {how}, so they were taken to have no direction, and each pair "
-            "counts once. The probability is that of a pair's being connected."
-        )
-    return tested & kept, connected
+def _why_undirected(connected: Bools, all_count: bool) -> str:
+    """Say so if connections always come in both directions, or only in the order of the cells."""
+    pre, post = np.nonzero(connected & ~np.eye(len(connected), dtype=bool))
+    if len(pre) < _FEW_CONNECTIONS:
+        return ""
+    if connected[post, pre].all():
+        return "is listed both ways"
+    # Through a few layers they also run one way, but not in long chains.
+    ends = post
+    for _ in range(_FEW_LAYERS - 1):
+        ends = post[np.isin(pre, ends)]
+    one_way = all_count and len(ends) and len(np.unique(pre < post)) == 1
+    return "runs the same way through the table of cells" if one_way else ""
 
 
 def _check_silent_cells(tested: Bools, connected: Bools) -> None:
@@ -238,12 +241,20 @@ def _matrices(
             return _flags(values[np.ix_(orders[0], orders[-1])])
         return _flags(_in_order(values, names, positions, source, by_number=False))
     frame = as_frame(connections, "connections")
-    if any(find_column(frame, name) is not None for name in EDGES.required):
+    ends = [find_column(frame, name) for name in EDGES.required]
+    # In the corner of a matrix, "pre" only says what its rows are.
+    is_matrix = ends == [frame.columns[0], None] and as_labels(frame.columns[-1:])[0] in names
+    if not is_matrix and ends != [None, None]:
         edges = as_table(frame, EDGES)
         pre, post = index_of(edges["pre"]), index_of(edges["post"])
         listed, connected = np.zeros((2, *shape), dtype=bool)
         marked, lists_tested = verdicts_of(frame)
         listed[pre, post], connected[pre[marked], post[marked]] = True, True
+        if lists_tested is None and listed.sum() < len(names) * (len(names) - 1):
+            raise InputError(
+                f"{frame.attrs['source']} does not show which pairs were tested. If those that it "
+                "lists were, add a column 'connected'; if all were, remove its unconnected rows."
+            )
         return listed if lists_tested else np.ones(shape, dtype=bool), connected
     is_cell = names.get_indexer(as_labels(frame.columns.to_numpy())) >= 0
     values = np.full(shape, np.nan)

@@ -93,7 +93,7 @@ def as_slab(cells: TableLike, partners: TableLike, field: Floats) -> Slab:
     connected, lists_tested = verdicts_of(pairs := as_frame(partners, "partners"))
     listed = as_table(pairs if connected.all() else pairs[connected], PARTNERS)
     partner = _partner_matrix(listed, names[inhibitory], names[~inhibitory])
-    if lists_tested and 2 * connected.sum() < len(pairs) < 0.9 * partner.size:
+    if lists_tested is not False and 2 * connected.sum() < len(pairs) < 0.9 * partner.size:
         warn(
             f"{pairs.attrs['source']} has a verdict on {len(pairs):,} of {partner.size:,} pairs, "
             "and the rest count as no partners. If they were not tested, sizes and D are too low. "

@@ -10,26 +10,27 @@ from olfdata.core.arrays import Bools, Floats, Ints
 from olfdata.core.errors import InputError
 from olfdata.core.patterns import stimulus_means
 from olfdata.tables.columns import column_key, matching_columns
-from olfdata.tables.schemas import Schema
+from olfdata.tables.schemas import Schema, plain_columns
 
+_PLACE = r"(pos|loc|coord|centr|soma|cell)[a-z]*"
 _DEPTH = re.compile(
-    r"((pos|position|centre|centroid|soma)_?)?(z|depth|i?plane)(_?(pos|id|index))?(_([unmc]?m|px))?"
+    rf"\w*depth\w*|({_PLACE}_?)?(z|i?plane)(_?({_PLACE}|id|index))?(_([unmc]?m|px))?"
 )
-_BY_CHANCE = 1e-4
+_BY_CHANCE, _FEW_CELLS, _ROUNDING = 1e-4, 10, 0.2
 _CLEARLY_MORE = 2.0  # times the variance between repeats
 
 
 def unread_columns(frame: pd.DataFrame, schema: Schema) -> list[str]:
-    """Return the columns that a schema does not name."""
+    """Return the plain columns that a schema does not name."""
     names = (*schema.required, *schema.optional)
     read = {column for name in names for column in matching_columns(name, frame.columns)}
-    return [column for column in frame.columns if column not in read]
+    return plain_columns(frame.drop(columns=list(read))) if len(read) < frame.shape[1] else []
 
 
 def check_flat(cells: pd.DataFrame, schema: Schema, effect: str) -> None:
     """Refuse to put cells in one plane, for want of `z_um`, if another column gives their depth."""
     for column in () if matching_columns("z_um", cells.columns) else unread_columns(cells, schema):
-        if _DEPTH.fullmatch(column_key(column)) and cells[column].nunique() > 1:
+        if _DEPTH.fullmatch(column_key(column)) and _adds_a_dimension(cells, column):
             mapped = f" If that column is it, in µm, map it with `columns=` z_um={column}."
             raise InputError(
                 f"The cells of {cells.attrs['source']} differ in '{column}', but have no 'z_um'. "
@@ -37,6 +38,18 @@ def check_flat(cells: pd.DataFrame, schema: Schema, effect: str) -> None:
                 f"Give each cell's depth in 'z_um', "
                 f"as 0 if they lie in one plane.{mapped * ('plane' not in column_key(column))}"
             )
+
+
+def _adds_a_dimension(cells: pd.DataFrame, column: str) -> bool:
+    """Tell a depth across the plane from one within it, such as that below the pia in a slice."""
+    lateral = [c for name in ("x_um", "y_um") for c in matching_columns(name, cells.columns)]
+    numbers = cells[[*lateral, column]].apply(pd.to_numeric, errors="coerce").dropna()
+    if len(numbers) < _FEW_CELLS or numbers[column].nunique() < 2:
+        return bool(cells[column].nunique() > 1)
+    centred = (numbers - numbers.mean()).to_numpy(float)
+    plane, depths = centred[:, :-1], centred[:, -1]
+    left = depths - plane @ np.linalg.lstsq(plane, depths)[0]
+    return bool(left.std() > _ROUNDING * depths.std())
 
 
 def unjoined_groups(

@@ -62,12 +62,16 @@ def check_gaps(values: Floats, stimulus: Ints, effect: str) -> None:
             "Every response is 1 or empty. Empty means not measured, so every cell would seem to "
             "respond to everything. Write 0 where a cell did not respond."
         )
-    sizes = np.abs(stimulus_means(values, stimulus).mean)
-    given = sizes[(known := ~np.isnan(sizes))]
+    means = stimulus_means(values, stimulus).mean
+    given = means[(known := ~np.isnan(means))]
     gaps = 1 - given.size / max(known.any(axis=0).sum() * known.any(axis=1).sum(), 1)
-    if given.size and gaps > _MANY_GAPS and np.quantile(given, 0.05) > _SMALL * np.median(given):
+    if not given.size or gaps < _MANY_GAPS / 2:
+        return
+    sizes = np.abs(given)
+    none_small = gaps > _MANY_GAPS and np.quantile(sizes, 0.05) > _SMALL * np.median(sizes)
+    if none_small or given.min() > 0:
+        rest = "hardly any of the rest is small" if none_small else "all the rest are above 0"
         warn(
-            f"{gaps:.0%} of the cell–stimulus pairs have no value, and hardly any of the rest is "
-            f"small. Gaps count as not measured. If only responses were listed, {effect}: list "
-            "every cell and stimulus."
+            f"{gaps:.0%} of the cell–stimulus pairs have no value, and {rest}. Gaps count as not "
+            f"measured. If only responses were listed, {effect}: list every cell and stimulus."
         )

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from olfdata.core.arrays import Ints
 from olfdata.core.errors import counted, listing, warn
 from olfdata.core.labels import as_labels
 from olfdata.tables.columns import (
@@ -17,6 +18,7 @@ from olfdata.tables.columns import (
     without_digits,
 )
 from olfdata.tables.groups import explaining_columns
+from olfdata.tables.schemas import plain_columns
 from olfdata.tables.verdicts import judges_rows
 
 # What may come with each response, under these names.
@@ -45,6 +47,7 @@ _OF_CELL = re.compile(
 )
 _ERROR = r"(sem?|sd|std|stdev|err|error|var|pval|p_value)"
 _CONCENTRATION = re.compile(r"(log\d*_?)?(conc(entration)?|dilution|pp[mb]|molarity)(_[a-z]+)*")
+_UNIT = re.compile(r"(log\d*_?)?(pp[mb]|molarity)")
 _ROLES = {
     "animal": rf"(animal|mouse|rat|fly|fish|larva|subject){_ID}",
     "trial": rf"(trial|repeat|rep|repetition){_ID}",
@@ -76,6 +79,8 @@ def concentration_column(frame: pd.DataFrame) -> str | None:
     """Return the one column of numbers that is named like a concentration."""
     named = [column for column in frame if _CONCENTRATION.fullmatch(column_key(column))]
     named = [c for c in named if not str(c).startswith(DISPLACED) and frame[c].dtype.kind in "iuf"]
+    # A table may give the same in a unit too, beside the column that is called so.
+    named = [column for column in named if not _UNIT.match(column_key(column))] or named
     return named[0] if len(named) == 1 else None
 
 
@@ -187,25 +192,31 @@ def warn_of_odd_names(source: str, columns: list[str]) -> None:
 
 
 def pooled_columns(
-    frame: pd.DataFrame, columns: list[str], keys: pd.DataFrame, values: np.ndarray | None = None
+    frame: pd.DataFrame,
+    columns: list[str],
+    keys: pd.DataFrame,
+    values: np.ndarray | None,
+    trials: Ints | None = None,
 ) -> list[str]:
     """Return the ignored columns in which rows differ that `keys` make repeats.
 
-    These are named like a condition, such as a genotype, or stand out in `values` (row, _).
+    These are named like a condition, such as a genotype, or stand out in `values` (row, _). Where a
+    trial has several rows, `trials` numbers them.
     """
-    columns = [column for column in columns if column != concentration_column(frame)]
-    named = [column for column in columns if _CONDITION.fullmatch(column_key(column))]
-    if not (named if values is None else columns) or keys.columns.empty:
+    if not columns or keys.columns.empty:
         return []
+    columns = [c for c in plain_columns(frame[columns]) if c != concentration_column(frame)]
     repeats = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+    named = [column for column in columns if _CONDITION.fullmatch(column_key(column))]
     found = [column for column in named if frame[column].groupby(repeats).nunique().max() > 1]
     if values is None:
         return found
-    # Numbers with fractions are other measurements, which may well follow the response.
+    # Fractions, verdicts and what differs within a trial may well follow from the response.
     labels = [c for c in columns if c not in named and frame[c].dtype.kind != "f"]
-    return found + explaining_columns(
-        frame, [c for c in labels if not judges_rows(c)], values, repeats
-    )
+    if trials is not None:
+        labels = [c for c in labels if (frame[c].groupby(trials).nunique() > 1).mean() < 0.1]
+    labels = [column for column in labels if not judges_rows(column)]
+    return found + explaining_columns(frame, labels, values, repeats)
 
 
 def warn_of_pooling(source: str, columns: list[str]) -> None:

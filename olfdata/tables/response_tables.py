@@ -105,12 +105,11 @@ def _from_long(frame: pd.DataFrame) -> xr.Dataset:
             f"{place(table, row)}: cell '{table.at[row, 'cell']}' has a second response in trial "
             f"'{table.at[row, 'trial']}'. Remove it, or add a column 'animal' if it is another's."
         )
-    repeated = table[["cell", *(key for key in keys if key != "trial")]]
-    pooled = pooled_columns(
-        frame, unread_columns(frame, _LONG), repeated, table[["response"]].values
-    )
-    warn_of_pooling(frame.attrs["source"], pooled)
     trial, variables = _groups(condition, repeat), {}
+    if unread := unread_columns(frame, _LONG):
+        repeated = table[["cell", *(key for key in keys if key != "trial")]]
+        pooled = pooled_columns(frame, unread, repeated, table[["response"]].to_numpy(), trial)
+        warn_of_pooling(frame.attrs["source"], pooled)
     for name in ("response", *MEASURES):
         if name in table:
             variables[name] = np.full((trial.max() + 1, len(cells)), np.nan)

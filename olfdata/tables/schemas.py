@@ -30,7 +30,7 @@ VERDICT_WORDS = {
     },
 }
 _FLAGS = {
-    **dict.fromkeys(["1", "true", "yes", "y", "+", "wahr", "vrai"], True),
+    **dict.fromkeys(["1", "true", "yes", "y", "wahr", "vrai"], True),
     **dict.fromkeys(["0", "false", "no", "n", "falsch", "faux"], False),
     **VERDICT_WORDS,
 }
@@ -113,6 +113,16 @@ def find_column(frame: pd.DataFrame, name: str) -> Any:
                 f"For the other, give `columns=` {name}='{twin}'."
             )
     return name if matches.count(name) == 1 else only_column(frame, name, matches)
+
+
+def plain_columns(frame: pd.DataFrame) -> list[Any]:
+    """Return the columns that have a name of their own, and hold no lists or arrays."""
+
+    def is_plain(values: pd.Series) -> bool:
+        return values.dtype != object or all(map(pd.api.types.is_scalar, values.to_numpy()))
+
+    twins = frame.columns.duplicated(keep=False)
+    return [column for column in frame.columns[~twins] if is_plain(frame[column])]
 
 
 def only_column(frame: pd.DataFrame, name: str, matches: list[Any]) -> Any:

@@ -10,31 +10,36 @@ from olfdata.core.arrays import Bools
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.labels import as_labels
 from olfdata.tables.columns import column_key
-from olfdata.tables.schemas import VERDICT_WORDS, Schema, as_table, find_column
+from olfdata.tables.schemas import VERDICT_WORDS, Schema, as_table, find_column, plain_columns
 
 _CONNECTED = Schema("connections", {}, {"connected": "flag"})
 _VERDICT = re.compile(
     r"(is_?|has_?)?(signif\w*|sig|partner|follower|respon(der|ds|sive)|detected|conn(ect\w*)?"
-    r"|coupled|synapse|hit|result|outcome|verdict)"
+    r"|hit|result|outcome|verdict)|has_?synapse"
 )
-_DENIALS = [word for word, says_yes in VERDICT_WORDS.items() if not says_yes]
+# Cells may lack a gap junction, and still have the synapse that their row is about.
+_DENIALS = [word for word, yes in VERDICT_WORDS.items() if not yes and "coupled" not in word]
 _NO = ("0", "false", "no", "n", "falsch", "faux", "none", "-", "negative", "absent", "no response")
-_P_VALUE = re.compile(r"(adj(usted)?_)?([pq](_?val(ue)?)?|fdr)(_?(adj\w*|corr\w*|fdr|bh))?")
+_P_VALUE = re.compile(r"(adj(usted)?_)?([pq]_?val(ue)?|[pq](?=_?adj)|fdr)(_?(adj\w*|corr\w*|bh))?")
 _STRENGTH = re.compile(
-    r"(?!pre_|post_)(\w+_)?(weights?|strength|count|n?syn(apses?)?|contacts|amp(litude)?|[ei]?ps[pc])"
-    r"(_\w+)?"
+    r"((mean|peak|syn(aptic)?)_)?(weights?|strength|(n|num)_?(syn(apses)?|contacts)|synapses"
+    r"|syn(apse)?_?count|amp(litude)?|[ei]?ps[pc](_amp(litude)?)?)(_(mv|uv|pa|ns))?"
 )
 _SIGNED = re.compile(r"(peak_|mean_)?(df_?f0?|response|z_?score|sttc|r|corr(elation)?)")
 # No threshold is as lax as this, and three quarters of the pairs that are not connected exceed it.
 _LAX_P = 0.25
+_CLEAR_SHARE = 0.3
 _MANY, _FEWEST_ROWS, _FEW_WORDS = 0.2, 10, 6
 
 
 class Verdicts(NamedTuple):
-    """Which rows are connections, and whether the rows are all the pairs that were tested."""
+    """Which rows are connections, and whether the rows are all the pairs that were tested.
+
+    The second is None where the table does not show it.
+    """
 
     connected: Bools
-    lists_tested: bool
+    lists_tested: bool | None
 
 
 def verdicts_of(frame: pd.DataFrame) -> Verdicts:
@@ -43,6 +48,7 @@ def verdicts_of(frame: pd.DataFrame) -> Verdicts:
         marked = as_table(frame, _CONNECTED).get("connected")
         if marked is not None:
             return Verdicts(marked.to_numpy(), lists_tested=True)
+    frame = frame[plain_columns(frame)]
     _check_marks(frame)
     connected = _with_strength(frame)
     for column, values in _numbers(frame, _P_VALUE).items():
@@ -50,7 +56,9 @@ def verdicts_of(frame: pd.DataFrame) -> Verdicts:
     for column, values in _numbers(frame, _SIGNED).items():
         _check_signs(frame, column, values[connected])
     # Most tested pairs are unconnected, whereas a list of connections has few that lost their size.
-    return Verdicts(connected, lists_tested=2 * connected.sum() < len(frame))
+    share = connected.mean() if len(frame) else 1
+    is_clear = min(share, 1 - share) < _CLEAR_SHARE
+    return Verdicts(connected, bool(share < 0.5) if is_clear else None)
 
 
 def connected_rows(frame: pd.DataFrame) -> pd.DataFrame:
@@ -75,20 +83,22 @@ def negative_code(weights: np.ndarray, source: str) -> str:
 
 def judges_rows(column: str) -> bool:
     """Tell whether a column is named like the evidence for a connection."""
-    forms = (_VERDICT, _P_VALUE, _STRENGTH, _SIGNED)
+    forms = (_VERDICT, _P_VALUE, _SIGNED)
     return any(form.fullmatch(column_key(column)) for form in forms)
 
 
 def _numbers(frame: pd.DataFrame, form: re.Pattern[str]) -> dict[str, np.ndarray]:
     named = (column for column in frame.columns if form.fullmatch(column_key(column)))
-    return {c: frame[c].to_numpy(float) for c in named if frame[c].dtype.kind in "iuf"}
+    return {
+        c: frame[c].to_numpy(float, na_value=np.nan) for c in named if frame[c].dtype.kind in "iuf"
+    }
 
 
 def _check_marks(frame: pd.DataFrame) -> None:
     """Refuse a column that says no of some rows, by its name or by the words that it holds."""
     for column in frame.columns:
         is_named = _VERDICT.fullmatch(column_key(column))
-        if not is_named and frame[column].dtype.kind in "biuf":
+        if frame[column].dtype.kind in "biuf" and not (is_named and frame[column].nunique() <= 2):
             continue
         counts = frame[column].value_counts()
         words = (

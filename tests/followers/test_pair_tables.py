@@ -169,3 +169,14 @@ def test_connections_without_direction_count_each_pair_once(fill):
 def test_connected_pairs_may_be_given_in_percent():
     bins = {"distance_um": [25, 75, 125], "tested": [200, 400, 300], "Connected (%)": [40, 25, 10]}
     assert od.followers.fit_pairs(pd.DataFrame(bins))["n_connected"] == 80 + 100 + 30
+
+
+@pytest.mark.filterwarnings("ignore::olfdata.OlfdataWarning")
+def test_layers_keep_their_direction_and_triggers_all_their_pairs():
+    rng = np.random.default_rng(0)
+    cells = pd.DataFrame(rng.uniform(0, 200, (60, 2)), columns=["x_um", "y_um"]).assign(k=range(60))
+    joined, layer = np.triu(rng.random((60, 60)) < 0.2, 1), np.arange(60) // 20
+    forward = joined & np.equal.outer(layer + 1, layer)
+    assert od.followers.fit_pairs(forward * 1.0, cells=cells)["n_pairs"] == 60 * 59
+    last = od.followers.fit_pairs((joined | joined.T) * 1.0, cells=cells, triggers="k>=50")
+    assert last["n_pairs"] == 10 * 50 + 45

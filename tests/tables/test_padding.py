@@ -76,3 +76,15 @@ def test_numbered_repeats_are_pointed_out(layers, recwarn):
     assert not said(recwarn, "count repeats")
     od.sparseness.estimate(table(layers[1], [f"{k}_{n // 8}" for n, k in enumerate(STIMULI)]))
     assert said(recwarn, "count repeats")
+
+
+def test_blanks_for_what_fell_below_zero_are_questioned(layers, recwarn):
+    means = layers[0][:N_STIMULI] + 1
+    od.sparseness.estimate(table(np.where(means > 0, means, np.nan), STIMULI[:N_STIMULI]))
+    assert said(recwarn, "all the rest are above 0")
+
+
+@pytest.mark.parametrize("baseline", [0, 1])
+def test_means_that_keep_their_baseline_are_questioned(layers, recwarn, baseline):
+    od.sparseness.estimate(table(baseline + layers[1][:N_STIMULI] / 2, STIMULI[:N_STIMULI]))
+    assert said(recwarn, "include a baseline") == bool(baseline)

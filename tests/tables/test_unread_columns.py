@@ -26,7 +26,8 @@ def sliced():
 
 
 def assert_same_fit(found, pairs):
-    expected = od.followers.fit_pairs(pairs[["distance_um", "connected"]], seed=0)
+    listed = pairs[["distance_um", "connected"]].assign(trigger=pairs["pre"])
+    expected = od.followers.fit_pairs(listed, seed=0)
     for name in ("n_pairs", "n_connected", "length_constant_um", "peak_probability"):
         assert found[name].item() == pytest.approx(expected[name].item())
 
@@ -61,8 +62,10 @@ def test_a_strength_of_zero_is_no_connection(sliced, name, size):
     ("columns", "connected", "lists_tested"),
     [
         ({"weight": [2, 0, 1, np.nan]}, [1, 0, 1, 1], False),
-        ({"epsp": [0, 0, 0, 0, 1], "ipsp": [0, 0, np.nan, 2, 0]}, [0, 0, 0, 1, 1], True),
+        ({"epsp": [0, 0, 0, 0, 1], "ipsp": [0, 0, np.nan, 2, 0]}, [0, 0, 0, 1, 1], None),
+        ({"weight": [0, 0, 0, 1]}, [0, 0, 0, 1], True),
         ({"post_synapse_count": [0, 0, 5], "weight": [0, 0, 0]}, [1, 1, 1], False),
+        ({"failure_count": [0, 0, 5], "synapse": [0, 1, 2], "p": [0.4, 0.5, 0.6]}, [1] * 3, False),
         ({"connected": [1, 1, 0], "weight": [0, 1, 1], "p": [1, 1, 1]}, [1, 1, 0], True),
     ],
 )
@@ -130,7 +133,7 @@ def test_a_column_of_any_name_that_splits_the_repeats_is_named(recwarn, long, di
     assert any("differ in 'bottle'" in str(one.message) for one in recwarn) == differs
 
 
-@pytest.mark.parametrize("name", ["z", "Depth (µm)", "plane"])
+@pytest.mark.parametrize("name", ["z", "Depth (µm)", "plane", "celldepthZ", "zcoord"])
 def test_cells_at_several_depths_are_not_put_in_one_plane(sliced, name):
     cells, pairs = sliced
     cells = cells.rename(columns={"prep": name})
@@ -179,3 +182,30 @@ def test_partners_that_were_tested_in_part_are_questioned(sliced):
     partners = own.rename(columns={"pre": "interneuron", "post": "cell"})
     with pytest.warns(od.OlfdataWarning, match="verdict on 216 of 1,296"):
         od.pathways.overlap(cells.drop(columns="prep"), partners, field_um=(250, 250))
+
+
+def test_a_depth_within_the_plane_and_a_matrix_headed_pre_are_read(sliced):
+    cells, pairs = sliced
+    matrix = pairs.pivot(index="pre", columns="post", values="connected").astype(float)
+    cells = cells.assign(depth_um=(900 - cells["y_um"]).round())
+    assert_same_fit(od.followers.fit_pairs(matrix.reset_index(), cells=cells), pairs)
+
+
+@pytest.mark.filterwarnings("error::olfdata.OlfdataWarning")
+def test_harmless_columns_change_nothing(sliced):
+    def cluttered(table):
+        notes = pd.DataFrame([["a", "b"]] * len(table), table.index, ["note", "note"])
+        return pd.concat([table, notes], axis=1).assign(times=[[1, 2]] * len(table))
+
+    cells, pairs = sliced
+    rng = np.random.default_rng(0)
+    long = pd.DataFrame({"cell": np.arange(400) % 10, "stimulus": np.arange(400) // 80})
+    long["response"] = rng.normal(size=400)
+    found = as_responses(cluttered(long.assign(sign=np.sign(long["response"]).astype(int))))
+    np.testing.assert_array_equal(found["response"], as_responses(long)["response"])
+    edges = cluttered(pairs.loc[pairs["connected"], ["pre", "post"]])
+    assert_same_fit(od.followers.fit_pairs(edges, cells=cluttered(cells), unit="prep"), pairs)
+    swept = pairs.assign(n_tested=20, trigger=pairs["pre"])
+    assert od.followers.fit_pairs(swept)["n_pairs"] == len(pairs)
+    given = long.assign(dilution=long.index // 40 % 2, ppm=long.index // 40 % 2 * 50)
+    assert set(as_responses(given)["concentration"].values) == {0, 1}

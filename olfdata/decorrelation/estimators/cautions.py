@@ -99,14 +99,19 @@ def check_centring(side: str, values: Floats) -> None:
 
 def _ignores_stimuli(animal: Animal) -> bool:
     """Tell, where there are enough repeats to, that they agree no better than any two trials."""
-    pairs = np.triu_indices(len(animal.codes), 1)
-    same = np.equal.outer(animal.codes, animal.codes)[pairs]
-    if same.sum() * (len(np.unique(animal.codes)) - 1) < _ENOUGH_REPEATS:
+    sizes = np.bincount(animal.codes)
+    n_same, n_pairs = sizes @ (sizes - 1), len(animal.codes) * (len(animal.codes) - 1)
+    if n_same / 2 * (np.count_nonzero(sizes) - 1) < _ENOUGH_REPEATS:
         return False
+    # Two trials agree by their product. Sums of these need no matrix of all pairs.
     centred = zeroed(animal.values - nan_mean(animal.values))
-    agreement = (centred @ centred.T)[pairs]
-    error = agreement.std() / np.sqrt(same.sum())
-    return bool(agreement[same].mean() - agreement.mean() < _CLEARLY * error)
+    own = np.vecdot(centred, centred)
+    sums = np.equal.outer(np.arange(len(sizes)), animal.codes) @ centred
+    narrow = centred if len(centred) > centred.shape[1] else centred.T
+    mean = (np.sum(centred.sum(axis=0) ** 2) - own.sum()) / n_pairs
+    variance = (np.sum((narrow.T @ narrow) ** 2) - own @ own) / n_pairs - mean**2
+    excess = (np.sum(sums**2) - own.sum()) / n_same - mean
+    return bool(excess < _CLEARLY * np.sqrt(max(variance, 0) * 2 / n_same))
 
 
 def check_thresholding(comparison: Comparison, counted: Recording | None) -> bool:

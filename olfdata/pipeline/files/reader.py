@@ -115,16 +115,14 @@ class Reader:
 
 
 def _runs_in_time(data: xr.Dataset) -> bool:
-    """Tell a table whose rows can only be frames: rising times in a stated unit, then numbers."""
+    """Tell a table whose rows can only be frames: rising times in a stated unit, and numbers."""
     if data.attrs["kind"] != "table" or len(data.data_vars) < 2:
         return False
-    (name, times), *others = ((str(n), v.values) for n, v in data.data_vars.items())
-    return bool(
-        matching_columns("time_s", [name])
-        and all(values.dtype.kind == "f" for _, values in others)
-        and times.dtype.kind in "iuf"
-        and (np.diff(times) > 0).all()
-    )
+    named = list(matching_columns("time_s", data.data_vars))
+    if len(named) != 1 or (times := data[named[0]].values).dtype.kind not in "iuf":
+        return False
+    others = (v.dtype.kind for name, v in data.variables.items() if name != named[0])
+    return set(others) == {"f"} and bool((np.diff(times) > 0).all())
 
 
 def reading_keys() -> set[str]:

@@ -108,5 +108,5 @@ def _text(recording: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _labels(recording: xr.Dataset, names: tuple[str, ...]) -> list[str]:
-    name = next((name for name in names if name in recording.variables), "")
+    name = next((name for name in names if any(_text(recording, name))), "")
     return ["".join(filter(str.isalpha, label.lower())) for label in _text(recording, name)]

@@ -74,6 +74,16 @@ def warn_of_floor() -> None:
     )
 
 
+def check_baseline(means: Floats) -> None:
+    """Warn of mean responses of which none comes near zero."""
+    given = means[~np.isnan(means)]
+    if given.size >= _SEVERAL and np.quantile(given, 0.05) > np.median(given) / 2 > 0:
+        warn(
+            f"Hardly any response is below {np.quantile(given, 0.05):.3g}. If they include a "
+            "baseline, as F/F0 and plain rates do, the code seems far too dense: subtract it."
+        )
+
+
 def check_selection(passed: Floats) -> None:
     """Warn where fewer cells are silent than independent responses (stimulus, cell) would leave.
 

@@ -72,6 +72,7 @@ def run_tests(
     check_dead_cells(table.values, "the code seems too sparse")
     if test == "none":
         cautions.check_numbered(table.labels)
+        cautions.check_baseline(table.mean)
         return []
     if test == "calls":
         return [(given.from_calls(table.values, table.codes), None)]
