@@ -100,6 +100,12 @@ JOBS = [
         for_each_recording("--force", "--no-pages", *ONE_CORE),
         limit_s=0.1,
     ),
+    Job(
+        "the same on all cores",
+        functools.partial(prepare, recordings=100),
+        for_each_recording("--force", "--no-pages"),
+        limit_s=0.1,
+    ),
     Job("the same, unchanged", analysed, for_each_recording("--no-pages"), limit_s=0.02),
     Job(
         "a whole study of 10 without pages",

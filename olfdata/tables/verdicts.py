@@ -10,7 +10,15 @@ from olfdata.core.arrays import Bools
 from olfdata.core.errors import InputError, listing, warn
 from olfdata.core.labels import as_labels
 from olfdata.tables.columns import column_key
-from olfdata.tables.schemas import VERDICT_WORDS, Schema, as_table, find_column, plain_columns
+from olfdata.tables.schemas import (
+    VERDICT_WORDS,
+    Schema,
+    as_table,
+    column_values,
+    find_column,
+    place,
+    plain_columns,
+)
 
 _CONNECTED = Schema("connections", {}, {"connected": "flag"})
 _VERDICT = re.compile(
@@ -88,10 +96,10 @@ def judges_rows(column: str) -> bool:
 
 
 def _numbers(frame: pd.DataFrame, form: re.Pattern[str]) -> dict[str, np.ndarray]:
+    """Return the columns of such a name, unless they hold words. One stray word is an error."""
     named = (column for column in frame.columns if form.fullmatch(column_key(column)))
-    return {
-        c: frame[c].to_numpy(float, na_value=np.nan) for c in named if frame[c].dtype.kind in "iuf"
-    }
+    numeric = (c for c in named if pd.to_numeric(frame[c], errors="coerce").notna().any())
+    return {column: column_values(frame, column, "measurement") for column in numeric}
 
 
 def _check_marks(frame: pd.DataFrame) -> None:
@@ -119,13 +127,19 @@ def _with_strength(frame: pd.DataFrame) -> Bools:
     strengths = {c: v for c, v in _numbers(frame, _STRENGTH).items() if np.nan_to_num(v).any()}
     values = np.array(list(strengths.values())).reshape(len(strengths), len(frame))
     absent: Bools = (values == 0).any(axis=0) & ~np.nan_to_num(values).any(axis=0)
-    source, empty = frame.attrs["source"], np.isnan(values).all(axis=0).sum()
+    source, is_empty = frame.attrs["source"], np.isnan(values).all(axis=0)
+    if 2 * absent.sum() > len(frame) and is_empty.any():
+        raise InputError(
+            f"{place(frame, frame.index[is_empty.argmax()])} has nothing in {listing(strengths)}, "
+            "where 0 marks the unconnected pairs. Remove it if it was not tested, or add a column "
+            "'connected'."
+        )
     if absent.any():
         warn(
             f"{source}: {absent.sum():,} of {len(frame):,} rows have 0 in {listing(strengths)}, "
             "and count as unconnected. To decide otherwise, add a column 'connected'."
         )
-    elif strengths and 2 * empty > len(frame):
+    elif strengths and 2 * (empty := is_empty.sum()) > len(frame):
         warn(
             f"{source}: {empty:,} of {len(frame):,} rows have nothing in {listing(strengths)}, and "
             "count as connections. If they are none, far too many are found: write 0 there."

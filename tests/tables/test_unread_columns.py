@@ -209,3 +209,9 @@ def test_harmless_columns_change_nothing(sliced):
     assert od.followers.fit_pairs(swept)["n_pairs"] == len(pairs)
     given = long.assign(dilution=long.index // 40 % 2, ppm=long.index // 40 % 2 * 50)
     assert set(as_responses(given)["concentration"].values) == {0, 1}
+
+
+@pytest.mark.parametrize(("odd", "words"), [("about 2", "holds 'about 2'"), (None, "has nothing")])
+def test_one_odd_strength_is_not_passed_over(odd, words):
+    with pytest.raises(od.OlfdataError, match=f"row 5.*{words}"):
+        verdicts_of(as_frame(pd.DataFrame({"weight": [0, 0, 0, 1, odd]}), "connections"))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from olfdata.core.errors import InputError, OlfdataError, UnknownColumnError, suggestion, warn
@@ -12,6 +11,7 @@ from olfdata.core.files import PathLike
 from olfdata.loaders import choose_format, formats, locate, read_as
 from olfdata.pipeline.files.rows import Selection
 from olfdata.tables.columns import matching_columns
+from olfdata.tables.response_columns import cell_id_column, role_column
 from olfdata.tables.schemas import Schema
 
 if TYPE_CHECKING:
@@ -115,14 +115,12 @@ class Reader:
 
 
 def _runs_in_time(data: xr.Dataset) -> bool:
-    """Tell a table whose rows can only be frames: rising times in a stated unit, and numbers."""
-    if data.attrs["kind"] != "table" or len(data.data_vars) < 2:
+    """Tell a table whose rows can only be frames: it has times, but no stimuli, cells or trials."""
+    names = [str(name) for name in data.data_vars]
+    if data.attrs["kind"] != "table" or len(names) < 2 or not matching_columns("time_s", names):
         return False
-    named = list(matching_columns("time_s", data.data_vars))
-    if len(named) != 1 or (times := data[named[0]].values).dtype.kind not in "iuf":
-        return False
-    others = (v.dtype.kind for name, v in data.variables.items() if name != named[0])
-    return set(others) == {"f"} and bool((np.diff(times) > 0).all())
+    labelled = any(matching_columns(name, names) for name in ("stimulus", "ratio", "response"))
+    return not (labelled or cell_id_column(names) or role_column(names, "trial"))
 
 
 def reading_keys() -> set[str]:
