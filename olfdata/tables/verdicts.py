@@ -28,7 +28,7 @@ _VERDICT = re.compile(
 # Cells may lack a gap junction, and still have the synapse that their row is about.
 _DENIALS = [word for word, yes in VERDICT_WORDS.items() if not yes and "coupled" not in word]
 _NO = ("0", "false", "no", "n", "falsch", "faux", "none", "-", "negative", "absent", "no response")
-_P_VALUE = re.compile(r"(adj(usted)?_)?([pq]_?val(ue)?|[pq](?=_?adj)|fdr)(_?(adj\w*|corr\w*|bh))?")
+_P_VALUE = re.compile(r"(adj(usted)?_)?([pq](_?val(ue)?)?|fdr)(_?(adj\w*|corr\w*|bh))?")
 _STRENGTH = re.compile(
     r"((mean|peak|syn(aptic)?)_)?(weights?|strength|(n|num)_?(syn(apses)?|contacts)|synapses"
     r"|syn(apse)?_?count|amp(litude)?|[ei]?ps[pc](_amp(litude)?)?)(_(mv|uv|pa|ns))?"
@@ -149,11 +149,14 @@ def _with_strength(frame: pd.DataFrame) -> Bools:
 
 def _check_p_values(frame: pd.DataFrame, column: str, values: np.ndarray) -> None:
     if (lax := np.sum(values > _LAX_P)) > len(values) / 20 and np.nanmax(values) <= 1:
-        raise InputError(
-            f"Every row of {frame.attrs['source']} would count as a connection, yet '{column}' "
-            f"exceeds {_LAX_P} in {lax:,} of them. Add a column 'connected', or keep the "
-            f"significant ones with `where=`, as in '{column}<0.001'."
+        message = (
+            f"Every row of {frame.attrs['source']} counts as a connection, yet '{column}' exceeds "
+            f"{_LAX_P} in {lax:,} of them. If it holds p-values, far too many are found: add a "
+            f"column 'connected', or select with `where=`, as in '{column}<0.001'."
         )
+        if len(column_key(column)) > 1:
+            raise InputError(message)
+        warn(message)  # a bare "p" may as well be a probability of release
 
 
 def _check_signs(frame: pd.DataFrame, column: str, values: np.ndarray) -> None:

@@ -76,7 +76,11 @@ def test_what_strengths_say(columns, connected, lists_tested):
 
 @pytest.mark.parametrize(
     ("columns", "words"),
-    [({"amp": [1] + [np.nan] * 5}, "have nothing in"), ({"dF/F": [-1, 1] * 50}, "0 or less in 50")],
+    [
+        ({"amp": [1] + [np.nan] * 5}, "have nothing in"),
+        ({"p": [0.01, 0.6]}, "holds p-values"),
+        ({"dF/F": [-1, 1] * 50}, "0 or less in 50"),
+    ],
 )
 def test_signs_that_a_list_holds_all_that_were_tested(columns, words):
     with pytest.warns(od.OlfdataWarning, match=words):
