@@ -77,17 +77,19 @@ def explaining_columns(
 
     Rows with the same code in `repeats` are supposed to repeat one measurement.
     """
-    found = []
-    for column, codes in _groupings(frame, columns):
-        from scipy import special
+    if not (groupings := list(_groupings(frame, columns))):
+        return []
+    from scipy import special
 
-        total, freedom = _scatter(values, repeats)
+    found, (total, freedom) = [], _scatter(values, repeats)
+    for column, codes in groupings:
         within, left = _scatter(values, repeats * (codes.max() + 1) + codes)
         if 0 < left < freedom and within > 0:
             ratio = (total - within) / (freedom - left) / (within / left)
             # Cells may share their noise, so the columns of `values` add no degrees of freedom.
             chance = special.fdtrc(*np.divide([freedom - left, left], values.shape[1]), ratio)
-            found += [column] * bool(ratio > _CLEARLY_MORE and chance < _BY_CHANCE)
+            if ratio > _CLEARLY_MORE and chance < _BY_CHANCE:
+                found.append(column)
     return found
 
 

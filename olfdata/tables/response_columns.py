@@ -84,6 +84,13 @@ def concentration_column(frame: pd.DataFrame) -> str | None:
     return named[0] if len(named) == 1 else None
 
 
+def with_concentration(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Give a checked table that names stimuli the concentrations of the same rows of `frame`."""
+    if {"stimulus", "ratio"} & set(table) and (column := concentration_column(frame)) is not None:
+        table["concentration"] = frame[column].astype(float).to_numpy()
+    return table
+
+
 def describing_columns(
     frame: pd.DataFrame, columns: list[str], *, of_trials: bool, of_cells: bool = False
 ) -> list[str]:

@@ -27,6 +27,7 @@ from olfdata.tables.response_columns import (
     warn_of_left_out,
     warn_of_odd_names,
     warn_of_pooling,
+    with_concentration,
 )
 from olfdata.tables.schemas import (
     ColumnType,
@@ -87,7 +88,7 @@ def responses_to_frame(responses: xr.Dataset) -> pd.DataFrame:
 
 
 def _from_long(frame: pd.DataFrame) -> xr.Dataset:
-    table = _with_concentration(as_table(frame, _LONG), frame)
+    table = with_concentration(as_table(frame, _LONG), frame)
     keys = [name for name in _KEYS if name in table]
     if not {"stimulus", "ratio"} & set(keys):
         raise InputError(
@@ -131,7 +132,7 @@ def _earlier_equals(codes: Ints) -> Ints:
 
 def _from_wide(frame: pd.DataFrame) -> xr.Dataset:
     source = frame.attrs["source"]
-    labels = _with_concentration(as_table(frame, Schema("responses", {}, _LABELS)), frame)
+    labels = with_concentration(as_table(frame, Schema("responses", {}, _LABELS)), frame)
     taken = [find_column(frame, name) for name in _LABELS]
     taken += [concentration_column(frame)] if "concentration" in labels else []
     columns = [column for column in frame.columns if column not in taken]
@@ -191,12 +192,6 @@ def _is_smooth(values: np.ndarray) -> bool:
     """Tell whether each row is much like the next, in what it does not share with all."""
     own = np.nan_to_num(values - nan_mean(values))
     return bool(np.sum(own[1:] * own[:-1]) > _SMOOTH * np.sum(own**2))
-
-
-def _with_concentration(table: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
-    if {"stimulus", "ratio"} & set(table) and (column := concentration_column(frame)) is not None:
-        table["concentration"] = frame[column].astype(float)
-    return table
 
 
 def _unlabelled(source: str, column: str) -> str:

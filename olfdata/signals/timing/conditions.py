@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from olfdata.tables.groups import unread_columns
-from olfdata.tables.response_columns import concentration_column, pooled_columns, warn_of_pooling
+from olfdata.tables.response_columns import pooled_columns, warn_of_pooling, with_concentration
 from olfdata.tables.schemas import Schema
 
 _NAMING = ("stimulus", "ratio")
@@ -27,8 +27,7 @@ def with_conditions(table: pd.DataFrame, given: pd.DataFrame, schema: Schema) ->
     """
     if table.columns.intersection(_NAMING).empty or not (others := unread_columns(given, schema)):
         return table
-    column = concentration_column(given)
-    table = table.assign(**{} if column is None else {"concentration": given[column].values * 1.0})
+    table = with_concentration(table, given)
     if table.index.is_unique:
         table.attrs["conditions"] = _Unread(given[others].set_axis(table.index))
     return table
